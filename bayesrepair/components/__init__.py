@@ -1,0 +1,1 @@
+"""Small parts that models are made of: trends, renewal laws, frailties, covariates and priors."""

@@ -1,0 +1,1 @@
+"""Event logs: their validated form, the readers of files and the bundled data sets."""

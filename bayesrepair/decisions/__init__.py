@@ -1,0 +1,1 @@
+"""Answers drawn from a fit: forecasts, checks and maintenance policies."""

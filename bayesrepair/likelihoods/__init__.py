@@ -1,0 +1,1 @@
+"""Each model's numba kernels, with the layout of the arrays that they read."""

@@ -1,0 +1,1 @@
+"""Pictures. Each returns a matplotlib object, and none shows it."""

@@ -1,0 +1,31 @@
+"""Data sets by name, for tests."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import bayesrepair as br
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+BUNDLED = ("valve_seats", "closing_valves", "air_conditioner", "oreda_sojourns")
+
+
+def shared(relative):
+    """A file that may not be distributed with the project. The test is skipped where it is absent."""
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"{relative} is not distributed with the project, and is not in ../shared")
+    return path
+
+
+@cache
+def dataset(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", br.DataWarning)
+        if name in BUNDLED:
+            return br.datasets.load(name)
+        example = ROOT / "tests" / "examples" / f"{name}.csv"
+        return br.read(example if example.exists() else shared(f"data/external/{name}.csv"))
