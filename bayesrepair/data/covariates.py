@@ -1,0 +1,145 @@
+"""Covariates as numbers, for the models."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.data.history import OF_THE_EVENT, Arrays, History, arrays, extra_columns
+from bayesrepair.data.labels import listing
+from bayesrepair.errors import DataError, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Covariates coded as numbers.
+
+    Attributes:
+        labels: ``batch`` for a number, ``site[south]`` for each level of a category but the first.
+        rows: Rows by labels: the values that hold from just after each row of the History.
+        entry: Systems by labels: the values at entry.
+        varying: The columns that change within a system.
+    """
+
+    labels: tuple[str, ...]
+    rows: np.ndarray
+    entry: np.ndarray
+    varying: tuple[str, ...]
+
+
+def design(history: History, columns: Iterable[str] | None, labels: Iterable[str] | None = None) -> Design:
+    """Code covariates. With ``labels``, from a fit or its parameters, they are coded to those and in that order."""
+    rows = arrays(history)
+    names = [columns] if isinstance(columns, str) else list(columns or ())
+    wanted = None if labels is None else tuple(labels)
+    coded: dict[str, np.ndarray] = {}
+    varying = []
+    for name in names:
+        column = _column(history, name)
+        values, changes = _held(history, column)
+        coded |= _coded(values, wanted)
+        if changes:
+            varying.append(name)
+    if wanted is None:
+        wanted = tuple(coded)
+    elif strays := [label for label in wanted if label not in coded]:
+        raise DataError(
+            f"The coefficient {listing(strays)} fits none of the covariates ({listing(names) or 'there are none'}). "
+            "Label a number by its column, as batch, and a category by column and level, as site[south]."
+        )
+    matrix = np.column_stack([coded[label] for label in wanted] or [np.empty((len(rows.time) + len(history), 0))])
+    return Design(wanted, matrix[: len(rows.time)], matrix[len(rows.time) :], tuple(varying))
+
+
+def fixed_values(column: pd.Series, rows: Arrays) -> tuple[pd.Series, bool]:
+    """Each system's value where one holds throughout, and whether the column changes within any system.
+
+    In a column that changes, a lone value is a reading taken at that time, unless every row of the system has it.
+    """
+    by_system = column.groupby(rows.system)
+    first = by_system.first()
+    changes = bool((by_system.nunique() > 1).any())
+    if changes:
+        first = first.where((by_system.nunique() == 1) & (by_system.count() == by_system.size()))
+    return first, changes
+
+
+def at_cut(history: History, cut: np.ndarray) -> pd.DataFrame:
+    """The other columns once the ends ``cut`` are brought forward, and so know nothing of what came later."""
+    rows, extra = arrays(history), extra_columns(history)
+    for name in extra:
+        known = np.nan if name in OF_THE_EVENT else fixed_values(extra[name], rows)[0].to_numpy()[rows.system]
+        extra[name] = extra[name].mask(cut, known)
+    return extra
+
+
+def _column(history: History, name: str) -> pd.Series:
+    extra = extra_columns(history)
+    if name not in extra:
+        offer = f"Its other columns are {listing(extra, 12)}." if extra.shape[1] else "Add it to the log or to assets=."
+        raise DataError(f"The log has no covariate {name!r}. {offer}")
+    return extra[name]
+
+
+def _held(history: History, column: pd.Series) -> tuple[pd.Series, bool]:
+    """The value after each row, followed by each system's value at entry."""
+    rows, name = arrays(history), column.name
+    unknown = ~np.logical_or.reduceat(column.notna().to_numpy(), rows.offsets[:-1])
+    if unknown.any():
+        raise DataError(
+            f"The covariate {name!r} has no value for system {listing(history.systems[unknown])}. "
+            "Fill it in, or leave those systems out with .select()."
+        )
+    entry, changes = fixed_values(column, rows)
+    if changes:
+        entry = column.where(rows.time == rows.start[rows.system]).groupby(rows.system).last().fillna(entry)
+        if entry.isna().any():
+            raise DataError(
+                f"The covariate {name!r} changes over time, and has no value at entry for system "
+                f"{listing(history.systems[entry.isna().to_numpy()])}. Each value holds from just after its row: add "
+                "a 'reading' row at age 0, or put the value on the 'start' row."
+            )
+    after = column.groupby(rows.system).ffill().fillna(entry.iloc[rows.system].reset_index(drop=True))
+    return pd.concat([after, entry], ignore_index=True).rename(name), changes
+
+
+def _coded(values: pd.Series, wanted: tuple[str, ...] | None) -> dict[str, np.ndarray]:
+    name = str(values.name)
+    levels = [label[len(name) + 1 : -1] for label in wanted or () if label.startswith(f"{name}[") and label[-1] == "]"]
+    if pd.api.types.is_numeric_dtype(values):
+        if not levels:
+            if wanted is not None and name not in wanted:
+                raise DataError(f"The covariate {name!r} has no coefficient. Give one labelled {name!r}.")
+            if not np.isfinite(numbers := values.to_numpy(np.float64)).all():
+                raise DataError(f"The covariate {name!r} has an infinite value. Correct it in the log.")
+            return {name: numbers}
+        # A subset of the levels 1, 2 and 2b looks like numbers.
+        values = values.astype("str").str.removesuffix(".0")
+    values = values.astype("str")
+    present = sorted(values.unique())
+    if wanted is None:
+        _check_levels(name, present)
+        levels = present[1:]
+    elif name in wanted:
+        raise DataError(
+            f"The coefficient {name!r} is that of a number, but the column holds text ({listing(present)}). "
+            f"Give numbers, or label each level but the first, as {name}[{present[-1]}]."
+        )
+    elif len(others := [level for level in present if level not in levels]) > 1:
+        raise DataError(
+            f"The covariate {name!r} has the levels {listing(others)} without a coefficient, and only one of them can "
+            f"be the reference. There are coefficients for {listing(levels) or 'no level'}. Check the spelling."
+        )
+    return {f"{name}[{level}]": (values == level).to_numpy(np.float64) for level in levels}
+
+
+def _check_levels(name: str, levels: list[str]) -> None:
+    if len(levels) == 1:
+        raise DataError(f"The covariate {name!r} is {levels[0]!r} throughout, so it can explain nothing. Leave it out.")
+    words = [level for level in levels if not level.lstrip("+-").replace(".", "").replace(",", "").isdigit()]
+    if words and 2 * len(words) < len(levels):
+        warn(
+            f"The covariate {name!r} is taken as a category of {len(levels):,} levels, because among its numbers it "
+            f"holds {listing(map(repr, words))}. If it is a number, correct those cells."
+        )

@@ -1,0 +1,74 @@
+"""The grid on which times were recorded, found in a way that does not depend on their unit."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+# Relative to the oldest age. It allows for sums of gaps and for the 15 digits that a spreadsheet keeps.
+_TOLERANCE = 2e-13
+_MOST_STEPS = 10**6
+_MOST_DECIMAL_STEPS = 1e10
+_SAMPLE = 64
+
+
+def grid_step(times: np.ndarray) -> float | None:
+    """The step of the coarsest grid through 0 that holds all the times, or None if they are continuous."""
+    oldest = float(times.max(initial=0.0))
+    if not 1e-100 < oldest < 1e100:
+        return None
+    sample = np.r_[times[:: max(1, len(times) // _SAMPLE)], oldest]
+    for _ in range(40):  # Each round at least halves the step.
+        step = _decimal_step(sample, oldest) or _rational_step(sample, oldest)
+        if step is None:
+            return None
+        off = _off_grid(times, step, oldest)
+        if not off.any():
+            return step
+        sample = np.r_[sample, times[off][:_SAMPLE]]
+    return None
+
+
+def _off_grid(times: np.ndarray, step: float, oldest: float) -> np.ndarray:
+    return np.abs(times - np.rint(times / step) * step) > _TOLERANCE * oldest
+
+
+def _decimal_step(times: np.ndarray, oldest: float) -> float | None:
+    digits = 0
+    while oldest * 10.0**digits <= _MOST_DECIMAL_STEPS:
+        if not _off_grid(times, 10.0**-digits, oldest).any():
+            return int(np.gcd.reduce(np.rint(times * 10.0**digits).astype(np.int64))) / 10**digits
+        digits += 1
+    return None
+
+
+def _rational_step(times: np.ndarray, oldest: float) -> float | None:
+    steps = 1
+    for time in times[times > 0].tolist():
+        ratio = Fraction(time / oldest).limit_denominator(_MOST_STEPS)
+        steps = math.lcm(steps, ratio.denominator)
+        if steps > _MOST_STEPS or abs(ratio - time / oldest) > _TOLERANCE:
+            return None
+    return oldest / steps
+
+
+def spoiled_grid(times: np.ndarray, step: float | None) -> tuple[float, np.ndarray] | None:
+    """A grid coarser than ``step`` that all but a few times share, beyond chance, and a mask of those few."""
+    distinct = np.unique(times[times > 0])
+    count = len(distinct)
+    if count < 3:
+        return None
+    oldest, allowed = distinct[-1], max(1, count // 5)
+    # Some small sets of times miss all the spoilers, and so show the grid of the rest.
+    picks = np.random.default_rng(0).integers(count, size=(30, 5))
+    subsets = [distinct[pick] for pick in picks] if count > 12 else [np.delete(distinct, i) for i in range(count)]
+    best: tuple[int, float] | None = None
+    for coarse in {grid_step(subset) for subset in subsets}:
+        if coarse is None or (step is not None and coarse < 1.5 * step):
+            continue
+        off = int(_off_grid(distinct, coarse, oldest).sum())
+        ways = math.lgamma(count + 1) - math.lgamma(off + 1) - math.lgamma(count - off + 1)
+        by_chance = ways - (count - off - 1) * math.log(coarse / (step or oldest / _MOST_STEPS))
+        if 0 < off <= allowed and by_chance < math.log(1e-4):
+            best = max(best or (0, 0.0), (1, coarse))
+    return None if best is None else (best[1], _off_grid(times, best[1], oldest))

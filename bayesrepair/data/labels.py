@@ -1,0 +1,48 @@
+"""The labels of systems: their natural order, and how a message lists them."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_WIDTH = 24
+_DIGITS = re.compile("[0-9]+")
+
+
+def natural_order(labels: pd.Index) -> np.ndarray:
+    """The positions that sort labels as people do: P-2 before P-10."""
+    if pd.api.types.is_numeric_dtype(labels):
+        return np.argsort(labels.to_numpy(), kind="stable")
+    labels = labels.astype("str")
+    plain = labels.argsort()
+    labels = labels[plain]
+    if labels.str.fullmatch("-?[0-9]{1,18}").all():
+        keys = labels.astype("int64[pyarrow]")
+    elif labels.str.fullmatch("[^0-9]*[0-9]+").all():
+        # The usual case, a stem and a number, needs no Python call for each label.
+        keys = labels.str.rstrip("0123456789") + labels.str.replace("[^0-9]+", "", regex=True).str.rjust(_WIDTH, "0")
+    else:
+        keys = pd.Index([_DIGITS.sub(lambda run: run[0].zfill(_WIDTH), label) for label in labels.tolist()])
+    return plain[keys.array.argsort(kind="stable")]
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """``A, B and C``, or the first few and a count of the rest."""
+    items = list(items)
+    shown = [clipped(str(item)) for item in items[:most]]
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def clipped(text: str, width: int = 60) -> str:
+    """A user's text, made short and free of control characters, for a message."""
+    text = text if len(text) <= width else text[: width - 1] + "…"
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 row``, ``2 rows``."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
