@@ -1,0 +1,89 @@
+"""One scalar parameter of a model, and how a scale is best sampled."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bayesrepair.components.prior import Prior
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A scalar parameter, or one label of a labelled one.
+
+    Attributes:
+        name: As the user writes it.
+        slot: Its place in the kernel's ``theta``.
+        meaning: A few words for the printed fit.
+        default: Its default prior, or None where these data give nothing to scale one by.
+        lower, upper: The range in which the likelihood is defined.
+        closed: Whether a finite bound is itself a sensible value, as a chance of 0 is and a scale of 0 is not.
+        label, dim: The label, and the name of the dimension that the labels make.
+        needs: What to tell the user where there is neither a default prior nor one of theirs.
+    """
+
+    name: str
+    slot: int
+    meaning: str
+    default: Prior | None
+    lower: float = 0.0
+    upper: float = math.inf
+    closed: bool = False
+    label: str | None = None
+    dim: str | None = None
+    needs: str = ""
+
+    @property
+    def key(self) -> str:
+        """The row of a summary: ``shape`` or ``coef[batch]``."""
+        return self.name if self.label is None else f"{self.name}[{self.label}]"
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """Tells the sampler to move a scale along the ridge that the data make.
+
+    The data fix the expected count at a typical age, (age / scale)^power, far better than the scale or the power.
+    So the sampler's coordinate is u = spread (power log(age / centred scale) - log count), in which the posterior is
+    nearly round. The centred scale is the scale at the covariates' means, and the default prior is on it, so that
+    moving a covariate's zero changes nothing.
+
+    Attributes:
+        scale: The key of the scale.
+        age, count: A typical age, and about how many events a system has by then.
+        events: How many events inform the scale. With very few, the prior sets the posterior's form instead.
+        power, spread: The keys of the trend's and of the renewal law's shape, where the model has them.
+        means: For each coefficient's key, the mean of its covariate.
+        means_power: The key of the parameter by which coef · x is divided to act on the log of the scale.
+    """
+
+    scale: str
+    age: float
+    count: float
+    events: int
+    power: str | None = None
+    spread: str | None = None
+    means: Mapping[str, float] = field(default_factory=dict)
+    means_power: str | None = None
+
+
+def scale_parameter(
+    slot: int, meaning: str, exposure: float, events: int, label: str | None = None, dim: str | None = None
+) -> Parameter:
+    """A time scale, whose default prior is centred on the time under watch per event."""
+    default = Prior("LogNormal", mu=math.log(exposure / events), sigma=2) if events and exposure > 0 else None
+    needs = (
+        "The log has no failure, so the data cannot set a default prior on scale. Give one from a handbook or from "
+        "experience, in the log's unit of time: priors={'scale': br.Prior.between(low, high)}."
+    )
+    return Parameter("scale", slot, meaning, default, label=label, dim=dim, needs=needs)
+
+
+def shape_parameter(name: str, slot: int, meaning: str, label: str | None = None, dim: str | None = None) -> Parameter:
+    """A positive parameter for which 1 is the plain case."""
+    return Parameter(name, slot, meaning, Prior("LogNormal", mu=0, sigma=1), label=label, dim=dim)
+
+
+def chance_parameter(name: str, slot: int, meaning: str, label: str | None = None, dim: str | None = None) -> Parameter:
+    """A probability, flat by default."""
+    return Parameter(name, slot, meaning, Prior("Beta", alpha=1, beta=1), 0.0, 1.0, True, label, dim)
