@@ -47,13 +47,18 @@ def axes(ax: Axes | None = None, *, size: tuple[float, float] | None = None) -> 
     return panels(size=size)[1][0] if ax is None else ax
 
 
-def plain(text: object, width: int | None = None) -> str:
-    """A user's text in the form that matplotlib draws as it was written, cut in the middle to ``width`` characters."""
+def shortened(text: object, width: int | None) -> str:
+    """A text on one line, cut in the middle to ``width`` characters, since labels often differ only at the end."""
     line = " ".join(str(text).splitlines())
-    if width is not None and len(line) > width:
-        head = width // 2
-        line = f"{line[:head]}…{line[len(line) - (width - head - 1) :]}"
-    line = line.replace("$", r"\$")
+    if width is None or len(line) <= width:
+        return line
+    head = width // 2
+    return f"{line[:head]}…{line[len(line) - (width - head - 1) :]}"
+
+
+def plain(text: object, width: int | None = None) -> str:
+    """A user's text, `shortened`, in the form that matplotlib draws as it was written."""
+    line = shortened(text, width).replace("$", r"\$")
     # A legend drops a label that starts with an underscore; a space of no width keeps it.
     return f"\N{ZERO WIDTH SPACE}{line}" if line.startswith("_") else line
 

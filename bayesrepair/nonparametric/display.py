@@ -1,0 +1,28 @@
+"""How an estimate prints: sentences and then a table, in a terminal or a notebook."""
+
+import html
+import textwrap
+from collections.abc import Iterable
+
+
+def as_text(sentences: Iterable[str], table: str = "") -> str:
+    """Each sentence wrapped on lines of its own, and a table that is text already."""
+    prose = "\n".join(textwrap.fill(sentence, 110) for sentence in sentences)
+    return f"{prose}\n\n{table}".strip("\n")
+
+
+def as_html(sentences: Iterable[str], table: str = "") -> str:
+    """Each sentence escaped, and a table that is HTML already. The classes keep MathJax off users' dollar signs."""
+    prose = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in sentences)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{prose}{table}</div>'
+
+
+def p_text(p_value: float) -> str:
+    """``p = 0.017``, or ``p < 0.001``."""
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
+def check_level(level: float) -> None:
+    """Refuse a level that is not a probability."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95 for 95%. It is {level}.")
