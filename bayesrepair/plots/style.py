@@ -23,6 +23,9 @@ _MOST_POINTS = 4000
 class _ShownOnce(Figure):
     """A notebook shows a cell's value, and then every figure still open: this one closes once it is shown."""
 
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "Figure")
+
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         if "inline" in plt.get_backend():
             plt.close(self)
