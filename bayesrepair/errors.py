@@ -1,9 +1,15 @@
 """What the package raises and warns of."""
 
+import functools
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
-_PACKAGE = os.path.dirname(__file__)
+# The frames of cached properties belong to functools. The last letter is left off because the test is for a prefix.
+_INSIDE = (os.path.dirname(__file__), functools.__file__[:-1])
+_SILENT = ContextVar("silent", default=False)
 
 
 class DataError(ValueError):
@@ -24,4 +30,15 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+    if not _SILENT.get():
+        warnings.warn(message, category, skip_file_prefixes=_INSIDE)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Drop the package's warnings in this thread alone, for work on data of which the user has been warned."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.errors import NotApplicableError
@@ -95,6 +97,10 @@ class Binding(ABC):
         The values are arrays or tensors, and ``maths`` has ``exp``, ``log`` and ``gammaln`` to suit.
         """
         return {}
+
+    def derived_values(self, values: Draws) -> dict[str, np.ndarray]:
+        with np.errstate(all="ignore"):
+            return self.derived(values, SimpleNamespace(exp=np.exp, log=np.log, gammaln=gammaln))
 
     def notes(self) -> list[str]:
         """What the user should know about how the data were used. It is asked once, when a fit is made."""

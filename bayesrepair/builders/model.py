@@ -97,7 +97,8 @@ class Model(ABC):
             random_seed: Makes the draws repeatable.
             progressbar: Whether long work shows a bar.
         """
-        from bayesrepair.inference.fitting import Settings, fit
+        from bayesrepair.inference.fitting import fit
+        from bayesrepair.inference.sampling import Settings
 
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         return fit(self._bind(self._read(data)), settings, random_seed)

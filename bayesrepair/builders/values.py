@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from bayesrepair.builders.binding import Binding, Labels
 from bayesrepair.components.distributions import Distribution
-from bayesrepair.components.parameter import Parameter
+from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.errors import DataError
 
@@ -98,6 +98,12 @@ def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
             raise DataError(parameter.needs or f"{parameter.key} needs a prior: these data cannot set a default one.")
         priors[parameter.key] = prior
     return priors
+
+
+def centred_anchors(binding: Binding) -> dict[str, Anchor]:
+    """The anchors of the scales whose prior, being the default, is on the scale at the covariates' means."""
+    said = users_priors(binding)
+    return {anchor.scale: anchor for anchor in binding.anchors if anchor.means and anchor.scale not in said}
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:

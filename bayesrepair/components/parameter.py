@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayesrepair.components.prior import Prior
 
@@ -65,6 +66,11 @@ class Anchor:
     spread: str | None = None
     means: Mapping[str, float] = field(default_factory=dict)
     means_power: str | None = None
+
+    def shift(self, values: Mapping[str, Any]) -> Any:
+        """The log of the scale over the centred scale, from arrays or tensors by key."""
+        effect = sum(mean * values[key] for key, mean in self.means.items())
+        return effect / values[self.means_power] if self.means_power else effect
 
 
 def scale_parameter(

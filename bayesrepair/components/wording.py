@@ -5,9 +5,10 @@ import numpy as np
 SURE = 0.975  # the posterior chance at which a fit states a direction: its 95% interval then excludes the plain case
 
 
-def number(value: float) -> str:
-    """Three significant digits, without an exponent where one is not needed."""
-    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+def number(value: float, digits: int = 3) -> str:
+    """A few significant digits, without an exponent where one is not needed."""
+    rounded = f"{value:.{digits}g}"
+    return f"{float(rounded):,.0f}" if 10 ** (digits - 1) <= abs(float(rounded)) < 1e9 else rounded
 
 
 def estimate(draws: np.ndarray) -> str:

@@ -7,7 +7,7 @@ A likelihood is a numba function
 
 For each system from ``first`` up to ``last`` it writes the log-likelihood into ``value[system - first]``, and adds
 its derivatives by ``theta`` into the same row of ``jacobian``, which comes zeroed. ``theta`` holds the parameters on
-their natural scale, each in a slot that the kernel chooses. A NaN value counts as a likelihood of zero.
+their natural scale, each in a slot that the kernel chooses. A value that is not finite counts as a likelihood of zero.
 
 All the data are in two flat arrays, made by ``Layout.pack``. The kernel finds option k at ``ints[k]`` and its arrays
 with ``real_part`` and ``int_part``. Since no data are compiled in, one compilation serves every data set.
@@ -110,7 +110,7 @@ def _evaluate(
         flat[index] = 0.0
     _call(address, (theta, reals, ints, first, first + value.size, value, jacobian))
     for row in range(value.size):
-        if not value[row] > -math.inf:
+        if not abs(value[row]) < math.inf:
             value[row] = -math.inf
             for slot in range(theta.size):
                 jacobian[row, slot] = 0.0

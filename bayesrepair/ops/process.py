@@ -38,11 +38,11 @@ act = caller(_SIGNATURE)
 
 
 @inline
-def effect_of(theta: np.ndarray, covariates: np.ndarray) -> float:
-    """coef · x. The coefficients are the last slots of every ``theta``."""
+def effect_of(theta: np.ndarray, covariates: np.ndarray, row: int, width: int) -> float:
+    """coef · x for one row of a flattened matrix. The coefficients are the last slots of every ``theta``."""
     effect = 0.0
-    for column in range(covariates.size):
-        effect += theta[theta.size - covariates.size + column] * covariates[column]
+    for column in range(width):
+        effect += theta[theta.size - width + column] * covariates[row * width + column]
     return effect
 
 

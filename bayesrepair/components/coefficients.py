@@ -1,0 +1,51 @@
+"""The coefficients of covariates that multiply a rate by exp(coef · x)."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrepair.components.parameter import Parameter
+from bayesrepair.components.prior import Prior
+from bayesrepair.components.wording import SURE, estimate
+from bayesrepair.data.covariates import Design
+
+
+def coefficients(design: Design, first_slot: int) -> list[Parameter]:
+    """One parameter a label. By default, a change of one standard deviation may well change the rate e-fold."""
+    parameters = []
+    for column, label in enumerate(design.labels):
+        values = np.r_[design.entry[:, column], design.rows[:, column] if design.varying else ()]
+        # A rare level has a small standard deviation, but no larger an effect for that.
+        spread = np.ptp(values) / 2 if np.isin(values, (values.min(), values.max())).all() else values.std()
+        parameters.append(
+            Parameter(
+                "coef",
+                first_slot + column,
+                "the change in the log of the rate for one unit of this covariate",
+                Prior("Normal", mu=0, sigma=1 / spread) if spread > 0 else None,
+                -math.inf,
+                label=label,
+                dim="covariate",
+                needs=f"The covariate {label!r} has one value throughout, so it can explain nothing. Leave it out.",
+            )
+        )
+    return parameters
+
+
+def covariate_means(design: Design) -> dict[str, float]:
+    """The mean of each covariate, by its coefficient's key, for an ``Anchor``."""
+    values = design.rows if design.varying else design.entry
+    return {f"coef[{label}]": float(mean) for label, mean in zip(design.labels, values.mean(axis=0), strict=True)}
+
+
+def coefficient_findings(design: Design, draws: Mapping[str, np.ndarray]) -> list[str]:
+    clear, unclear = [], []
+    for label in design.labels:
+        coef = draws[f"coef[{label}]"]
+        if max(np.mean(coef > 0), np.mean(coef < 0)) >= SURE:
+            subject = label if label.endswith("]") else f"Each unit of {label}"
+            clear.append(f"{subject} multiplies the rate by {estimate(np.exp(np.clip(coef, -700, 700)))}.")
+        else:
+            unclear.append(label)
+    return clear + ([f"No clear effect is seen of {', '.join(unclear)}."] if unclear else [])

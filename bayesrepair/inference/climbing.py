@@ -1,0 +1,110 @@
+"""Finding the local maxima of a target.
+
+All the starts climb together by Newton's method, so that each step is one call of the compiled density. SciPy's
+optimisers take several times as long on these small problems, and give up where a step lands on a likelihood of zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrepair.errors import DataError
+from bayesrepair.inference.target import Target
+
+_NUDGE = 1e-5  # of a coordinate, for the curvature by differences of the gradient
+_GAIN = 1e-9  # in log density, below which a climb has ended
+_MOST_STEPS = 150
+_WIDEST = 2.0  # the largest standard deviation that a peak is given, in any direction
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A local maximum, with the covariance of the normal distribution that fits there."""
+
+    point: np.ndarray
+    height: float
+    covariance: np.ndarray
+
+    @property
+    def log_mass(self) -> float:
+        return self.height + 0.5 * np.linalg.slogdet(self.covariance)[1]
+
+    def holds(self, point: np.ndarray) -> bool:
+        """Whether a point is so near as to be this peak."""
+        offset = point - self.point
+        return bool(offset @ np.linalg.solve(self.covariance, offset) < 0.01)
+
+
+def _curvature(target: Target, points: np.ndarray, gradients: np.ndarray, cores: int | None) -> np.ndarray:
+    """Minus the Hessian at each point."""
+    nudges = np.where(points + _NUDGE > target.upper, -_NUDGE, _NUDGE)
+    moved = points[:, None, :] + nudges[:, :, None] * np.eye(target.size)
+    values, nearby = target.evaluate(moved.reshape(-1, target.size), cores)
+    with np.errstate(all="ignore"):
+        rows = (gradients[:, None, :] - nearby.reshape(moved.shape)) / nudges[:, :, None]
+    rows[~np.isfinite(values.reshape(nudges.shape))] = 0.0
+    rows = np.clip(np.nan_to_num(rows), -1e150, 1e150)
+    return (rows + rows.transpose(0, 2, 1)) / 2
+
+
+def climb(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The point and the height at which each start ends."""
+    points = np.array(starts, float, ndmin=2)
+    heights, gradients = target.evaluate(points, cores)
+    reach = np.ones(len(points))
+    active = np.flatnonzero(np.isfinite(heights)) if target.size else np.empty(0, int)
+    for _ in range(_MOST_STEPS):
+        if not active.size:
+            break
+        here, slope = points[active], gradients[active]
+        free = ~(((here <= target.lower) & (slope < 0)) | ((here >= target.upper) & (slope > 0)))
+        curvature = _curvature(target, here, slope, cores) * free[:, :, None] * free[:, None, :]
+        bends, axes = np.linalg.eigh(curvature)
+        along = np.einsum("sij,si->sj", axes, slope * free)
+        # Uphill along every axis, whatever the sign of its curvature, and no further than the step can be trusted.
+        lengths = along / np.maximum(np.maximum(np.abs(bends), np.abs(along) / reach[active, None]), 1e-12)
+        steps, promise = np.einsum("sij,sj->si", axes, lengths) * free, np.sum(along * lengths, axis=1)
+
+        trying, moved = np.flatnonzero(promise > _GAIN), np.zeros(len(active), bool)
+        for cut in range(14):
+            if not trying.size:
+                break
+            rows = active[trying]
+            tried = np.clip(points[rows] + steps[trying] * 0.3**cut, target.lower, target.upper)
+            values, slopes = target.evaluate(tried, cores)
+            better = values > heights[rows]
+            moved[trying[better]] = (values - heights[rows])[better] > _GAIN / 10
+            rows = rows[better]
+            points[rows], heights[rows], gradients[rows] = tried[better], values[better], slopes[better]
+            reach[rows] = np.clip(reach[rows] * (1.6 if cut == 0 else 0.5), 0.05, 30.0)
+            trying = trying[~better]
+        active = active[moved]
+    return points, heights
+
+
+def find_peaks(target: Target, cores: int | None = None, also: np.ndarray | None = None) -> list[Peak]:
+    """The distinct local maxima that the binding's number of starts reach, the highest first."""
+    count = target.binding.starts
+    starts = target.starts(count) if target.size else np.empty((1, 0))
+    if target.size and not np.isfinite(target.evaluate(starts, cores)[0]).all():
+        starts = target.starts(20 * count + 100)
+        starts = starts[np.isfinite(target.evaluate(starts, cores)[0])][:count]
+    points, heights = climb(target, starts if also is None else np.vstack([starts, also]), cores)
+    peaks: list[Peak] = []
+    for row in np.argsort(-heights):
+        if np.isfinite(heights[row]) and not any(peak.holds(points[row]) for peak in peaks):
+            peaks.append(Peak(points[row], float(heights[row]), _covariance(target, points[row])))
+    if not peaks:
+        raise DataError(
+            f"{target.binding.model!r} gives these data a likelihood of zero at every value that was tried. Check "
+            "that the priors and fixed values are in the data's unit of time, and that the model allows what the "
+            "data show."
+        )
+    return peaks
+
+
+def _covariance(target: Target, point: np.ndarray) -> np.ndarray:
+    if not target.size:
+        return np.empty((0, 0))
+    bends, axes = np.linalg.eigh(_curvature(target, point[None], target.evaluate(point)[1], 1)[0])
+    return (axes / np.clip(bends, _WIDEST**-2, 1e12)) @ axes.T

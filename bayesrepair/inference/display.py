@@ -1,0 +1,132 @@
+"""A fit in words: for a terminal, a notebook and the report."""
+
+import textwrap
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.builders.values import centred_anchors
+from bayesrepair.components.prior import Prior, distribution_of
+from bayesrepair.components.wording import number
+from bayesrepair.inference.posterior import Posterior
+
+_WIDTH = 110
+
+
+def title(fit: Posterior) -> str:
+    binding = fit._binding
+    if not fit._known:
+        return f"{binding.model!r} fitted to {binding.describe()}"
+    return f"{binding.model!r} at known parameters" + (f", with {binding.describe()}" if fit._record.has_data else "")
+
+
+def findings(fit: Posterior) -> list[str]:
+    """What the fit found, after whatever should stop a reader from believing it."""
+    record = fit._record
+    doubts = [record.diagnostics.describe()] if record.diagnostics and not record.diagnostics.clean else []
+    found = " ".join(filter(None, fit._binding.findings(fit._draws)))
+    return [*doubts, *([record.ties] if record.ties_decide else []), *filter(None, [found])]
+
+
+def estimates(fit: Posterior) -> pd.DataFrame:
+    """The median and the 95% interval of each parameter that is not fixed."""
+    priors, posterior = fit._record.priors, fit._idata["posterior"]
+    keys = [key for key in fit._draws if fit._known or isinstance(priors.get(key), Prior) or key in posterior]
+    rows = [np.quantile(fit._draws[key], [0.5, 0.025, 0.975]) for key in keys]
+    return pd.DataFrame(rows, keys, ["median", "lower", "upper"])
+
+
+def meanings(fit: Posterior) -> dict[str, str]:
+    return {p.key: p.meaning for p in fit._binding.parameters} | dict(fit._binding.derived_meanings)
+
+
+def notes(fit: Posterior) -> list[str]:
+    """How the data were used, what they left open, and the modes."""
+    record = fit._record
+    found = [*record.notes, *([record.ties] if record.ties and not record.ties_decide else [])]
+    for keys in dict.fromkeys(tuple(values) for _, values in record.modes):
+        modes = [
+            f"{share:.0%} near {', '.join(f'{key} {number(value)}' for key, value in values.items())}"
+            for share, values in record.modes
+            if tuple(values) == keys
+        ]
+        found.append(
+            f"The data have {len(modes)} different explanations (modes), all included at their proper weight, so no "
+            f"single estimate tells the whole story: {'; '.join(modes)}."
+        )
+    return found
+
+
+def priors(fit: Posterior) -> dict[str, str]:
+    """Each prior in words, by key."""
+    if fit._known:
+        return {}
+    centred, said, found = centred_anchors(fit._binding), fit._binding.model.priors, {}
+    for parameter in fit._binding.parameters:
+        prior = fit._record.priors[parameter.key]
+        if not isinstance(prior, Prior):
+            found[parameter.key] = f"fixed at {prior:g}"
+            continue
+        whole = distribution_of(prior)
+        cut = whole.cut(parameter.lower, parameter.upper)
+        low, high = cut.quantile([0.025, 0.975])
+        found[parameter.key] = (
+            f"{prior}"
+            + (f" cut to the range {cut.lower:g} to {cut.upper:g}" if cut != whole else "")
+            + (", at the covariates' means" if parameter.key in centred else "")
+            + f", 95% from {number(low)} to {number(high)}"
+            + (" (yours)" if parameter.name in said and prior != parameter.default else "")
+        )
+    return found
+
+
+def checks(fit: Posterior) -> list[str]:
+    """The diagnostics, if they are clean. Otherwise they lead the findings."""
+    diagnostics = fit._record.diagnostics
+    if diagnostics is None or not diagnostics.clean:
+        return []
+    if fit._record.sampler == "jumps":
+        return [f"{diagnostics.describe()} The posterior's form called for a sampler that jumps, in place of NUTS."]
+    return [diagnostics.describe()]
+
+
+def _rows(fit: Posterior) -> list[tuple[str, ...]]:
+    meaning = meanings(fit)
+    rows = [("", "value", "", "")] if fit._known else [("", "median", "95% interval", "")]
+    for key, (middle, low, high) in zip(estimates(fit).index, estimates(fit).to_numpy(), strict=True):
+        interval = "" if fit._known else f"{number(low)} to {number(high)}"
+        rows.append((key, number(middle, 5 if fit._known else 3), interval, meaning[key]))
+    return rows
+
+
+def as_text(fit: Posterior) -> str:
+    rows, said = _rows(fit), priors(fit)
+    first, second, third = (max(len(row[column]) for row in rows) for column in range(3))
+    table = [f"  {key:<{first}}  {a:>{second}}  {b:<{third}}  {meaning}".rstrip() for key, a, b, meaning in rows]
+    blocks = [
+        *(textwrap.fill(paragraph, _WIDTH) for paragraph in [title(fit), *findings(fit)]),
+        "\n".join(table),
+        "\n".join(textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes(fit)),
+        "\n".join(["Priors", *(f"  {key:<{first}}  {words}" for key, words in said.items())]) if said else "",
+        *(textwrap.fill(paragraph, _WIDTH) for paragraph in checks(fit)),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def as_html(fit: Posterior) -> str:
+    def row(cells: tuple[str, ...], tag: str) -> str:
+        return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
+
+    head, *body = _rows(fit)
+    said = "".join(row(item, "td") for item in priors(fit).items())
+    parts = [
+        f"<p><b>{escape(title(fit))}</b></p>",
+        *(f"<p>{escape(paragraph)}</p>" for paragraph in findings(fit)),
+        f"<table>{row(head, 'th')}{''.join(row(cells, 'td') for cells in body)}</table>",
+        f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes(fit))}</ul>" if notes(fit) else "",
+        f"<table>{row(('Priors', ''), 'th')}{said}</table>" if said else "",
+        *(f"<p>{escape(paragraph)}</p>" for paragraph in checks(fit)),
+    ]
+    # The classes keep a notebook from typesetting a label such as $a_b$.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

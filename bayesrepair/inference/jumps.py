@@ -1,0 +1,147 @@
+"""Sampling a posterior with several modes, or with a form that defeats NUTS, by jumps.
+
+A mixture of Student distributions is fitted to pilot draws from every mode, and refined by importance sampling. It
+then proposes the moves of an independence Metropolis-Hastings chain, which can jump from any mode to any other. The
+chain is exact whatever the mixture, so the modes get their true weights, and R-hat and ESS mean what they always do.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from bayesrepair.inference.target import Target
+
+_COMPONENTS = 12
+_DEGREES = 5.0  # tails heavier than any posterior's in unbounded coordinates, so that the chain cannot stick far out
+_WIDE, _WIDE_SHARE = 2.5, 0.1  # a share of the proposals is this much wider, to find what the pilot missed
+_BATCH = 4000
+_MOST_THINNING = 80
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: np.ndarray
+    centres: np.ndarray
+    factors: np.ndarray
+
+    def _distances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Squared distances (components by points), and each component's log weight over its volume."""
+        inverses = np.linalg.inv(self.factors)
+        whitened = inverses @ points.T - inverses @ self.centres[:, :, None]
+        volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
+        return np.einsum("kin,kin->kn", whitened, whitened), (np.log(self.weights) - volumes)[:, None]
+
+    def shares(self, points: np.ndarray) -> np.ndarray:
+        """How much each component (rows) answers for each point."""
+        distances, levels = self._distances(points)
+        return softmax(levels - distances / 2, axis=0)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Of the proposals, but for a constant."""
+        distances, levels = self._distances(points)
+        size, top = points.shape[1], levels.max()
+        power = -(_DEGREES + size) / 2
+        narrow = (1 - _WIDE_SHARE) * (1 + distances / _DEGREES) ** power
+        wide = _WIDE_SHARE * _WIDE**-size * (1 + distances / (_DEGREES * _WIDE**2)) ** power
+        return np.log(np.exp(levels - top)[:, 0] @ (narrow + wide)) + top
+
+    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        chosen = generator.choice(len(self.weights), count, p=self.weights)
+        stretch = np.sqrt(_DEGREES / generator.chisquare(_DEGREES, count))
+        stretch *= np.where(generator.random(count) < _WIDE_SHARE, _WIDE, 1.0)
+        noise = generator.normal(size=(count, self.centres.shape[1])) * stretch[:, None]
+        return self.centres[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], noise)
+
+    def refitted(self, points: np.ndarray, weights: np.ndarray, steps: int) -> "Mixture":
+        """After some steps of weighted EM. A component with few points keeps much of its old form."""
+        mixture, size = self, points.shape[1]
+        weights = weights * weights.sum() / (weights @ weights)
+        for _ in range(steps):
+            held = mixture.shares(points) * weights
+            counts, memory = held.sum(axis=1), size + 2.0
+            centres = (held @ points + memory * mixture.centres) / (counts + memory)[:, None]
+            offsets = points.T - centres[:, :, None]
+            scatter = (offsets * held[:, None, :]) @ offsets.transpose(0, 2, 1)
+            scatter += memory * mixture.factors @ mixture.factors.transpose(0, 2, 1)
+            covariances = scatter / (counts + memory)[:, None, None]
+            shares = counts / counts.sum() + 0.1 / len(counts)
+            mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
+        return mixture
+
+
+def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> Mixture:
+    each = max(3, math.ceil(_COMPONENTS / len(pilots)))
+    centres, factors = [], []
+    for pilot in pilots:
+        covariance = np.atleast_2d(np.cov(pilot.T))
+        covariance += np.diag(1e-6 * np.diag(covariance) + 1e-14)
+        centres.append(generator.choice(pilot, each, replace=False))
+        factors += [np.linalg.cholesky(covariance / 2)] * each
+    points = np.vstack(pilots)
+    mixture = Mixture(np.full(len(factors), 1 / len(factors)), np.vstack(centres), np.array(factors))
+    return mixture.refitted(points, np.ones(len(points)), 20)
+
+
+def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: int) -> tuple[np.ndarray, np.ndarray]:
+    heights = target.evaluate(points, cores)[0]
+    return heights - mixture.log_density(points), heights
+
+
+def jump(
+    target: Target,
+    pilots: list[np.ndarray],
+    *,
+    draws: int,
+    chains: int,
+    cores: int,
+    care: int,
+    generator: np.random.Generator,
+    advance: Callable[[float], None],
+) -> tuple[np.ndarray, dict[str, np.ndarray], Mixture]:
+    """Points by chain and draw, the chain's statistics, and the mixture. ``care`` multiplies the effort."""
+    mixture = _first_mixture(pilots, generator)
+    points, log_weights = np.empty((0, target.size)), np.empty(0)
+    for done in range(5 * care):
+        fresh = mixture.draw(_BATCH, generator)
+        fresh_weights = _log_weights(target, mixture, fresh, cores)[0]
+        efficiency = math.exp(2 * logsumexp(fresh_weights) - logsumexp(2 * fresh_weights)) / _BATCH
+        points, log_weights = np.vstack([points, fresh]), np.r_[log_weights, fresh_weights]
+        if done >= 2 * care and efficiency > 0.5:
+            break
+        # Capped, so that one lucky point cannot draw a component onto itself.
+        weights = softmax(log_weights)
+        weights = np.minimum(weights, max(1 / math.sqrt(len(weights)), np.sort(weights)[-20]))
+        matter = weights > 1e-3 / len(weights)
+        mixture = mixture.refitted(points[matter], weights[matter], 6)
+        advance(0.06 * done / care)
+
+    thinning = min(math.ceil(3 / efficiency), _MOST_THINNING) * care
+    burn_in = 50
+    kept = np.empty((chains, draws, target.size))
+    statistics = {name: np.empty((chains, draws)) for name in ("lp", "acceptance_rate")}
+    for chain in range(chains):
+        proposals = mixture.draw((burn_in + draws) * thinning, generator)
+        batches = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH)))
+        log_weights, heights = np.hstack([_log_weights(target, mixture, batch, cores) for batch in batches])
+        visited = _metropolis(log_weights, generator).reshape(-1, thinning)[burn_in:]
+        kept[chain], statistics["lp"][chain] = proposals[visited[:, -1]], heights[visited[:, -1]]
+        moves = visited == np.arange(len(proposals)).reshape(-1, thinning)[burn_in:]
+        statistics["acceptance_rate"][chain] = moves.mean(axis=1)
+        advance(0.3 + 0.7 * (chain + 1) / chains)
+    # No trajectory is followed, so none can diverge. ArviZ's plots and checks look for the variable all the same.
+    return kept, {**statistics, "diverging": np.zeros((chains, draws), bool)}, mixture
+
+
+def _metropolis(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """The proposal at which the chain stands after each step."""
+    offers = (log_weights + generator.standard_exponential(len(log_weights))).tolist()
+    here, level = int(np.argmax(np.isfinite(log_weights))), -math.inf
+    visited = np.empty(len(offers), int)
+    for step, (offer, log_weight) in enumerate(zip(offers, log_weights.tolist(), strict=True)):
+        if offer > level:
+            here, level = step, log_weight
+        visited[step] = here
+    return visited

@@ -1,0 +1,158 @@
+"""Maximum likelihood: the highest maximum from several starts, and its profiles."""
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.builders.binding import Binding
+from bayesrepair.builders.values import nested, users_priors
+from bayesrepair.components.prior import Prior
+from bayesrepair.components.wording import number
+from bayesrepair.errors import DataError
+from bayesrepair.inference.climbing import find_peaks
+from bayesrepair.inference.profiles import Profiler
+from bayesrepair.inference.target import Target
+
+
+@dataclass(frozen=True)
+class Highest:
+    """The highest maximum: its log-likelihood, each parameter's value by key, and how many are free."""
+
+    loglik: float
+    values: dict[str, float]
+    free: int
+    profilers: Sequence[Profiler]
+
+
+def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
+    """``also`` gives further starts, as a value or an array for each key."""
+    values, profilers = {}, []
+    for part in binding.parts:
+        target = Target(part, posterior=False)
+        peaks = find_peaks(target, also=None if also is None else target.points(also))
+        profilers.append(Profiler(target, peaks))
+        values |= target.fixed | {key: float(value) for key, value in target.values(peaks[0].point).items()}
+    loglik = sum(profiler.peaks[0].height for profiler in profilers)
+    ordered = {parameter.key: values[parameter.key] for parameter in binding.parameters}
+    return Highest(loglik, ordered, sum(profiler.target.size for profiler in profilers), profilers)
+
+
+def check_representable(binding: Binding, values: Mapping[str, Any]) -> None:
+    """Refuse a result whose scale, at covariates of zero, nears the end of the range of numbers."""
+    for anchor in binding.anchors:
+        if anchor.means and anchor.scale in values and np.abs(np.log10(values[anchor.scale])).max() > 130:
+            pulls = {key: np.abs(mean * values.get(key, 0.0)).max() for key, mean in anchor.means.items()}
+            key = max(pulls, key=pulls.__getitem__)
+            if pulls[key] > 20:
+                raise DataError(
+                    f"The covariate {key[5:-1]!r} lies far from zero for its spread (its mean is "
+                    f"{anchor.means[key]:.6g}), and the scale at zero is beyond the range of numbers. Subtract a "
+                    f"reference value such as {anchor.means[key]:.4g} from that column; no coefficient will change."
+                )
+
+
+def maximum_likelihood(binding: Binding) -> "MaximumLikelihood":
+    said = users_priors(binding)
+    for parameter in binding.parameters:
+        if parameter.default is None and isinstance(said.get(parameter.key, Prior("Normal")), Prior):
+            raise DataError(
+                f"These data have no maximum likelihood for {parameter.key}; use fit() instead. {parameter.needs}"
+            )
+    binding.check_fittable()
+    _ = binding.layout
+    best = highest(binding)
+    check_representable(binding, best.values)
+    return MaximumLikelihood(binding, best)
+
+
+class MaximumLikelihood:
+    """What ``mle`` gives.
+
+    Priors play no part in it, except that a fixed parameter stays fixed, and that a prior which reaches beyond the
+    default one's range lets the estimate go there too.
+    """
+
+    def __init__(self, binding: Binding, best: Highest) -> None:
+        self._binding, self._best = binding, best
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The estimates, in the form that ``loglik``, ``simulate`` and ``at`` take."""
+        return nested(self._binding.parameters, self._best.values)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the maximum."""
+        return self._best.loglik
+
+    def _profiler(self, key: str) -> Profiler:
+        for profiler in self._best.profilers:
+            if key in profiler.keys:
+                return profiler
+        free = ", ".join(key for profiler in self._best.profilers for key in profiler.keys)
+        raise ValueError(f"{key!r} is not a free parameter of this model. Those are {free}.")
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Profile-likelihood intervals, in the columns ``lower`` and ``upper``.
+
+        Where the data leave an end open, it is the parameter's bound, or infinite. Where the likelihood has several
+        maxima, the interval reaches over all that are high enough.
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+        rows = {key: each.interval(key, level) for each in self._best.profilers for key in each.keys}
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["lower", "upper"])
+        return table.loc[[key for key in self._best.values if key in rows]]
+
+    def profile(self, *names: str, grid: Mapping[str, Sequence[float]] | None = None) -> xr.DataArray:
+        """The log-likelihood over one parameter or two, at its best in all the others.
+
+        Args:
+            *names: One or two parameters, a labelled one written as ``"coef[batch]"``.
+            grid: The values to take, by name. By default they span the 99.5% interval.
+        """
+        if len(set(names)) != len(names) or len(names) not in (1, 2):
+            raise ValueError("A profile takes one parameter or two different ones, such as profile('shape').")
+        if strays := set(grid or ()) - set(names):
+            raise ValueError(f"grid names {', '.join(strays)}, which is not being profiled.")
+        profilers = [self._profiler(name) for name in names]
+        axes = {
+            name: np.array(grid[name], float)
+            if grid and name in grid
+            else each.grid(name, 61 if len(names) == 1 else 25)
+            for name, each in zip(names, profilers, strict=True)
+        }
+        if profilers[0] is profilers[-1]:
+            drops = profilers[0].drops(axes)
+        else:
+            first, second = (each.drops({name: axes[name]}) for name, each in zip(names, profilers, strict=True))
+            drops = np.add.outer(first, second)
+        return xr.DataArray(self.loglik - drops, axes, names, name="loglik")
+
+    def _lines(self) -> list[str]:
+        others = [
+            peak.height - each.peaks[0].height + self.loglik
+            for each in self._best.profilers
+            for peak in each.peaks[1:]
+            if 1e-3 < each.peaks[0].height - peak.height < 3
+        ]
+        lines = [f"Maximum likelihood of {self._binding.model!r} on {self._binding.describe()}: {self.loglik:.4f}"]
+        width = max(map(len, self._best.values))
+        lines += [f"  {key:<{width}}  {number(value, 5)}" for key, value in self._best.values.items()]
+        for key in (key for each in self._best.profilers for key in each.runaways()):
+            lines.append(f"The likelihood is as high far beyond this {key}: the data do not settle it.")
+        if others and math.isfinite(max(others)):
+            lines.append(f"Another maximum is nearly as high, at {max(others):.4f}. See profile().")
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"

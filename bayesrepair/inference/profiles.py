@@ -1,0 +1,138 @@
+"""Profiles of a likelihood, and the intervals that they give."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri, expit, logit
+
+from bayesrepair.builders.values import users_priors
+from bayesrepair.inference.climbing import Peak, climb
+from bayesrepair.inference.target import Target, search_range
+
+_FARTHEST = 14.0  # in the log or the logit of a parameter: a profile that is still high out there is open
+
+
+class Profiler:
+    """Profiles of one target, whose local maxima are ``peaks``."""
+
+    def __init__(self, target: Target, peaks: list[Peak]) -> None:
+        self.target, self.peaks = target, peaks
+        self.keys = [parameter.key for parameter in target.free]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restored, (self.target.binding, self.peaks)
+
+    def _tops(self, within: float) -> dict[str, np.ndarray]:
+        near = [peak.point for peak in self.peaks if peak.height >= self.peaks[0].height - within]
+        return self.target.values(np.array(near[:8]))
+
+    def _best(
+        self, fixed: Mapping[str, float], near: Mapping[str, np.ndarray], thorough: bool = False
+    ) -> tuple[float, dict[str, np.ndarray]]:
+        """The drop from the maximum with some parameters held, and the values there."""
+        target = Target(self.target.binding, posterior=False, fixed=fixed)
+        starts = [np.empty((1, 0))]
+        if target.size:
+            known = {key: np.r_[near[key], tops] for key, tops in self._tops(8.0).items()}
+            # The others as they were, and as they are when they move with the held ones along the anchor's ridge.
+            kept = [column for column, key in enumerate(self.keys) if key not in fixed]
+            starts = [target.points(known), np.clip(self.target.points(known)[:, kept], target.lower, target.upper)]
+            if thorough:
+                starts.append(target.starts(target.binding.starts))
+        points, heights = climb(target, np.unique(np.vstack(starts), axis=0))
+        found = target.values(points[[heights.argmax()]]) | {key: np.array([value]) for key, value in fixed.items()}
+        return self.peaks[0].height - float(heights.max()), found
+
+    def _range(self, key: str) -> tuple[float, float]:
+        parameter = self.target.free[self.keys.index(key)]
+        return search_range(parameter, users_priors(self.target.binding).get(key))
+
+    def _moved(self, key: str, value: float, step: float) -> float:
+        """A value moved by a step in a coordinate that makes its range endless."""
+        low, high = self._range(key)
+        first, third = self.target.guides[self.keys.index(key)].quantile([0.16, 0.84])
+        if math.isfinite(low) and math.isfinite(high):
+            return low + (high - low) * expit(logit(np.clip((value - low) / (high - low), 1e-4, 1 - 1e-4)) + step)
+        if math.isfinite(low):
+            return low + max(value - low, 1e-4 * (first - low) if step > 0 else 0.0) * math.exp(step)
+        if math.isfinite(high):
+            return high - max(high - value, 1e-4 * (high - third) if step < 0 else 0.0) * math.exp(-step)
+        return value + (third - first) / 2 * math.sinh(step)
+
+    def _end(self, key: str, sign: int, allowed: float) -> float:
+        tops = self._tops(allowed)
+        near = {name: each[[np.argmax(sign * tops[key])]] for name, each in tops.items()}
+        origin = inside = float(near[key][0])
+        # A scale at covariates of zero can be uncertain by many powers of ten.
+        is_far = any(anchor.scale == key and anchor.means for anchor in self.target.binding.anchors)
+        step = 0.05
+        while step < (300.0 if is_far else 2 * _FARTHEST):
+            outside = self._moved(key, origin, sign * step)
+            step *= 1.8
+            if sign * (outside - inside) <= 0:
+                continue
+            drop, found = self._best({key: outside}, near)
+            if drop > allowed:
+                drop, found = self._best({key: outside}, near, thorough=True)
+            if drop <= allowed:
+                inside, near = outside, found
+                continue
+            both = {name: np.r_[near[name], found[name]] for name in near}
+
+            def excess(value: float, starts: Mapping[str, np.ndarray] = both) -> float:
+                return math.sqrt(min(max(self._best({key: value}, starts)[0], 0.0), 1e6)) - math.sqrt(allowed)
+
+            if inside > 0 and outside > 0:
+                return math.exp(brentq(lambda x: excess(math.exp(x)), math.log(inside), math.log(outside), xtol=1e-6))
+            return brentq(excess, inside, outside, xtol=1e-6 * abs(outside - inside))
+        return self._range(key)[sign > 0]
+
+    def interval(self, key: str, level: float) -> tuple[float, float]:
+        allowed = float(chdtri(1, 1 - level)) / 2
+        return self._end(key, -1, allowed), self._end(key, 1, allowed)
+
+    def runaways(self) -> list[str]:
+        """The parameters whose maximum lies at an open end of their range, or on a ridge that runs there."""
+        tops, found = self._tops(0.0), []
+        for parameter, guide in zip(self.target.free, self.target.guides, strict=True):
+            value = float(tops[parameter.key][0])
+            if not parameter.closed and not 1e-4 < guide.cdf(value) < 1 - 1e-4:
+                further = self._moved(parameter.key, value, math.copysign(1.0, guide.cdf(value) - 0.5))
+                if self._best({parameter.key: further}, tops)[0] < 1e-3:
+                    found.append(parameter.key)
+        return found
+
+    def grid(self, key: str, size: int) -> np.ndarray:
+        """Values across the 99.5% interval. An open end is cut where the default prior ends."""
+        low, high = self.interval(key, 0.995)
+        parameter, guide = (each[self.keys.index(key)] for each in (self.target.free, self.target.guides))
+        best = float(self._tops(0.0)[key][0])
+        if math.isinf(low) or (low == parameter.lower and not parameter.closed):
+            low = min(float(guide.quantile(0.001)), self._moved(key, best, -1.0))
+        if math.isinf(high) or (high == parameter.upper and not parameter.closed):
+            high = max(float(guide.quantile(0.999)), self._moved(key, best, 1.0))
+        return np.geomspace(low, high, size) if 0 < 10 * low < high else np.linspace(low, high, size)
+
+    def drops(self, axes: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The drop from the maximum at each point of a grid."""
+        inner = {}
+        for key, values in axes.items():
+            low, high = self._range(key)
+            if not ((values >= low) & (values <= high)).all():
+                raise ValueError(f"The grid of {key} must lie between {low:g} and {high:g}.")
+            # On a bound itself the gradient need not exist.
+            margin = 1e-10 * np.ptp(values)
+            inner[key] = np.clip(values, low + margin, high - margin)
+        drops = np.empty([len(values) for values in axes.values()])
+        near = self._tops(0.0)
+        for index in np.ndindex(drops.shape):
+            fixed = {key: float(values[i]) for (key, values), i in zip(inner.items(), index, strict=True)}
+            drops[index], near = self._best(fixed, near, thorough=len(axes) == 1 or index[-1] == 0)
+        return drops
+
+
+def _restored(binding: object, peaks: list[Peak]) -> Profiler:
+    """A target holds addresses, which mean nothing in another process: it is made anew."""
+    return Profiler(Target(binding, posterior=False), peaks)  # type: ignore[arg-type]

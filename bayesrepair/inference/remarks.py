@@ -1,0 +1,72 @@
+"""What the data left open about each parameter, in plain words."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesrepair.builders.binding import Binding
+from bayesrepair.builders.values import centred_anchors, within_range
+from bayesrepair.components.distributions import Distribution
+from bayesrepair.components.parameter import Parameter
+from bayesrepair.components.prior import Prior
+from bayesrepair.inference.climbing import climb
+from bayesrepair.inference.target import Target
+
+_HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% interval
+
+
+def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mapping[str, np.ndarray]) -> list[str]:
+    draws = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
+    flat = {**draws, **{key: each.ravel() for key, each in values.items()}}
+    centred = centred_anchors(binding)
+    found = []
+    for parameter in binding.parameters:
+        prior, key = priors[parameter.key], parameter.key
+        if not isinstance(prior, Prior):
+            continue
+        distribution = within_range(parameter, prior)
+        own = flat[key] / np.exp(centred[key].shift(flat)) if key in centred else flat[key]
+        # Where each draw lies in the prior. The density of these ranks is the parameter's marginal likelihood.
+        ranks = np.sort(distribution.cdf(own))
+        if np.abs(ranks - np.linspace(0, 1, len(ranks))).max() < 0.1:
+            found.append(f"The data taught almost nothing about {key}: what is shown for it is its prior.")
+        elif pile := _pile(parameter, distribution, ranks):
+            found.append(pile)
+        elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
+            found.append(f"The data set no upper bound on {key}: the top of its interval is the prior's.")
+        elif prior != parameter.default and not 0.001 < np.median(ranks) < 0.999:
+            found.append(
+                f"The data pull {key} far into the tail of your prior {prior}. Check that prior, and its unit."
+            )
+    return found
+
+
+def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:
+    for bound, limit, distances in ((prior.lower, parameter.lower, ranks), (prior.upper, parameter.upper, 1 - ranks)):
+        middle = np.median(distances)
+        # A density that is highest at the bound has a tenth of its mass within a fifth of the median's distance.
+        if not (math.isfinite(bound) and middle < 0.35 and np.mean(distances < middle / 5) > 0.09):
+            continue
+        if bound != limit:
+            return (
+                f"{parameter.key} piles up at {bound:g}, the edge of its prior. The data may favour values beyond, "
+                "which the prior rules out: give a wider one to see."
+            )
+        if parameter.closed and math.isfinite(prior.upper):
+            return f"{parameter.key} piles up at {bound:g}: the data fit as well there as anywhere."
+    return ""
+
+
+def _open_above(binding: Binding, parameter: Parameter, draws: Mapping[str, np.ndarray | float]) -> bool:
+    """Whether the likelihood, at its best in the other parameters, is still high far above the draws."""
+    if parameter.lower != 0:
+        return False
+    part = next(part for part in binding.parts if any(each.key == parameter.key for each in part.parameters))
+    highest = np.argsort(draws[parameter.key])
+    chosen = highest[[len(highest) // 2, -1]]
+    starts = {key: each[chosen] if isinstance(each, np.ndarray) else np.full(2, each) for key, each in draws.items()}
+    far = {parameter.key: 100 * float(starts[parameter.key][-1])}
+    targets = (Target(part, posterior=False), Target(part, posterior=False, fixed=far))
+    best, beyond = (climb(target, target.points(starts))[1].max() for target in targets)
+    return bool(beyond > best - _HALF_CHI_SQUARE)

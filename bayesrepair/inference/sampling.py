@@ -1,0 +1,156 @@
+"""From a target to draws: find the modes, choose the sampler, and try again with more care if need be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+
+from bayesrepair.inference.climbing import Peak, climb, find_peaks
+from bayesrepair.inference.diagnostics import Diagnostics, diagnose
+from bayesrepair.inference.jumps import Mixture, jump
+from bayesrepair.inference.nuts import nuts
+from bayesrepair.inference.target import Target
+from bayesrepair.ops.threads import available_cores
+
+# A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
+_WORTH_VISITING, _WORTH_NAMING = 1e-4, 0.01
+_PILOT_DRAWS = 250
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of ``fit`` that say how to sample."""
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float | None = None
+    progressbar: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("draws", "tune", "chains", "cores"):
+            value = getattr(self, name)
+            if not (isinstance(value, Integral) and value >= 1) and (name, value) != ("cores", None):
+                raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {self.target_accept!r}.")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws of the free parameters by key, and for each of several modes its share and its parameters."""
+
+    points: np.ndarray
+    values: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]
+    diagnostics: Diagnostics
+    sampler: str
+    modes: list[tuple[float, dict[str, float]]] = field(default_factory=list)
+
+    @property
+    def sound(self) -> bool:
+        """As good as this many draws can be expected to be. A short run is not run again for being short."""
+        found = self.diagnostics
+        return found.clean or (found.draws < 2000 and not found.divergences and found.ess > 0.1 * found.draws)
+
+
+@dataclass(frozen=True)
+class _Run:
+    target: Target
+    settings: Settings
+    generator: np.random.Generator
+    advance: Callable[[float], None]
+
+    @property
+    def cores(self) -> int:
+        return self.settings.cores or available_cores()
+
+    def _nuts(
+        self, centre: np.ndarray, covariance: np.ndarray, accept: float, draws: int, tune: int, chains: int
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        return nuts(
+            self.target.whitened(centre, covariance),
+            draws=int(draws),
+            tune=int(tune),
+            chains=int(chains),
+            cores=int(self.cores),
+            target_accept=float(accept),
+            seed=int(self.generator.integers(2**62)),
+            advance=self.advance,
+        )
+
+    def by_nuts(self, centre: np.ndarray, covariance: np.ndarray, accept: float) -> Sample:
+        size = (self.settings.draws, self.settings.tune, self.settings.chains)
+        points, statistics = self._nuts(centre, covariance, accept, *size)
+        values = self.target.values(points)
+        return Sample(points, values, statistics, diagnose(values, statistics["diverging"]), "NUTS")
+
+    def pilot(self, peak: Peak) -> np.ndarray:
+        points, _ = self._nuts(peak.point, peak.covariance, 0.8, _PILOT_DRAWS, 150, 2)
+        return points.reshape(-1, self.target.size)
+
+    def by_jumps(self, pilots: list[np.ndarray], peaks: list[Peak]) -> Sample:
+        for care in (1, 3):
+            points, statistics, mixture = jump(
+                self.target,
+                pilots,
+                draws=self.settings.draws,
+                chains=self.settings.chains,
+                cores=self.cores,
+                care=care,
+                generator=self.generator,
+                advance=self.advance,
+            )
+            values = self.target.values(points)
+            diagnostics = diagnose(values, statistics["diverging"])
+            sample = Sample(points, values, statistics, diagnostics, "jumps", self._modes(points, mixture, peaks))
+            if sample.sound:
+                break
+        return sample
+
+    def _modes(self, points: np.ndarray, mixture: Mixture, peaks: list[Peak]) -> list[tuple[float, dict[str, float]]]:
+        """Each component of the mixture belongs to the peak up which its centre climbs."""
+        if len(peaks) == 1:
+            return []
+        tops = climb(self.target, mixture.centres, self.cores)[0]
+        nearest = np.argmin([np.linalg.norm(tops - peak.point, axis=1) for peak in peaks], axis=0)
+        held = mixture.shares(points.reshape(-1, self.target.size)).mean(axis=1)
+        found = [
+            (float(share), {key: float(value) for key, value in self.target.values(peak.point).items()})
+            for share, peak in zip(np.bincount(nearest, held, len(peaks)), peaks, strict=True)
+            if share >= _WORTH_NAMING
+        ]
+        return sorted(found, key=lambda mode: -mode[0]) if len(found) > 1 else []
+
+
+def _nearly_normal(target: Target, peak: Peak) -> bool:
+    """Whether the density falls as a normal one does, three standard deviations out along each axis."""
+    spreads, axes = np.linalg.eigh(peak.covariance)
+    offsets = 3 * (axes * np.sqrt(spreads)).T
+    drops = peak.height - target.evaluate(peak.point + np.vstack([offsets, -offsets]))[0]
+    return bool(np.all((drops > 3) & (drops < 7)))
+
+
+def sample(
+    target: Target, settings: Settings, generator: np.random.Generator, advance: Callable[[float], None]
+) -> Sample:
+    run = _Run(target, settings, generator, advance)
+    peaks = find_peaks(target, run.cores)
+    largest = max(peak.log_mass for peak in peaks)
+    peaks = [peak for peak in peaks if peak.log_mass > largest + np.log(_WORTH_VISITING)]
+    if len(peaks) > 1:
+        return run.by_jumps([run.pilot(peak) for peak in peaks], peaks)
+
+    accept = settings.target_accept or (0.8 if _nearly_normal(target, peaks[0]) else 0.92)
+    tries = [run.by_nuts(peaks[0].point, peaks[0].covariance, accept)]
+    if tries[0].sound or settings.target_accept is not None or min(settings.draws, settings.tune) < 100:
+        return tries[0]
+    pool = tries[0].points.reshape(-1, target.size)
+    if tries[0].diagnostics.divergences < 0.005 * len(pool):
+        covariance = np.atleast_2d(np.cov(pool.T)) + 1e-3 * peaks[0].covariance
+        tries.append(run.by_nuts(pool.mean(axis=0), covariance, 0.99))
+    if not tries[-1].sound:
+        tries.append(run.by_jumps([tries[-1].points.reshape(-1, target.size)], peaks))
+    return max(tries, key=lambda each: (each.sound, each.diagnostics.ess))
