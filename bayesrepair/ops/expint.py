@@ -4,11 +4,14 @@
 
 Three methods share the plane: Legendre's continued fraction where x or ν is large, the series of the lower gamma
 function where ν is at most 1/2, and otherwise a series about order 1 from which the order is raised in steps.
+``first_orders`` is the fast path for the orders 1 and 2, where no derivative by the order is wanted.
 """
 
 import math
 
-from bayesrepair.ops.jit import inner
+import numpy as np
+
+from bayesrepair.ops.jit import inline, inner
 from bayesrepair.ops.special import digamma
 
 _ROUNDING = 1e-16
@@ -40,6 +43,43 @@ _RECIPROCAL_GAMMA = (
     0.04200263503409524,
     -0.6558780715202539,
     -0.5772156649015329,
+)
+
+# The series of exp(x), and of exp(x) (E_1(x) + γ + log x), whose coefficients are harmonic numbers over factorials.
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(19, -1, -1)])
+_HARMONIC_SERIES = _EXP_SERIES * np.array([math.fsum(1 / j for j in range(1, k + 1)) for k in range(19, -1, -1)])
+# x exp(x) E_2(x) for x above 1, as a ratio of polynomials in 1 / x that interpolates it at 22 points, to 2e-16.
+_NUMERATOR = np.array(
+    [
+        0.9824009211889493,
+        2250.9865802377512,
+        34742.24873663494,
+        163397.40101824448,
+        330801.56584909646,
+        334994.123647951,
+        183811.11619056543,
+        56958.80689834526,
+        10079.539116697282,
+        994.4536662415413,
+        50.2259412070589,
+        1.0,
+    ]
+)
+_DENOMINATOR = np.array(
+    [
+        2322.883536438208,
+        42141.5096640751,
+        243011.13763683377,
+        628124.7602586469,
+        843957.8887443178,
+        638133.978219365,
+        283611.33960281406,
+        75486.78532938064,
+        11975.994566764786,
+        1092.9055486556604,
+        52.2259412070589,
+        1.0,
+    ]
 )
 
 
@@ -81,6 +121,22 @@ def log_upper_gamma_terms(a: float, x: float) -> tuple[float, float, float]:
         return value, by_a, -math.exp((a - 1.0) * log_x - x - value)
     log_e, by_order, by_x = log_expint_terms(1.0 - a, x)
     return a * log_x + log_e, log_x - by_order, a / x + by_x if x >= _SMALL_X else -math.exp(-x - log_e - log_x)
+
+
+@inline
+def first_orders(x: float, log_x: float) -> tuple[float, float]:
+    """exp(x) E_1(x) and exp(x) E_2(x). It has no branch and no call, so that a loop over it is vectorised."""
+    small, reciprocal = min(x, 1.0), 1.0 / max(x, 1.0)
+    growth = harmonic = numerator = denominator = 0.0
+    for k in range(20):
+        growth = growth * small + _EXP_SERIES[k]
+        harmonic = harmonic * small + _HARMONIC_SERIES[k]
+    for k in range(12):
+        numerator = numerator * reciprocal + _NUMERATOR[k]
+        denominator = denominator * reciprocal + _DENOMINATOR[k]
+    first = harmonic - (np.euler_gamma + log_x) * growth
+    second = reciprocal * numerator / denominator
+    return first if x < 1.0 else (1.0 - second) * reciprocal, 1.0 - small * first if x < 1.0 else second
 
 
 @inner
