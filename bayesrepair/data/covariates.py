@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.history import OF_THE_EVENT, Arrays, History, arrays, extra_columns
+from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
 from bayesrepair.data.labels import listing
+from bayesrepair.data.sheet import key
 from bayesrepair.errors import DataError, warn
 
 
@@ -52,16 +53,16 @@ def design(history: History, columns: Iterable[str] | None, labels: Iterable[str
     return Design(wanted, matrix[: len(rows.time)], matrix[len(rows.time) :], tuple(varying))
 
 
-def fixed_values(column: pd.Series, rows: Arrays) -> tuple[pd.Series, bool]:
+def fixed_values(column: pd.Series, system: np.ndarray) -> tuple[pd.Series, bool]:
     """Each system's value where one holds throughout, and whether the column changes within any system.
 
     In a column that changes, a lone value is a reading taken at that time, unless every row of the system has it.
     """
-    by_system = column.groupby(rows.system)
-    first = by_system.first()
-    changes = bool((by_system.nunique() > 1).any())
+    first = column.groupby(system).first()
+    differs = (column != first.reindex(system).set_axis(column.index)).to_numpy()
+    changes = bool((differs & column.notna().to_numpy()).any())
     if changes:
-        first = first.where((by_system.nunique() == 1) & (by_system.count() == by_system.size()))
+        first = first.where(np.bincount(system, differs)[first.index] == 0)
     return first, changes
 
 
@@ -69,7 +70,7 @@ def at_cut(history: History, cut: np.ndarray) -> pd.DataFrame:
     """The other columns once the ends ``cut`` are brought forward, and so know nothing of what came later."""
     rows, extra = arrays(history), extra_columns(history)
     for name in extra:
-        known = np.nan if name in OF_THE_EVENT else fixed_values(extra[name], rows)[0].to_numpy()[rows.system]
+        known = np.nan if name in OF_THE_EVENT else fixed_values(extra[name], rows.system)[0].to_numpy()[rows.system]
         extra[name] = extra[name].mask(cut, known)
     return extra
 
@@ -77,6 +78,8 @@ def at_cut(history: History, cut: np.ndarray) -> pd.DataFrame:
 def _column(history: History, name: str) -> pd.Series:
     extra = extra_columns(history)
     if name not in extra:
+        if len(alike := [other for other in extra if key(other) == key(name)]) == 1:
+            return extra[alike[0]].rename(name)
         offer = f"Its other columns are {listing(extra, 12)}." if extra.shape[1] else "Add it to the log or to assets=."
         raise DataError(f"The log has no covariate {name!r}. {offer}")
     return extra[name]
@@ -91,7 +94,7 @@ def _held(history: History, column: pd.Series) -> tuple[pd.Series, bool]:
             f"The covariate {name!r} has no value for system {listing(history.systems[unknown])}. "
             "Fill it in, or leave those systems out with .select()."
         )
-    entry, changes = fixed_values(column, rows)
+    entry, changes = fixed_values(column, rows.system)
     if changes:
         entry = column.where(rows.time == rows.start[rows.system]).groupby(rows.system).last().fillna(entry)
         if entry.isna().any():
@@ -138,6 +141,11 @@ def _check_levels(name: str, levels: list[str]) -> None:
     if len(levels) == 1:
         raise DataError(f"The covariate {name!r} is {levels[0]!r} throughout, so it can explain nothing. Leave it out.")
     words = [level for level in levels if not level.lstrip("+-").replace(".", "").replace(",", "").isdigit()]
+    if not words and any("," in level or "." in level for level in levels):
+        raise DataError(
+            f"The covariate {name!r} was kept as text, since numbers such as {listing(levels[-2:])} can be read in two "
+            'ways. Read the log with decimal="." or decimal=",". If they are the names of levels, add a letter.'
+        )
     if words and 2 * len(words) < len(levels):
         warn(
             f"The covariate {name!r} is taken as a category of {len(levels):,} levels, because among its numbers it "

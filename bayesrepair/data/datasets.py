@@ -1,10 +1,11 @@
 """Published data sets that come with the package."""
 
+import warnings
 from importlib.resources import files
 
 from bayesrepair.data.history import History
 from bayesrepair.data.reader import read
-from bayesrepair.errors import DataError
+from bayesrepair.errors import DataError, DataWarning
 
 __all__ = ["describe", "load", "names"]
 
@@ -34,7 +35,7 @@ _SETS = {
         None,
         "78 sojourns of offshore equipment, each as a system of its own: 12 ended in a failure, 29 in preventive "
         "maintenance (caught) and 37 were censored.\n\n"
-        "From the OREDA database, as tabled by Lindqvist, Støve and Langseth (2006).",
+        "From the OREDA database, as prepared by Langseth and Lindqvist for their work on the repair alert model.",
     ),
 }
 
@@ -47,7 +48,9 @@ def names() -> list[str]:
 def load(name: str) -> History:
     """A bundled data set, by one of `names`."""
     unit, _ = _entry(name)
-    with (files("bayesrepair.data") / "bundled" / f"{name}.csv").open("rb") as file:
+    with (files("bayesrepair.data") / "bundled" / f"{name}.csv").open("rb") as file, warnings.catch_warnings():
+        # The valve seats' tied rows are as published, not entered twice.
+        warnings.filterwarnings("ignore", ".*exact duplicate", DataWarning)
         return read(file, unit=unit)
 
 

@@ -99,6 +99,12 @@ class History:
         }
         return pd.DataFrame({"start": rows.start, "end": rows.end, **counts, "retired": rows.retired}, self.systems)
 
+    def describe(self) -> None:
+        """Print how the source was understood: layout, columns, unit, systems, events by kind and rows dropped."""
+        from bayesrepair.data.record import record_text
+
+        print(record_text(self))
+
     def select(self, systems: Any) -> "History":
         """The log of some systems only.
 
@@ -143,7 +149,7 @@ class History:
 
         if not isinstance(other, History):
             return NotImplemented
-        mine, theirs = self._extra, other._extra
+        mine, theirs = (history._extra.dropna(axis="columns", how="all") for history in (self, other))
         return bool(
             all(np.array_equal(a, b) for a, b in zip(self._arrays, other._arrays, strict=True))
             and self._systems.astype("str").equals(other._systems.astype("str"))
@@ -241,7 +247,6 @@ def from_sorted(
     extra: pd.DataFrame,
     unit: str | None,
     resolution: float | None,
-    origin: dict[str, Any] | None = None,
 ) -> History:
     """A History that takes over arrays which are already in its order."""
     offsets = np.searchsorted(system, np.arange(len(systems) + 1)).astype(np.int64)
@@ -252,13 +257,20 @@ def from_sorted(
         {
             "_arrays": Arrays(offsets, system, time, kind, start, time[last], kind[last] == RETIRED),
             "_extra": extra.reset_index(drop=True),
-            "_origin": origin,
+            "_origin": None,
             "_resolution": None if resolution is None else float(resolution),
             "_systems": systems.rename("system"),
             "_unit": unit,
         }
     )
     return history
+
+
+def with_origin(history: History, origin: dict[str, Any]) -> History:
+    """The same History, with the record of how it was read."""
+    recorded = object.__new__(History)
+    recorded.__setstate__(history.__getstate__() | {"_origin": origin})
+    return recorded
 
 
 def revised(history: History, keep: np.ndarray, time: np.ndarray, kind: np.ndarray, extra: pd.DataFrame) -> History:

@@ -1,0 +1,85 @@
+"""Rows of an export that are not data: empty rows, totals, units, repeated headers and footers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.sheet import Sheet, cell_text, is_blank, key
+
+_TOTAL = re.compile(
+    r"(?:grand |sub-? ?)?(?:totals?|totalt|totaal|totale|sum|summe|summa|gesamt|gesamtsumme|gesamtergebnis|"
+    r"total général|итого|合計|合计)(?:\W+\d.*)?|.+ total"
+)
+_UNIT = re.compile(r"[(\[].*[)\]]|-|[hds]|hrs?|hours|days|weeks|months|years|km|miles|cycles|[$€£]|eur|usd")
+_LAST_ROWS = 10
+
+
+def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
+    """Drop such rows. ``essential`` are the columns that each row of data fills, so only others are looked at."""
+    if not len(sheet.rows):
+        return
+    gaps = [is_blank(sheet.columns[i]) for i in essential]
+    empty = np.logical_and.reduce(gaps) if gaps else np.ones(len(sheet.rows), dtype=bool)
+    for column in sheet.columns:
+        empty[empty] = is_blank(column[empty]) if empty.any() else False
+    filled = np.flatnonzero(~empty)
+    reasons: dict[int, str] = {}
+    if len(filled):
+        incomplete = np.flatnonzero(np.logical_or.reduce(gaps) & ~empty) if gaps else filled[:0]
+        for position, cells in _cells(sheet, incomplete).items():
+            if _TOTAL.fullmatch(cells[0]):
+                reasons[position] = "totals"
+            elif position == filled[0] and all(_UNIT.fullmatch(cell) for cell in cells):
+                reasons[position] = "units"
+            elif len(cells) == 1 and cells[0].startswith(("# ", "```")):
+                reasons[position] = "notes"
+        reasons |= _below_the_table(sheet, filled, set(incomplete[-_LAST_ROWS:].tolist()))
+        reasons |= _repeated_headers(sheet, essential)
+    for reason in dict.fromkeys(reasons.values()):
+        rows = sorted(sheet.rows[position] for position in reasons if reasons[position] == reason)
+        sheet.dropped[reason] = len(rows)
+        sheet.warn(f"dropped {counted(len(rows), 'row')} of {reason} (row {listing(rows)}).")
+    empty[list(reasons)] = True
+    sheet.keep(~empty)
+
+
+def _cells(sheet: Sheet, positions: np.ndarray) -> dict[int, list[str]]:
+    """The keys of the filled cells of some rows."""
+    rows = zip(*(column.iloc[positions].tolist() for column in sheet.columns), strict=True)
+    keys = ([text for cell in row if (text := key(cell_text(cell)[:200]))] or [""] for row in rows)
+    return dict(zip(positions.tolist(), keys, strict=True))
+
+
+def _below_the_table(sheet: Sheet, filled: np.ndarray, incomplete: set[int]) -> dict[int, str]:
+    last = _cells(sheet, filled[-_LAST_ROWS:])
+    positions = list(last)
+    reasons = {}
+    # A footer is lone cells, set off from the table by an empty row.
+    for i in range(len(positions) - 1, 0, -1):
+        if len(last[positions[i]]) > 1 or positions[i] not in incomplete:
+            break
+        if sheet.rows[positions[i]] > sheet.rows[positions[i - 1]] + 1:
+            reasons = dict.fromkeys(positions[i:], "notes")
+    # A totals row may fill every column. A system called Total has other rows, or one that ends its watch.
+    *before, final = [position for position in positions if position not in reasons]
+    label = last[final][0]
+    is_system = not before or last[before[-1]][0] == label or {"end", "retired", "failure"} & set(last[final])
+    if _TOTAL.fullmatch(label) and not is_system:
+        same = (column.iloc[:final].astype("str").str.lower().str.strip() == label for column in sheet.columns)
+        if not any(matches.any() for matches in same):
+            reasons[final] = "totals"
+    return reasons
+
+
+def _repeated_headers(sheet: Sheet, essential: Sequence[int]) -> dict[int, str]:
+    repeats = np.full(len(sheet.rows), bool(essential))
+    for i in essential:
+        column = sheet.columns[i]
+        if column.dtype != object and not isinstance(column.dtype, pd.StringDtype):
+            return {}
+        if repeats.any():
+            repeats &= column.eq(sheet.header[i]).to_numpy(bool, na_value=False)
+    return dict.fromkeys(np.flatnonzero(repeats).tolist(), "repeated headers")

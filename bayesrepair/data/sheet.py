@@ -1,0 +1,99 @@
+"""What every kind of source is turned into: a header, and the cells below it."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.errors import warn
+
+HEADER_WITHIN = 100
+BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+# Exports pad cells with no-break and zero-width spaces, marks of byte order and NULs too.
+SPACES = " \t\r\n\x0b\x0c\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+
+@dataclass
+class Sheet:
+    """Cells as the source holds them: text, or the numbers and dates of a workbook or a DataFrame.
+
+    Attributes:
+        name: What messages call the source.
+        rows: The number of each row as a spreadsheet shows it, or its position in a DataFrame.
+        facts: How the source was opened: its type, encoding, delimiter, sheet and header row.
+        dropped: Counts of the rows left out, by reason.
+        remarks: The warnings given so far.
+    """
+
+    name: str
+    header: list[str]
+    columns: list[pd.Series]
+    rows: np.ndarray
+    facts: dict[str, Any]
+    dropped: dict[str, int] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Warn, and keep the warning for the record."""
+        self.remarks.append(f"{self.name}: {message}")
+        warn(self.remarks[-1])
+
+    def keep(self, mask: np.ndarray) -> None:
+        """Leave out all other rows."""
+        if not mask.all():
+            self.columns = [column[mask].reset_index(drop=True) for column in self.columns]
+            self.rows = self.rows[mask]
+
+
+def key(text: Any) -> str:
+    """A name or a keyword without its letter case, spacing and final stop."""
+    plain = unicodedata.normalize("NFKC", cell_text(text)).strip(SPACES).casefold()
+    return re.sub(r"[\s_]+", " ", plain).rstrip(".: ")
+
+
+def bare(name: str) -> str:
+    """The key of a column's name without a unit in brackets: ``Age (days)`` is ``age``."""
+    return BRACKET.sub("", key(name))
+
+
+def find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> tuple[int, int, int]:
+    """The likeliest header among the first rows: how many wanted names it has, its width, and its position."""
+    best = (0, 0, 0)
+    for position, row in enumerate(rows):
+        names = [cell for cell in row if isinstance(cell, str) and len(cell) < 200 and cell.strip(SPACES)]
+        hits = len({key(name) for name in names if key(name) in wanted or bare(name) in wanted})
+        if (hits, len(names)) > best[:2] and (hits > best[0] or not hits):
+            best = (hits, len(names), position)
+    return best
+
+
+def cell_text(cell: Any) -> str:
+    """One cell as it would be typed. Nothing is empty text, and a whole number has no point."""
+    if isinstance(cell, str):
+        return cell
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def raw_text(column: pd.Series) -> pd.Series:
+    """A column as text, with its spaces."""
+    if isinstance(column.dtype, pd.StringDtype):
+        return (column.fillna("") if column.hasnans else column).astype("str")
+    if column.dtype == object:
+        return pd.Series([cell_text(cell) for cell in column], column.index, dtype="str")
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return pd.Series(pd.array([cell_text(value) for value in values], dtype="str").take(codes), column.index)
+
+
+def is_blank(column: pd.Series) -> np.ndarray:
+    """Which cells hold nothing."""
+    if column.dtype.kind in "biufmM":
+        return column.isna().to_numpy()
+    return (raw_text(column).str.strip(SPACES) == "").to_numpy()
