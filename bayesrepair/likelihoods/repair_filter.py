@@ -30,8 +30,8 @@ BIRTH, WEIGHT, _BASE, _BY_Z, _BY_SHAPE, _BY_Q, _BY_PM, _BY_REPAIR = range(8)
 _RELATIVE, _LOAD, _LOG_SPARED, _SPARED_Z, _SPARED_Q, _G, _R, ROWS = range(8, 16)
 
 _MOST_LOG = 600.0  # of Ω, so that a weight of 0 never meets an infinite derivative
-_MARGIN = 46.0  # a candidate is dropped where the log of its share is this far below 0
-_NEGLIGIBLE = -37.0  # the log of a share that rounding hides
+_MARGIN = 52.0  # a candidate is dropped where the log of its share is this far below 0
+_NEGLIGIBLE = -35.0  # the log of a share that rounding hides
 _FEWEST = 8  # candidates below which dropping saves nothing
 _NUDGE = 1e-100  # stands in for a chance of 0, so that the derivative by it exists
 
@@ -58,7 +58,7 @@ def run_filter(
     while True:
         value, certain = _forward(theta, times, kinds, has_crew, margin, nudge, work, oldest, trace, gradient)
         if not certain:
-            margin = 8.0 * margin if margin < 1e4 else math.inf
+            margin = 3.0 * margin if margin < 1e4 else math.inf
             continue
         at_bound = False
         for slot in range(P_PERFECT_PM, WIDTH):
@@ -110,7 +110,7 @@ def _forward(
         _loads(work, begin, end, now, log_scale, shape)
         if has_crew:
             _spare(work, begin, end, shape, q)
-        if kind == FAILED or kind == CAUGHT:
+        if kind != PLANNED:
             _meet_event(work, begin, end, shape, failing if kind == FAILED else catching, kind == CAUGHT)
             failures += kind == FAILED
             catches += kind == CAUGHT
