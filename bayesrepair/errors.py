@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 # The frames of cached properties belong to functools. The last letter is left off because the test is for a prefix.
 _INSIDE = (os.path.dirname(__file__), functools.__file__[:-1])
-_SILENT = ContextVar("silent", default=False)
+_DROPPED: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("dropped", default=None)
 
 
 class DataError(ValueError):
@@ -30,15 +30,21 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
-    if not _SILENT.get():
+    if (dropped := _DROPPED.get()) is None:
         warnings.warn(message, category, skip_file_prefixes=_INSIDE)
+    else:
+        dropped.append((message, category))
 
 
 @contextmanager
-def silence() -> Iterator[None]:
-    """Drop the package's warnings in this thread alone, for work on data of which the user has been warned."""
-    token = _SILENT.set(True)
+def silence() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Drop the package's warnings in this thread alone, for work on data of which the user has been warned.
+
+    The block is given a list, which fills with the message and the category of each.
+    """
+    dropped: list[tuple[str, type[Warning]]] = []
+    token = _DROPPED.set(dropped)
     try:
-        yield
+        yield dropped
     finally:
-        _SILENT.reset(token)
+        _DROPPED.reset(token)

@@ -77,6 +77,11 @@ class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, Wea
 
         write_report(self, path, **options)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        from bayesrepair.inference.storage import rebuilt
+
+        return rebuilt, (self.model.to_json(), self.data, self._idata, self._record)
+
     def __repr__(self) -> str:
         return display.as_text(self)
 

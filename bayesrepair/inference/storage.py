@@ -1,0 +1,150 @@
+"""A fit as one netCDF file. docs/saved-fits.md describes the format, which must stay readable for good."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import xarray as xr
+
+import bayesrepair
+from bayesrepair.builders.model import Model
+from bayesrepair.data.atomic import replacing
+from bayesrepair.errors import DataError, silence
+from bayesrepair.inference.fit import Fit
+from bayesrepair.inference.record import Record
+from bayesrepair.inference.storage_columns import decode_frame, decode_labels, encode_frame, encode_labels
+
+FORMAT = 1
+_FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))
+_DATA = "bayesrepair_data"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_CHECKED_FROM = 256  # values. A checksum's index costs more bytes than a smaller array holds.
+_AGAIN = "Copy it again from where it came, or fit and save again."
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write a fit. Whatever goes wrong, a file that was there stays whole."""
+    groups = {node.path: encode_labels(node.to_dataset(inherit=False)) for node in fit.idata.subtree}
+    groups["/"] = groups["/"].assign_attrs(
+        {
+            _FORMAT: FORMAT,
+            _VERSION: bayesrepair.__version__,
+            _MODEL: fit.model.to_json(),
+            _RECORD: json.dumps(fit._record.encode()),
+        }
+    )
+    if fit._record.has_data:
+        frame, settings = fit.model._store(fit.data)
+        groups[f"/{_DATA}"] = encode_frame(frame).assign_attrs(settings=json.dumps(settings))
+    # Draws are noise, on which compression spends much time and gains little.
+    packing = {f"/{_DATA}": {"zlib": True, "complevel": 1, "shuffle": True}}
+    encoding = {
+        name: {
+            variable: {"fletcher32": True, **packing.get(name, {})}
+            for variable, values in group.data_vars.items()
+            if values.size >= _CHECKED_FROM and values.dtype.kind in "biuf"
+        }
+        for name, group in groups.items()
+    }
+    # Made in memory, because HDF5 cannot recover from a disk that fills while it writes.
+    content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf", encoding=encoding)
+    with replacing(path) as file:
+        file.write(content)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that ``Fit.save`` wrote. No code in the file is run, and nothing is compiled.
+
+    Raises:
+        DataError: The file is missing, cut off, damaged, not a fit, or of a newer format. The message says which.
+    """
+    name = os.fspath(path)
+    try:
+        file = Path(name).expanduser().open("rb")
+    except OSError as error:
+        raise DataError(f"{name} cannot be opened: {error.strerror}. Give the path of a saved fit.") from None
+    with file:
+        _check_signature(file, name)
+        version = None
+        try:
+            version = _check_format(file, name)
+            file.seek(0)
+            with xr.open_datatree(file, engine="h5netcdf") as tree:
+                return _fit_of(tree.load())
+        except _Refusal as refusal:
+            raise DataError(str(refusal)) from None
+        except MemoryError:
+            raise
+        except Exception as error:  # HDF5, xarray and JSON each have their own ways to fail on bad bytes
+            if version is not None and _numbers(version) > _numbers(bayesrepair.__version__):
+                raise DataError(f"{_newer(name, version)} ({error})") from error
+            raise DataError(f"{name} is damaged, and cannot be read as a fit ({error}). {_AGAIN}") from error
+
+
+def rebuilt(model: str, data: Any, idata: xr.DataTree, record: Record) -> Fit:
+    """A fit from its parts, the model as JSON: for ``load`` and for pickle."""
+    described = Model.from_json(model)
+    with silence():  # the user was warned of these data when the fit was made
+        binding = described._bind(data if record.has_data else described._blank(record.labels), record.labels)
+        _ = binding.parameters, getattr(binding, "log", None)
+    return Fit(binding, idata, record)
+
+
+class _Refusal(Exception):
+    """A file that is whole, but not ours to read."""
+
+
+def _check_signature(file: BinaryIO, name: str) -> None:
+    head, size = file.read(64), file.seek(0, os.SEEK_END)
+    if not head:
+        raise DataError(f"{name} is empty: it was cut off, or never written. {_AGAIN}")
+    if not _SIGNATURE.startswith(head[:8]):
+        raise DataError(
+            f"{name} is not a fit that bayesrepair saved: it is not a netCDF-4 file. A log of events is read by "
+            "br.read, and br.load reads what fit.save wrote."
+        )
+    # HDF5's superblock says where the file ends, at a place that depends on its version.
+    place = {0: 40, 1: 44}.get(head[8], 28) if len(head) == 64 else 0
+    whole = int.from_bytes(head[place : place + 8], "little") if place else None
+    if whole is None or size < whole:
+        of_whole = f" of its {whole:,}" if whole else ""
+        raise DataError(f"{name} is cut off: it has only {size:,}{of_whole} bytes. {_AGAIN}")
+
+
+def _check_format(file: BinaryIO, name: str) -> str:
+    """Refuse another program's file, or a later format, before any array is read. Gives the writer's version."""
+    with h5py.File(file, "r") as root:
+        if _FORMAT not in root.attrs:
+            arviz = " It holds draws, which xarray.load_datatree reads." if "posterior" in root else ""
+            raise _Refusal(f"{name} is not a fit that bayesrepair saved: another program wrote it.{arviz}")
+        number, version = int(root.attrs[_FORMAT].item()), root.attrs.get(_VERSION, "")
+    version = version.decode() if isinstance(version, bytes) else str(version)
+    if number > FORMAT:
+        raise _Refusal(f"{_newer(name, version)} Its format is {number}, and this version reads up to {FORMAT}.")
+    return version
+
+
+def _newer(name: str, version: str) -> str:
+    return (
+        f"{name} was saved by a newer bayesrepair ({version}; this is {bayesrepair.__version__}). "
+        "Upgrade to load it. Until then xarray.load_datatree reads its draws."
+    )
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".") if part.isdecimal()]
+
+
+def _fit_of(tree: xr.DataTree) -> Fit:
+    groups = {node.path: decode_labels(node.to_dataset(inherit=False)).drop_encoding() for node in tree.subtree}
+    said = {key: groups["/"].attrs.pop(key) for key in (_FORMAT, _VERSION, _MODEL, _RECORD)}
+    record, data = Record.decode(json.loads(said[_RECORD])), None
+    if record.has_data:
+        stored = groups.pop(f"/{_DATA}")
+        with silence():
+            data = Model.from_json(said[_MODEL])._restore(decode_frame(stored), json.loads(stored.attrs["settings"]))
+    fit = rebuilt(said[_MODEL], data, xr.DataTree.from_dict(groups), record)
+    _ = fit._draws  # a parameter that is missing shows here, and not in some later answer
+    return fit
