@@ -1,5 +1,7 @@
 """Data sets by name, for tests."""
 
+import importlib.util
+import json
 import warnings
 from functools import cache
 from pathlib import Path
@@ -29,3 +31,20 @@ def dataset(name):
             return br.datasets.load(name)
         example = ROOT / "tests" / "examples" / f"{name}.csv"
         return br.read(example if example.exists() else shared(f"data/external/{name}.csv"))
+
+
+def reference(name):
+    """Right answers from an independent, slow implementation."""
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def case_name(case):
+    return "-".join(map(str, [case["data"], *case["options"].values()]))
+
+
+def gallery(name):
+    """A file of models/, as a module."""
+    spec = importlib.util.spec_from_file_location(f"gallery_{name}", ROOT / "models" / f"{name}.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

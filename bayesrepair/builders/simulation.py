@@ -100,9 +100,8 @@ def _positions(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
     labels = pd.Index(labels).astype(str)
     positions = systems.astype(str).get_indexer(labels)
     if (positions < 0).any():
-        raise ValueError(
-            f"{what} names the system {listing(labels[positions < 0].unique())}, but the systems are {listing(systems)}."
-        )
+        strays = labels[positions < 0].unique()
+        raise ValueError(f"{what} names the system {listing(strays)}, but the systems are {listing(systems)}.")
     return positions
 
 
@@ -166,10 +165,10 @@ def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.
     extra = extra.drop(columns=list(OF_THE_EVENT), errors="ignore")
     owner = np.repeat(np.arange(len(counts)), counts)
     # A gap can be shorter than the spacing of numbers, but no two events may share an age, nor one lie at entry.
-    ages = np.maximum(drawn[:, 0], np.nextafter(np.maximum(events.start[owner], 1e-300), np.inf))
-    for row in np.flatnonzero((np.diff(ages) <= 0) & (np.diff(owner) == 0)) + 1:
-        while row < len(ages) and owner[row] == owner[row - 1] and ages[row] <= ages[row - 1] * (1 + 1e-13):
-            ages[row] = ages[row - 1] * (1 + 2e-13)
+    ages = np.maximum(drawn[:, 0], np.nextafter(np.maximum(events.start[owner], 1e-30), np.inf))
+    for row in np.flatnonzero((np.diff(ages) <= 1e-12 * ages[1:]) & (np.diff(owner) == 0)) + 1:
+        while row < len(ages) and owner[row] == owner[row - 1] and ages[row] <= ages[row - 1] * (1 + 1e-12):
+            ages[row] = ages[row - 1] * (1 + 2e-12)
             row += 1
     latest = np.zeros(len(counts))
     np.maximum.at(latest, owner, ages)

@@ -82,6 +82,9 @@ def renewal_marginal(
 
     They are by the order, the load, the power, the log of the open gap, the tail's shape and the two parameters.
     """
+    if frailty != NONE and order > 0.0 and not load > 1e-280:
+        # The load has underflowed, and with it the wall that keeps a^order from making any history likely.
+        return math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     if frailty == TWO_POINT:
         good, bad = _levels(first, second, scratch)
         log_good, log_bad = scratch[1], scratch[2]
@@ -101,20 +104,21 @@ def renewal_marginal(
             d_first,
             d_second,
         )
-    if frailty == GAMMA and first * (1 + order * power) > 1e-7:
-        if scratch[SCRATCH] < 0.0:
-            scratch[SCRATCH] = 0.0
-            scratch[SCRATCH + 1], scratch[SCRATCH + 2] = gamma_constant(first)
-        constant = (scratch[SCRATCH + 1], scratch[SCRATCH + 2])
-        found = integrate_gamma(first, constant, order, load, power, tail, scratch)
-        return found[0], found[1], found[2], found[3], found[4], found[5], found[6], 0.0
-    value, tail_slope, tail_bend, d_shape = log_tail(tail, 0.0)
-    d_variance = 0.0
-    if frailty == GAMMA:  # a variance so small that its first-order term is all
-        slope = order - power * load + tail_slope
-        d_variance = 0.5 * (slope * slope - slope - power * power * load + tail_bend)
-        value += math.log1p(first * d_variance)
-    return value - load, 0.0, -1.0, 0.0, tail_slope, d_shape, d_variance, 0.0
+    value = tail_slope = d_shape = d_variance = 0.0
+    if frailty == NONE or first < 1e-6:
+        value, tail_slope, tail_bend, d_shape = log_tail(tail, 0.0)
+        if frailty == GAMMA:  # Laplace's approximation, which at so small a variance beats the quadrature's gradient
+            slope, bend = order - power * load + tail_slope, power * power * load - tail_bend
+            damping = 1 / (1 + first * bend)
+            d_variance = 0.5 * (slope * slope * damping * damping - bend * damping - slope)
+            value += 0.5 * (first * (slope * slope * damping - slope) + math.log(damping))
+    if frailty == NONE or first < 1e-9:
+        return value - load, 0.0, -1.0, 0.0, tail_slope, d_shape, d_variance, 0.0
+    if scratch[SCRATCH] < 0.0:
+        scratch[SCRATCH] = 0.0
+        scratch[SCRATCH + 1], scratch[SCRATCH + 2] = gamma_constant(first)
+    found = integrate_gamma(first, (scratch[SCRATCH + 1], scratch[SCRATCH + 2]), order, load, power, tail, scratch)
+    return found[0], found[1], found[2], found[3], found[4], found[5], d_variance if first < 1e-6 else found[6], 0.0
 
 
 @inner

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from bayesrepair.components.renewal import Tail, log_tail
-from bayesrepair.ops.jit import inner, summing
+from bayesrepair.ops.jit import inline, inner, summing
 from bayesrepair.ops.special import stirling_rest
 from bayesrepair.ops.vector import vector_exp
 
@@ -54,22 +54,29 @@ def _offset(node: float, shrink: float) -> float:
     return node - _FOLD * shrink
 
 
+@inline
+def _excess(x: float) -> float:
+    """exp(x) - 1 - x. Under a tiny variance it is multiplied by a huge k, so it must keep its digits near 0."""
+    series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040)))))
+    return series if abs(x) < 0.02 else vector_exp(min(x, 300.0)) - 1.0 - x
+
+
 @summing
 def _pass(
     first: float, shrink: float, step: float, terms: tuple[float, float, float, float], scratch: np.ndarray
 ) -> tuple[float, float, float, float, float]:
-    """Sums over one pass of nodes: of the weights, and of them times d, exp(d) - 1, exp(power d) and d exp(power d)."""
-    rising, own, loaded, power = terms
+    """Sums over one pass of nodes: of the weights, and of them times d, its excess, exp(power d) and d exp(power d)."""
+    lean, own, loaded, power = terms
     weights = by_offset = by_own = by_loaded = by_both = 0.0
     for node in range(_NODES):
         stretch = shrink * _SHRINK[node]
         d = step * (first + node - _FOLD * stretch)
-        grown, powered = vector_exp(min(d, 300.0)) - 1.0, vector_exp(min(power * d, 300.0))
-        weight = (1.0 + stretch) * vector_exp(rising * d - own * grown - loaded * (powered - 1.0) + scratch[node])
+        excess, powered = _excess(d), vector_exp(min(power * d, 690.0))
+        weight = (1.0 + stretch) * vector_exp(lean * d - own * excess - loaded * (powered - 1.0) + scratch[node])
         scratch[node] = weight
         weights += weight
         by_offset += weight * d
-        by_own += weight * grown
+        by_own += weight * excess
         by_loaded += weight * powered
         by_both += weight * d * powered
     return weights, by_offset, by_own, by_loaded, by_both
@@ -106,7 +113,8 @@ def integrate_gamma(
         return math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     first = max(-reach, -_EVEN - _FOLD * math.log(max((reach - _EVEN) / _FOLD, 1.0)))
     shrink = math.exp(-(first + _EVEN) / _FOLD)
-    peak = log_tail(tail, u)[0]
+    peak, excess = log_tail(tail, u)[0], _excess(u)
+    grown = excess + u
 
     weights = by_offset = by_own = by_loaded = by_both = by_gap = by_shape = 0.0
     for _ in range(2000):
@@ -116,7 +124,7 @@ def integrate_gamma(
             for node in range(_NODES):
                 value, slope, _, d_shape = log_tail(tail, u + step * _offset(first + node, shrink * _SHRINK[node]))
                 scratch[node], scratch[_NODES + node], scratch[2 * _NODES + node] = value - peak, slope, d_shape
-        sums = _pass(first, shrink, step, (rising, own, loaded, power), scratch)
+        sums = _pass(first, shrink, step, (order - k * grown, own, loaded, power), scratch)
         weights, by_offset, by_own = weights + sums[0], by_offset + sums[1], by_own + sums[2]
         by_loaded, by_both = by_loaded + sums[3], by_both + sums[4]
         if tailed:
@@ -127,12 +135,11 @@ def integrate_gamma(
         if first > 1.0 and not scratch[_NODES - 1] > 1e-10 * weights:
             break
 
-    grown = math.expm1(u)
     mean = 1 / weights
     powered = loaded / load if load > 0.0 else 0.0
-    d_k = constant[1] + (u - grown) + (by_offset - (1 + grown) * by_own) * mean
+    d_k = constant[1] - excess - (grown * by_offset + (1 + grown) * by_own) * mean
     return (
-        constant[0] + k * (u - grown) + order * u - loaded + peak + math.log(step * weights),
+        constant[0] - k * excess + order * u - loaded + peak + math.log(step * weights),
         u + by_offset * mean,
         -powered * by_loaded * mean,
         -loaded * (u * by_loaded + by_both) * mean,
@@ -172,7 +179,7 @@ def draw_gamma(variance: float, order: float, load: float, power: float, tail: T
 @inner
 def _log_density(d: float, mode: float, terms: tuple[float, float, float, float], tail: Tail) -> tuple[float, float]:
     rising, own, loaded, power = terms
-    grown, powered = math.exp(min(d, 300.0)), math.exp(min(power * d, 300.0))
+    grown, powered = math.exp(min(d, 300.0)), math.exp(min(power * d, 690.0))
     value, slope, _, _ = log_tail(tail, mode + d)
     return (
         rising * d - own * (grown - 1) - loaded * (powered - 1) + value,

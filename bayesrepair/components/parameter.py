@@ -45,8 +45,9 @@ class Anchor:
     """Tells the sampler to move a scale along the ridge that the data make.
 
     The data fix the expected count at a typical age, (age / scale)^power, far better than the scale or the power.
-    So the sampler's coordinate is u = spread (power log(age / centred scale) - log count), in which the posterior is
-    nearly round. The centred scale is the scale at the covariates' means, and the default prior is on it, so that
+    So the sampler's coordinate is u = w (power log(age / centred scale) - log count), in which the posterior is nearly
+    round. Under a renewal law of shape s, w = 2 s / (1 + s), since a small shape blurs the count.
+    The centred scale is the scale at the covariates' means, and the default prior is on it, so that
     moving a covariate's zero changes nothing.
 
     Attributes:
@@ -56,6 +57,7 @@ class Anchor:
         power, spread: The keys of the trend's and of the renewal law's shape, where the model has them.
         means: For each coefficient's key, the mean of its covariate.
         means_power: The key of the parameter by which coef · x is divided to act on the log of the scale.
+        where: What the centred scale is, for the printed priors.
     """
 
     scale: str
@@ -66,6 +68,7 @@ class Anchor:
     spread: str | None = None
     means: Mapping[str, float] = field(default_factory=dict)
     means_power: str | None = None
+    where: str = "at the covariates' means"
 
     def shift(self, values: Mapping[str, Any]) -> Any:
         """The log of the scale over the centred scale, from arrays or tensors by key."""

@@ -11,7 +11,7 @@ import numpy as np
 from numba import carray, types
 
 from bayesrepair.components.distributions import log_prior
-from bayesrepair.ops.jit import callback, inner, kernel, pointer
+from bayesrepair.ops.jit import callback, caller, inner, kernel, pointer
 from bayesrepair.ops.layout import total
 
 LINEAR, ABOVE, BELOW, BETWEEN, ANCHORED = range(5)
@@ -20,7 +20,10 @@ SLOT, MAP, ORIGIN, WIDTH, FAMILY, A, B, C = range(8)
 LOG_AGE, LOG_COUNT, POWER, SPREAD, MEANS_POWER, CENTRED_PRIOR, COLUMNS = range(8, 15)
 # The handle: the likelihood's address, whether priors count, the table's rows, then an address and a size an array.
 KERNEL, WITH_PRIORS, ROWS, REALS, INTS, WEIGHTS, TEMPLATE, MEANS, TABLE, CENTRE, FACTOR = 0, 1, 2, *range(3, 19, 2)
-HANDLE_SIZE = FACTOR + 2
+EVALUATE, HANDLE_SIZE = FACTOR + 2, FACTOR + 3  # last, the address of ``evaluate``, so that it is compiled only once
+
+_SIGNATURE = types.float64(types.int64[::1], types.float64[::1], types.float64[::1], types.float64[::1], types.int64)
+_call = caller(_SIGNATURE)
 
 
 @inner
@@ -31,6 +34,11 @@ def _reals(handle: np.ndarray, entry: int) -> np.ndarray:
 @inner
 def _at(theta: np.ndarray, slot: float) -> float:
     return theta[int(slot)] if slot >= 0 else 1.0
+
+
+@inner
+def _spread(theta: np.ndarray, slot: float) -> float:
+    return 2 / (1 + 1 / _at(theta, slot))
 
 
 @inner
@@ -45,10 +53,11 @@ def _mapped(kind: float, origin: float, width: float, z: float) -> tuple[float, 
     return origin + step, step, 1.0
 
 
-@inner
-def _evaluate(
-    handle: np.ndarray, point: np.ndarray, theta: np.ndarray, gradient: np.ndarray, with_likelihood: bool
+@callback(_SIGNATURE)
+def evaluate(
+    handle: np.ndarray, point: np.ndarray, theta: np.ndarray, gradient: np.ndarray, with_likelihood: int
 ) -> float:
+    """The log density at a point. It fills ``theta`` and, unless only that is wanted, ``gradient``."""
     size, with_priors = handle[ROWS], handle[WITH_PRIORS]
     table = carray(pointer(handle[TABLE]), (size, COLUMNS), np.float64)
     template, means = _reals(handle, TEMPLATE), _reals(handle, MEANS)
@@ -77,7 +86,7 @@ def _evaluate(
     for i in range(size):
         if table[i, MAP] == ANCHORED:
             # For an anchored scale, ``slope`` holds how far the log of the centred scale lies below the log age.
-            slope[i] = (table[i, LOG_COUNT] + z[i] / _at(theta, table[i, SPREAD])) / _at(theta, table[i, POWER])
+            slope[i] = (table[i, LOG_COUNT] + z[i] / _spread(theta, table[i, SPREAD])) / _at(theta, table[i, POWER])
             log_scale = table[i, LOG_AGE] - slope[i] + shift / _at(theta, table[i, MEANS_POWER])
             theta[int(table[i, SLOT])] = math.exp(log_scale)
     if not with_likelihood:
@@ -88,7 +97,7 @@ def _evaluate(
 
     for i in range(size):
         if table[i, MAP] == ANCHORED:
-            power, spread = _at(theta, table[i, POWER]), _at(theta, table[i, SPREAD])
+            power, spread = _at(theta, table[i, POWER]), _spread(theta, table[i, SPREAD])
             divisor, scale = _at(theta, table[i, MEANS_POWER]), theta[int(table[i, SLOT])]
             by_centred = by_shift = by_theta[int(table[i, SLOT])] * scale
             if with_priors:
@@ -104,7 +113,8 @@ def _evaluate(
             if table[i, POWER] >= 0:
                 by_theta[int(table[i, POWER])] += (by_centred * slope[i] - with_priors) / power
             if table[i, SPREAD] >= 0:
-                by_theta[int(table[i, SPREAD])] += (by_centred * z[i] / (spread * power) - with_priors) / spread
+                by_log_spread = by_centred * z[i] / (spread * power) - with_priors
+                by_theta[int(table[i, SPREAD])] += by_log_spread * (1 - spread / 2) / _at(theta, table[i, SPREAD])
             by_z[i] = -by_centred / (spread * power)
     for i in range(size):
         if table[i, MAP] != ANCHORED:
@@ -126,7 +136,7 @@ def log_density(size: int, point: np.ndarray, gradient: np.ndarray, result: np.n
     """The signature is nutpie's. A positive code tells it to reject the step, and go on."""
     handle = carray(user_data, HANDLE_SIZE, np.int64)
     theta = np.empty(handle[TEMPLATE + 1])
-    result[0] = _evaluate(handle, carray(point, size), theta, carray(gradient, size), size > 0)
+    result[0] = _call(handle[EVALUATE], (handle, carray(point, size), theta, carray(gradient, size), 1))
     return 0 if result[0] > -math.inf else 4
 
 
@@ -148,4 +158,4 @@ def evaluate_all(
     thetas: np.ndarray,
 ) -> None:
     for row in range(values.size):
-        values[row] = _evaluate(handle, points[row], thetas[row], gradients[row], with_likelihood)
+        values[row] = _call(handle[EVALUATE], (handle, points[row], thetas[row], gradients[row], with_likelihood))

@@ -9,7 +9,7 @@ from bayesrepair.builders.binding import Binding
 from bayesrepair.builders.values import priors_in_force
 from bayesrepair.components.prior import Prior
 from bayesrepair.errors import ConvergenceWarning, warn
-from bayesrepair.inference.density import log_density
+from bayesrepair.inference.density import evaluate
 from bayesrepair.inference.diagnostics import diagnose
 from bayesrepair.inference.fit import Fit
 from bayesrepair.inference.maximum import check_representable
@@ -27,9 +27,9 @@ MOST_STORED = 20_000_000
 def draw(binding: Binding, settings: Settings, random_seed: int | np.random.Generator | None) -> list[Sample]:
     """The posterior of each independent part of a binding, and nothing else: for refits."""
     generator = np.random.default_rng(random_seed)
-    if not (binding.pooled.kernel.ready and log_density.ready):
+    if not (binding.pooled.kernel.ready and evaluate.ready):
         with progress("Compiling, on first use only", 1, show=settings.progressbar, at_once=True):
-            _ = binding.pooled.kernel.address, log_density.address
+            _ = binding.pooled.kernel.address, evaluate.address
     targets = [target for part in binding.parts if (target := Target(part, posterior=True)).size]
     with progress("Sampling", 100, show=settings.progressbar) as bar:
         return [sample(target, settings, generator, lambda done: bar.update(100 * done - bar.n)) for target in targets]

@@ -14,7 +14,7 @@ from bayesrepair.builders.binding import Binding
 from bayesrepair.builders.values import nested, users_priors
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
-from bayesrepair.errors import DataError
+from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.climbing import find_peaks
 from bayesrepair.inference.profiles import Profiler
 from bayesrepair.inference.target import Target
@@ -71,6 +71,11 @@ def maximum_likelihood(binding: Binding) -> "MaximumLikelihood":
     return MaximumLikelihood(binding, best)
 
 
+def _found_again(model: Any, data: Any) -> "MaximumLikelihood":
+    with silence():
+        return model.mle(data)
+
+
 class MaximumLikelihood:
     """What ``mle`` gives.
 
@@ -80,6 +85,10 @@ class MaximumLikelihood:
 
     def __init__(self, binding: Binding, best: Highest) -> None:
         self._binding, self._best = binding, best
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A target holds addresses, which mean nothing in another process. The search is quick and has no seed.
+        return _found_again, (self._binding.model, self._binding.data)
 
     @property
     def params(self) -> dict[str, Any]:

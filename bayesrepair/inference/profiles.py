@@ -21,9 +21,6 @@ class Profiler:
         self.target, self.peaks = target, peaks
         self.keys = [parameter.key for parameter in target.free]
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return _restored, (self.target.binding, self.peaks)
-
     def _tops(self, within: float) -> dict[str, np.ndarray]:
         near = [peak.point for peak in self.peaks if peak.height >= self.peaks[0].height - within]
         return self.target.values(np.array(near[:8]))
@@ -131,8 +128,3 @@ class Profiler:
             fixed = {key: float(values[i]) for (key, values), i in zip(inner.items(), index, strict=True)}
             drops[index], near = self._best(fixed, near, thorough=len(axes) == 1 or index[-1] == 0)
         return drops
-
-
-def _restored(binding: object, peaks: list[Peak]) -> Profiler:
-    """A target holds addresses, which mean nothing in another process: it is made anew."""
-    return Profiler(Target(binding, posterior=False), peaks)  # type: ignore[arg-type]

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
+from scipy.special import chdtri
 
 from bayesrepair.builders.binding import Binding
 from bayesrepair.builders.values import centred_anchors, within_range
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
+from bayesrepair.components.wording import number
 from bayesrepair.inference.climbing import climb
+from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.target import Target
 
 _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% interval
@@ -35,11 +39,24 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
             found.append(pile)
         elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
             found.append(f"The data set no upper bound on {key}: the top of its interval is the prior's.")
-        elif prior != parameter.default and not 0.001 < np.median(ranks) < 0.999:
-            found.append(
-                f"The data pull {key} far into the tail of your prior {prior}. Check that prior, and its unit."
-            )
-    return found
+    return found + _conflicts(binding, priors, flat)
+
+
+def _conflicts(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
+    """The user's priors that hold the fit far from what the data alone would give."""
+    own = [p for p in binding.parameters if isinstance(priors[p.key], Prior) and priors[p.key] != p.default]
+    if not own or any(parameter.default is None for parameter in binding.parameters):
+        return []
+    best, thetas = highest(binding), binding.thetas(draws)
+    reached = (binding.pooled.pointwise(thetas[:: len(thetas) // 100 + 1]) @ binding.pooled.weights).max()
+    if best.loglik - reached < chdtri(best.free, 0.001) / 2:
+        return []
+    return [
+        f"The data and your prior for {p.key} disagree: alone, the data put it near {number(best.values[p.key])}. "
+        "Check that prior, and its unit."
+        for p in own
+        if not 0.001 < within_range(p, cast(Prior, priors[p.key])).cdf(best.values[p.key]) < 0.999
+    ]
 
 
 def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:

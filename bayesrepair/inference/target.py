@@ -88,7 +88,9 @@ class Target:
         # The handle holds bare addresses: these references keep the arrays alive for as long as it is.
         self._arrays = (layout.reals, layout.ints, layout.weights, self._template, self._means, self._table)
         described = [n for array in (*self._arrays, self.centre, self.factor) for n in (array.ctypes.data, array.size)]
-        self.handle = np.array([layout.kernel.address, self.posterior, self.size, *described], np.int64)
+        self.handle = np.array(
+            [layout.kernel.address, self.posterior, self.size, *described, d.evaluate.address], np.int64
+        )
 
     def whitened(self, centre: np.ndarray, covariance: np.ndarray) -> "Target":
         """The same function of coordinates in which a posterior with these moments is round."""
@@ -130,7 +132,7 @@ class Target:
                 if row[d.MAP] == d.ANCHORED:
                     power, spread, divisor = padded[:, row[d.POWER : d.CENTRED_PRIOR].astype(int)].T
                     centred = np.log(x) - thetas @ self._means / divisor
-                    share = spread * (power * (row[d.LOG_AGE] - centred) - row[d.LOG_COUNT])
+                    share = 2 / (1 + 1 / spread) * (power * (row[d.LOG_AGE] - centred) - row[d.LOG_COUNT])
                 elif row[d.MAP] != d.LINEAR:
                     share = np.log(share / (1 - share) if row[d.MAP] == d.BETWEEN else np.abs(share))
                 points[:, column] = share
