@@ -165,7 +165,7 @@ def test_the_tie_warning_comes_once_and_points_at_the_caller():
 def test_a_fit_says_when_the_ties_decide(name, gains):
     said = words(br.TrendRenewal(renewal="weibull").fit(dataset(name), random_seed=1))
     assert "The ties decide the conclusion" in said
-    printed = re.search(r"gains ([\d.]+) in .* and ([\d.]+) with them merged;", said).groups()
+    printed = re.search(r"gains ([\d.]+) in .*? and ([\d.]+) with them merged;", said).groups()
     assert [float(f"{float(gain):.3g}") for gain in printed] == list(gains)
     assert "ties" not in words(br.TrendRenewal().fit(dataset(name), random_seed=1))
 

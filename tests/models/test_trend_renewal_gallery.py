@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning")
 def potential(graph, names):
     """The likelihood of a file's model as a function of these variables, after a check of its gradient."""
     point = graph.initial_point(random_seed=1)
-    assert np.isfinite(graph.compile_dlogp(graph.continuous_value_vars, mode="FAST_COMPILE")(point)).all()
+    smooth = [variable for variable in graph.free_RVs if variable.dtype == "float64"]
+    assert np.isfinite(graph.compile_dlogp(smooth, mode="FAST_COMPILE")(point)).all()
     return pm.compile([graph[name] for name in names], graph["history"], mode="FAST_COMPILE")
 
 
