@@ -20,6 +20,8 @@ class HistoryBinding(Binding):
 
     #: The kinds of event that the model uses. It ignores the others, and says so.
     kinds: Sequence[int] = (FAILURE,)
+    #: The kinds of PM that the model takes as given, and a replicate therefore keeps.
+    scheduled: Sequence[int] = (PLANNED,)
     #: Whether the intensity depends on the time since an event. If so, ties are spread and late entry is refused.
     has_memory = True
     #: The names that ``state[MECHANISM]`` indexes, where the simulator tells mechanisms apart.
@@ -27,6 +29,11 @@ class HistoryBinding(Binding):
     #: The mean function of a new system and its rate, where they need no simulation. It takes rows of ``theta``,
     #: the sum coef · x of each and the ages, and gives two arrays of draws by ages.
     mean_function: Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
+
+    @property
+    def simulated(self) -> list[int]:
+        """The kinds of event that a replicate does not keep from the log."""
+        return [kind for kind in (FAILURE, CAUGHT) if kind not in self.scheduled]
 
     @property
     def uses_planned(self) -> bool:

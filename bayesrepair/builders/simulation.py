@@ -8,9 +8,7 @@ import pandas as pd
 
 from bayesrepair.builders.history_binding import HistoryBinding
 from bayesrepair.data.history import (
-    CAUGHT,
     END,
-    FAILURE,
     OF_THE_EVENT,
     PLANNED,
     READING,
@@ -119,13 +117,13 @@ def _by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
 def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
     """The stops of the binding's own data. A system with a count in ``most`` runs to that many events."""
     events, design = binding.events, binding.design
-    stops = np.flatnonzero(~np.isin(events.kind, (FAILURE, CAUGHT)) | bool(design.varying))
+    stops = np.flatnonzero(~np.isin(events.kind, binding.simulated) | bool(design.varying))
     most = np.zeros(len(events.end), np.int64) if most is None else np.array(most, np.int64)
     endless = (events.kind[stops] >= END) & (most[events.system[stops]] > 0)
     return Plan(
         np.searchsorted(stops, events.offsets),
         np.where(endless, np.inf, events.time[stops]),
-        (events.kind[stops] == PLANNED) & binding.uses_planned,
+        np.isin(events.kind[stops], binding.scheduled) & binding.uses_planned,
         design.rows[stops].flatten(),
         events.start.copy(),
         design.entry.flatten(),
@@ -175,7 +173,7 @@ def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.
     ends = np.where((plan.most > 0) & (counts == plan.most), latest, np.maximum(events.end, latest))
 
     # A value that was read at an event of the old log stays, as a reading.
-    happened = np.isin(events.kind, (FAILURE, CAUGHT))
+    happened = np.isin(events.kind, binding.simulated)
     is_end = events.kind >= END
     keep = is_end | ((events.time <= ends[events.system]) & (~happened | bool(binding.design.varying)))
     time = np.where(is_end, ends[events.system], events.time)[keep]
