@@ -27,7 +27,7 @@ class FrozenDict(dict[str, Any]):
         return FrozenDict, (dict(self),)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -37,7 +37,7 @@ def checked_priors(priors: Mapping[str, Any] | None, names: Sequence[str], model
     def checked(name: str, value: Any, nested: bool = False) -> Any:
         if isinstance(value, Mapping) and not nested:
             return FrozenDict({str(label): checked(f"{name}[{label}]", each, True) for label, each in value.items()})
-        if not (isinstance(value, Prior) or _is_number(value)):
+        if not (isinstance(value, Prior) or is_number(value)):
             raise ValueError(
                 f"The prior for {name} is {value!r}. Give a br.Prior, such as br.Prior('LogNormal', mu=0, sigma=1), "
                 "or a number that fixes the parameter."
@@ -62,7 +62,7 @@ def _entry(entries: Mapping[str, Any], parameter: Parameter) -> Any:
 
 
 def _check_range(parameter: Parameter, value: Any) -> float:
-    if not _is_number(value):
+    if not is_number(value):
         raise ValueError(f"{parameter.key} must be a finite number, not {value!r}.")
     low, high = parameter.lower, parameter.upper
     if not (low <= value <= high if parameter.closed else low < value < high):
@@ -122,7 +122,7 @@ def labels_of(params: Mapping[str, Any], model: "Model") -> Labels:
     """The names and labels of the parameters that ``params`` gives, with those that the model fixes."""
     if not isinstance(params, Mapping):
         raise ValueError(f"params must be a dict by parameter name, not {params!r}.")
-    fixed = {name: value for name, value in model.priors.items() if _is_number(value)}
+    fixed = {name: value for name, value in model.priors.items() if is_number(value)}
     labels: dict[str, tuple[str, ...] | None] = {}
     for name, value in {**fixed, **params}.items():
         also = model.priors.get(name)
@@ -146,7 +146,7 @@ def flat_entries(binding: Binding, params: Mapping[str, Any]) -> dict[str, Any]:
         entry = _entry(params, parameter)
         if entry is None:
             entry = _entry(binding.model.priors, parameter)
-            if not _is_number(entry):
+            if not is_number(entry):
                 keys = ", ".join(each.key for each in binding.parameters)
                 raise ValueError(f"No value is given for {parameter.key}. This model needs {keys}.")
         entries[parameter.key] = entry

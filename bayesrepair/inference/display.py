@@ -74,7 +74,7 @@ def priors(fit: Posterior) -> dict[str, str]:
         found[parameter.key] = (
             f"{prior}"
             + (f" cut to the range {cut.lower:g} to {cut.upper:g}" if cut != whole else "")
-            + (", at the covariates' means" if parameter.key in centred else "")
+            + (f", {centred[parameter.key].where}" if parameter.key in centred else "")
             + f", 95% from {number(low)} to {number(high)}"
             + (" (yours)" if parameter.name in said and prior != parameter.default else "")
         )
