@@ -1,9 +1,20 @@
-"""What every benchmark shares: the row that it reports, and how it takes a time."""
+"""What every benchmark shares: the row that it reports, its fleet, and how it takes a time."""
 
+import json
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import bayesrepair as br
+
+ROOT = Path(__file__).parent.parent
 
 
 @dataclass(frozen=True)
@@ -25,3 +36,29 @@ def median_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def fleet(systems: int, seed: int = 1) -> br.History:
+    """About ten failures a system from the full gamma-frailty model, each watched for a time of its own."""
+    model = br.TrendRenewal(renewal="weibull", frailty="gamma")
+    params = {"scale": 200, "shape": 1.4, "renewal_shape": 0.8, "frailty_variance": 0.4}
+    return model.simulate(params, np.linspace(800, 1200, systems), random_seed=seed)
+
+
+def in_new_process(*arguments: object, **environment: str) -> dict[str, float]:
+    """Run Python with these arguments, and give the JSON that it prints last."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | environment, cwd=ROOT, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def trial(name: str, *arguments: object, **environment: str) -> dict[str, float]:
+    """One of ``benchmarks.trials``, in a new process."""
+    return in_new_process("-m", "benchmarks.trials", name, *arguments, **environment)
+
+
+def medians(run: Callable[[], dict[str, float]], *names: str, repeats: int = 3) -> list[float]:
+    results = [run() for _ in range(repeats)]
+    return [statistics.median(result[name] for result in results) for name in names]
