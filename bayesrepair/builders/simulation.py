@@ -35,8 +35,8 @@ def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any 
     if np.ndim(ends) != 1 or not len(systems) or not systems.is_unique:
         raise ValueError("ends must have one age for each system, such as [730] * 40, or be a dict by system.")
     size, everyone = len(systems), np.arange(len(systems))
-    ends = _ages(ends, "ends")
-    starts = np.zeros(size) if starts is None else _ages(_by_system(starts, systems, "starts"), "starts")
+    ends = checked_ages(ends, "ends")
+    starts = np.zeros(size) if starts is None else checked_ages(_by_system(starts, systems, "starts"), "starts")
     if (starts > ends).any():
         raise ValueError(f"System {systems[np.argmax(starts > ends)]} starts after its end.")
     late = np.flatnonzero(starts > 0)
@@ -50,8 +50,8 @@ def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any 
     table = pd.DataFrame() if covariates is None else covariates
     is_readings = isinstance(table, pd.DataFrame) and {"system", "time"} <= set(table)
     if is_readings:
-        owner = _positions(table["system"], systems, "covariates")
-        rows.append(table.assign(system=owner, time=_ages(table["time"], "The covariates' time"), kind=READING))
+        owner = positions_of(table["system"], systems, "covariates")
+        rows.append(table.assign(system=owner, time=checked_ages(table["time"], "The covariates' time"), kind=READING))
     frame = pd.concat(rows, ignore_index=True)
     owner, time = frame["system"].to_numpy(), frame["time"].to_numpy()
     frame = frame[(time <= ends[owner]) & ((time >= starts[owner]) | (frame["kind"] == READING))]
@@ -67,10 +67,10 @@ def planned_ages(planned: Any, systems: pd.Index, ends: np.ndarray) -> tuple[np.
     """The system and the age of each planned PM, from an interval, ages for all, or ages for each system."""
     if isinstance(planned, Mapping):
         lists: list[Any] = [()] * len(systems)
-        for position, ages in zip(_positions(list(planned), systems, "planned"), planned.values(), strict=True):
+        for position, ages in zip(positions_of(list(planned), systems, "planned"), planned.values(), strict=True):
             lists[position] = ages
     elif np.isscalar(planned):
-        interval = _ages([planned], "planned")[0]
+        interval = checked_ages([planned], "planned")[0]
         if not interval * MOST_EVENTS > ends.sum():
             raise ValueError(f"planned={planned!r} is an interval that would make over {MOST_EVENTS:,} PM actions.")
         lists = [interval * np.arange(1, np.ceil(end / interval - 1e-9)) for end in ends]
@@ -81,10 +81,10 @@ def planned_ages(planned: Any, systems: pd.Index, ends: np.ndarray) -> tuple[np.
     else:
         raise ValueError(f"planned has {len(planned)} lists of ages for {len(systems)} systems.")
     owner = np.repeat(np.arange(len(systems)), [np.size(ages) for ages in lists])
-    return owner, _ages(np.concatenate([np.ravel(ages) for ages in lists]), "planned")
+    return owner, checked_ages(np.concatenate([np.ravel(ages) for ages in lists]), "planned")
 
 
-def _ages(values: Any, what: str) -> np.ndarray:
+def checked_ages(values: Any, what: str) -> np.ndarray:
     try:
         ages = np.array(values, float)
     except (TypeError, ValueError):
@@ -94,7 +94,7 @@ def _ages(values: Any, what: str) -> np.ndarray:
     return ages
 
 
-def _positions(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
+def positions_of(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
     labels = pd.Index(labels).astype(str)
     positions = systems.astype(str).get_indexer(labels)
     if (positions < 0).any():
@@ -108,7 +108,7 @@ def _by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
     if isinstance(values, Mapping):
         values = pd.Series(values)
     if isinstance(values, pd.Series) and not values.index.equals(pd.RangeIndex(len(values))):
-        values = values.iloc[np.argsort(_positions(values.index, systems, what))]
+        values = values.iloc[np.argsort(positions_of(values.index, systems, what))]
     if np.ndim(values) and len(values) != len(systems):
         raise ValueError(f"{what} has {len(values)} values for {len(systems)} systems.")
     return np.broadcast_to(np.asarray(values), len(systems))
