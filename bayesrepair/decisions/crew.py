@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 ALL = "(all)"
 _SIMULATED_DRAWS = 500
 _KNOWN_EVENTS = 1_000_000
+_FEW_EVENTS = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -167,17 +168,28 @@ def crew_effect(
     result = xr.Dataset({name: (list(coords), values.reshape(shape)) for name, values in measures.items()}, coords)
 
     notes = [f"This is with {name} set to {values:g}." for name, values in tried.items() if not values.ndim]
-    span = "the long run" if horizon == math.inf else f"a new unit's life up to the age {number(horizon)}"
-    upkeep = "no planned PM" if planned is None else f"planned PM every {number(interval)}"
+    span = "the long run" if horizon == math.inf else f"a new unit's life up to the age {horizon:,.6g}"
+    upkeep = "no planned PM" if planned is None else f"planned PM every {interval:,.6g}"
     notes.append(f"The figures are {'exact' if is_exact else 'simulated'} averages over {span}, with {upkeep}.")
     if planned is None and binding.count(PLANNED):
         notes.append("The log holds planned PM: give its interval as planned= to include it.")
-    if short := np.mean((crewed[:, :, runs.CUT_SHORT, 0] + naked[:, None, runs.CUT_SHORT, 0]).any(axis=1)):
-        notes.append(
+    if not is_exact:
+        notes += _limits_met(np.concatenate([crewed, naked[:, None]], axis=1), horizon)
+    return CrewEffect(result, binding.data.unit, tuple(notes))
+
+
+def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:
+    """Where the simulation fell short, from its tallies by draw and setting."""
+    found = []
+    if horizon < math.inf and (short := np.mean(tallies[:, :, runs.CUT_SHORT, 0].any(axis=1))):
+        found.append(
             f"In {chance(short)} of the draws a unit had too many events or PM to be followed to the end, and its "
             "figures cover the earlier part only. Give a shorter horizon."
         )
-    return CrewEffect(result, binding.data.unit, tuple(notes))
+    events = np.median(tallies[:, :, [runs.FAILURES, runs.CATCHES]].sum(axis=(2, 3)), axis=0).min()
+    if events < _FEW_EVENTS:
+        found.append(f"Events are so rare that a draw's simulation saw only about {events:.0f}: the figures are rough.")
+    return found
 
 
 def _expected(binding: Any, draws: Draws) -> np.ndarray:
