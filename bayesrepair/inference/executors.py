@@ -1,7 +1,7 @@
 """Running many independent tasks, here or on any ``concurrent.futures.Executor``, with the same results."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import closing
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ def outcomes[K: Hashable](
     *,
     description: str = "Fitting",
     progressbar: bool = True,
-) -> Iterator[tuple[K, Outcome]]:
+) -> Generator[tuple[K, Outcome]]:
     """Each task's key and outcome, as it ends. A task that fails, or whose worker is lost, does not stop the rest.
 
     Args:
@@ -80,7 +80,7 @@ def results[K: Hashable](
 ) -> dict[K, Any]:
     """What each task gave, in the order of ``tasks``. The first to fail raises its error, and the rest are dropped."""
     found = {}
-    with closing(outcomes(work, tasks, executor, **bar)) as ended:  # type: ignore[type-var]
+    with closing(outcomes(work, tasks, executor, **bar)) as ended:
         for key, outcome in ended:
             if outcome.error is not None:
                 raise outcome.error

@@ -75,7 +75,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
                 return _fit_of(tree.load())
         except _Refusal as refusal:
             raise DataError(str(refusal)) from None
-        except MemoryError:
+        except (MemoryError, ImportError):
             raise
         except Exception as error:  # HDF5, xarray and JSON each have their own ways to fail on bad bytes
             if version is not None and _numbers(version) > _numbers(bayesrepair.__version__):
