@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.covariates import fixed_values
-from bayesrepair.data.grid import grid_step, spoiled_grid
+from bayesrepair.data.grid import grid_step, rounded_grid, spoiled_grid
 from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, OF_THE_EVENT, START
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.data.log import Log
@@ -24,7 +24,7 @@ def check_order(log: Log) -> None:
         if log.kind[row] >= END and log.kind[row + 1] >= END:
             problem = f"has two ends, {first} and {second}. Keep one. If they are two units, give each its own label"
         elif log.kind[row] >= END:
-            problem = f"has {second} after its end, {first}. Correct the time, or move the end"
+            problem = f'has {second} after its end, {first}. Correct the time or the end; for gaps, give times="gaps"'
         elif log.kind[row] == START:
             problem = f"has two starts, {first} and {second}. Keep one"
         else:
@@ -62,6 +62,8 @@ def find_resolution(log: Log, seconds: float | None, needed: bool) -> float | No
             f"that step is in doubt. Most times lie on a grid of {coarse:.10g}, but {counted(len(off), 'row')} of "
             f"{len(times):,} not, such as {log.cite(off[0])}. Give resolution={coarse:.10g}, or the true step."
         )
+    if needed and not seconds:
+        step = rounded_grid(times, step) or step
     return None if step is None else step / scale
 
 
@@ -99,8 +101,8 @@ def look_alike_labels(labels: pd.Index) -> str:
     """A sentence on labels that differ only in case, spaces or leading zeros, or nothing."""
     if labels.dtype.kind in "iu":
         return ""
-    keys = labels.str.lower().str.replace("[ \t\xa0]+|^0+", "", regex=True)
-    if keys.is_unique:
+    keys = labels.str.lower().str.replace(" ", "").str.lstrip("0")
+    if len(keys.array.unique()) == len(keys):
         return ""
     twins = labels[keys.duplicated(keep=False)]
     example = labels[keys == keys[keys.duplicated()][0]]

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair.data.dates import DAY, SERIAL_OF_1970, SERIALS, looks_like_date, parse_dates
-from bayesrepair.data.numerals import not_available, readings
+from bayesrepair.data.numerals import not_available, plain_numbers, readings
 from bayesrepair.data.sheet import BRACKET, Sheet, bare, cell_text, key
 from bayesrepair.data.table import Table
 from bayesrepair.errors import DataError
@@ -42,7 +41,7 @@ class _Argument(Table):
 
     def error(self, position: int, message: str) -> DataError:
         hint = ' It may also be "last_event".' if "end" in self else ""
-        return DataError(f"{self.name} takes an age or a date: {message.split('. Write')[0].rstrip('.')}.{hint}")
+        return DataError(f"{self.name} takes an age or a date: {message.replace(', or remove the row', '')}{hint}")
 
 
 def settle_unit(table: Table, unit: str | None) -> str | None:
@@ -69,24 +68,17 @@ class Clock:
         self, table: Table, register: Table | None, given: dict[str, Any], unit: str | None, dayfirst: bool | None
     ) -> None:
         self.unit, self._table, self._dayfirst = unit, table, dayfirst
-        self.given = {
-            role: self._read(_Argument(role, value), [role], True)[role]
-            for role, value in given.items()
-            if value is not None
-        }
-        self.register: dict[str, Times] = {}
+        arguments = {role: _Argument(role, value) for role, value in given.items() if value is not None}
         roles = [role for role in ("tstart", "time") if role in table]
-        is_dated = any(_holds_dates(table.cells(role)) for role in roles)
-        if register is not None:
-            marks = [role for role in ("installed", "retired", "start", "end") if role in register]
-            self.register = self._read(register, marks, False, is_dated or self._any_date())
-        self.log = self._read(table, roles, True, is_dated)
-        if not is_dated and self._numbers_are_dates():
-            self.log = self._read(table, roles, True, True)
-        self.dated = self.log["time"].dated
+        self._read_marks(register, arguments, False)
+        self.dated = any(_holds_dates(table.cells(role)) for role in roles)
+        if not self.dated:
+            self.log = self._read(table, roles, [], True)
+            self.dated = self._numbers_are_dates()
         if self.dated:
             self.unit = self.unit or "days"
-            self.seconds()
+            self.log = self._read(table, roles, roles, True)
+            self._read_marks(register, arguments, True)
         self._level_zones()
 
     def seconds(self) -> float:
@@ -102,10 +94,22 @@ class Clock:
     def _any_date(self) -> bool:
         return any(times.dated for times in (*self.given.values(), *self.register.values()))
 
-    def _read(self, table: Table, roles: list[str], required: bool, expect_dates: bool = False) -> dict[str, Times]:
+    def _read_marks(self, register: Table | None, arguments: dict[str, _Argument], serials: bool) -> None:
+        """The times of the register and the arguments. With ``serials``, a spreadsheet's day numbers are dates."""
+        # No age is 20,000 days, but it may well be so many hours.
+        long_unit = serials and self.seconds() >= DAY
+
+        def read(table: Table, required: bool) -> dict[str, Times]:
+            roles = [role for role in ("installed", "retired", "start", "end") if role in table]
+            numbers = {role: long_unit or (serials and role in ("installed", "retired")) for role in roles}
+            dated = [role for role in roles if _holds_dates(table.cells(role), numbers[role])]
+            return self._read(table, roles, dated, required)
+
+        self.given = {role: read(table, True)[role] for role, table in arguments.items()}
+        self.register = {} if register is None else read(register, False)
+
+    def _read(self, table: Table, roles: list[str], dated: list[str], required: bool) -> dict[str, Times]:
         """Several columns of one table. Those of dates are parsed as one, so that each may show the other's order."""
-        expected = _holds_dates if not expect_dates else partial(_holds_dates, numbers=True)
-        dated = [role for role in roles if (required and expect_dates) or expected(table.cells(role))]
         found = {role: Times(self._numbers(table, role, required)) for role in roles if role not in dated}
         if dated:
             cells = [table.cells(role) for role in dated]
@@ -134,8 +138,10 @@ class Clock:
         """Whether a log of plain numbers holds a spreadsheet's day numbers, or dates like 20241231."""
         values = self.log["time"].values
         named = "date" in bare(self._table.heading("time")).split()
-        if not len(values) or not (named or self._any_date()) or self.unit not in (None, *SECONDS):
+        if not (named or self._any_date()) or self.unit not in (None, *SECONDS):
             return False
+        if not len(values):
+            return True
         if values.min() >= 19010101 and values.max() <= 20991231:
             return all(looks_like_date(f"{value:.0f} 0:00") for value in values[:_PROBE])
         if not SERIALS[0] <= np.median(values) < SERIALS[1]:
@@ -145,7 +151,7 @@ class Clock:
         # So many hours are a likely age too. They are dates only if none lies before the fleet was installed.
         origins = [times["installed"] for times in (self.given, self.register) if "installed" in times]
         first = min((np.nanmin(times.values) for times in origins if times.dated), default=np.inf)
-        if values.min() < first // DAY + SERIAL_OF_1970 or values.max() >= SERIALS[1]:
+        if np.quantile(values, 0.1) < first // DAY + SERIAL_OF_1970 or values.max() >= SERIALS[1]:
             return False
         raise DataError(
             f"{self._table.name}: a time such as {values[0]:g} may be an age in {self.unit} or a spreadsheet's number "
@@ -173,6 +179,8 @@ def _holds_dates(column: pd.Series, numbers: bool = False) -> bool:
     if column.dtype.kind in "mM" or (column.dtype.kind in "biuf" and not numbers):
         return column.dtype.kind == "M"
     sample = column.iloc[:_PROBE]
+    if not numbers and plain_numbers(sample) is not None:
+        return False
     if not_available(sample).any():
         sample = column[~not_available(column)].iloc[:_PROBE]
     values = readings(sample).values(None)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
 from bayesrepair.data.labels import listing
+from bayesrepair.data.numerals import NOT_AVAILABLE, readings
 from bayesrepair.data.sheet import key
 from bayesrepair.errors import DataError, warn
 
@@ -140,8 +141,9 @@ def _coded(values: pd.Series, wanted: tuple[str, ...] | None) -> dict[str, np.nd
 def _check_levels(name: str, levels: list[str]) -> None:
     if len(levels) == 1:
         raise DataError(f"The covariate {name!r} is {levels[0]!r} throughout, so it can explain nothing. Leave it out.")
-    words = [level for level in levels if not level.lstrip("+-").replace(".", "").replace(",", "").isdigit()]
-    if not words and any("," in level or "." in level for level in levels):
+    numbers = readings(pd.Series(levels))
+    words = [level for level, value in zip(levels, numbers.values(None), strict=True) if np.isnan(value)]
+    if not words and numbers.doubtful().any():
         raise DataError(
             f"The covariate {name!r} was kept as text, since numbers such as {listing(levels[-2:])} can be read in two "
             'ways. Read the log with decimal="." or decimal=",". If they are the names of levels, add a letter.'
@@ -151,3 +153,7 @@ def _check_levels(name: str, levels: list[str]) -> None:
             f"The covariate {name!r} is taken as a category of {len(levels):,} levels, because among its numbers it "
             f"holds {listing(map(repr, words))}. If it is a number, correct those cells."
         )
+    elif voids := [level for level in levels if level.lower() in NOT_AVAILABLE and level.lower() != "none"]:
+        warn(f"The covariate {name!r} has {voids[0]!r} as a level of its own. If that means no value, fill it in.")
+    if len({key(level) for level in levels}) < len(levels):
+        warn(f"Some levels of {name!r} differ only in case or spaces ({listing(levels, 12)}), and count as different.")

@@ -28,7 +28,8 @@ def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding:
     content, encoding, guessed = to_utf8(name, content, encoding)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.rstrip(b"\n\x1a\x00") + b"\n"
+    if not re.fullmatch(b"[^\n\x1a\x00]\n", content[-2:]):
+        content = content.rstrip(b"\n\x1a\x00") + b"\n"
     lines = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:HEADER_WITHIN]
     if not "".join(lines).strip(SPACES):
         raise DataError(f"{name} is empty, or its first {HEADER_WITHIN} rows are. Check the export.")
@@ -61,7 +62,7 @@ def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding:
 def _sniff(lines: list[str], wanted: Collection[str]) -> tuple[str, int]:
     """The delimiter and the line of the header: the pair that shows most of the wanted names."""
     found = {}
-    for delimiter in _DELIMITERS:
+    for delimiter in [mark for mark in _DELIMITERS if mark == "," or any(mark in line for line in lines)]:
         cells = [next(_reader([line.strip(" ")[:100_000]], delimiter), []) for line in lines]
         hits, width, position = find_header(cells, wanted)
         if delimiter == " ":
@@ -88,7 +89,7 @@ def _regular(content: bytes, body: int, delimiter: str, width: int, count: int) 
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(content).slice(body)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )

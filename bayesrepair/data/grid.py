@@ -62,7 +62,7 @@ def spoiled_grid(times: np.ndarray, step: float | None) -> tuple[float, np.ndarr
     # Some small sets of times miss all the spoilers, and so show the grid of the rest.
     picks = np.random.default_rng(0).integers(count, size=(30, 5))
     subsets = [distinct[pick] for pick in picks] if count > 12 else [np.delete(distinct, i) for i in range(count)]
-    best: tuple[int, float] | None = None
+    best = 0.0
     for coarse in {grid_step(subset) for subset in subsets}:
         if coarse is None or (step is not None and coarse < 1.5 * step):
             continue
@@ -70,5 +70,23 @@ def spoiled_grid(times: np.ndarray, step: float | None) -> tuple[float, np.ndarr
         ways = math.lgamma(count + 1) - math.lgamma(off + 1) - math.lgamma(count - off + 1)
         by_chance = ways - (count - off - 1) * math.log(coarse / (step or oldest / _MOST_STEPS))
         if 0 < off <= allowed and by_chance < math.log(1e-4):
-            best = max(best or (0, 0.0), (1, coarse))
-    return None if best is None else (best[1], _off_grid(times, best[1], oldest))
+            best = max(best, coarse)
+    return (best, _off_grid(times, best, oldest)) if best else None
+
+
+def rounded_grid(times: np.ndarray, step: float | None) -> float | None:
+    """A much coarser grid that holds all the times but for their rounding, as days do when printed as years."""
+    distinct = np.unique(np.r_[0.0, times])
+    slack = max(step or 0.0, distinct[-1] * 1e-7)
+    gaps = np.diff(distinct)
+    gaps = np.sort(gaps[gaps > slack])
+    for parts in range(1, 25):
+        if len(gaps) < 3 or (coarse := float(gaps[0]) / parts) < 8 * slack:
+            return None
+        # Each gap, and then each time, sharpens the step enough to count the steps in the next.
+        for length in np.sort(np.r_[gaps, distinct[distinct > slack]]).tolist():
+            coarse = length / max(1, round(length / coarse))
+        by_chance = (len(gaps) - 2) * math.log(2 * slack / coarse)
+        if np.abs(distinct - np.rint(distinct / coarse) * coarse).max() <= slack and by_chance < math.log(1e-8):
+            return coarse
+    return None

@@ -3,13 +3,14 @@
 import html
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrepair.data.labels import counted, listing, natural_order
+from bayesrepair.data.order import row_order
 from bayesrepair.errors import DataError
 
 if TYPE_CHECKING:
@@ -32,6 +33,13 @@ class Arrays(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     retired: np.ndarray
+
+
+class HasSystems(Protocol):
+    """Any table of systems."""
+
+    @property
+    def systems(self) -> pd.Index: ...
 
 
 class History:
@@ -222,23 +230,6 @@ def assemble(
     return from_sorted(labels, system[order], time[order], kind[order], extra.iloc[order], unit, resolution)
 
 
-def row_order(system: np.ndarray, time: np.ndarray, kind: np.ndarray, extra: pd.DataFrame) -> np.ndarray:
-    """The positions that sort rows by system, time, kind and then by whatever else they hold."""
-    order = np.argsort(system, kind="stable")
-    same, gap, rise = np.diff(system[order]) == 0, np.diff(time[order]), np.diff(kind[order])
-    if (same & ((gap < 0) | ((gap == 0) & (rise < 0)))).any():
-        # One sort of integers that hold all three keys is several times faster than lexsort.
-        rank = np.unique(time, return_inverse=True)[1]
-        order = np.argsort((system * (rank.max() + 1) + rank) * len(KINDS) + kind)
-        gap, rise = np.diff(time[order]), np.diff(kind[order])
-    repeats = np.r_[False, same & (gap == 0) & (rise == 0)]
-    if extra.shape[1] and repeats.any():
-        level = np.flatnonzero(repeats | np.r_[repeats[1:], False])
-        keys = [pd.factorize(extra[name].iloc[order[level]], sort=True)[0] for name in sorted(extra, key=str)]
-        order[level] = order[level][np.lexsort([*reversed(keys), np.cumsum(~repeats)[level]])]
-    return order
-
-
 def from_sorted(
     systems: pd.Index,
     system: np.ndarray,
@@ -301,9 +292,9 @@ def restore(frame: pd.DataFrame, settings: dict[str, Any]) -> History:
     return from_sorted(labels, system.astype(np.int64), time, kind, extra, settings["unit"], settings["resolution"])
 
 
-def locate(history: History, labels: Any) -> np.ndarray:
+def locate(history: HasSystems, labels: Any) -> np.ndarray:
     """The positions of systems, given one label, several, or a mask. 7 and "7" name the same system."""
-    known = history._systems.astype("str")
+    known = history.systems.astype("str")
     if isinstance(labels, pd.Series) and labels.dtype == bool and labels.index.name == "system":
         labels = labels.index[labels]
     wanted = pd.Index([labels] if pd.api.types.is_scalar(labels) else list(labels))

@@ -13,19 +13,19 @@ _DIGITS = re.compile("[0-9]+")
 
 def natural_order(labels: pd.Index) -> np.ndarray:
     """The positions that sort labels as people do: P-2 before P-10."""
-    if pd.api.types.is_numeric_dtype(labels):
+    if pd.api.types.is_numeric_dtype(labels) or not len(labels):
         return np.argsort(labels.to_numpy(), kind="stable")
     labels = labels.astype("str")
-    plain = labels.argsort()
-    labels = labels[plain]
-    if labels.str.fullmatch("-?[0-9]{1,18}").all():
-        keys = labels.astype("int64[pyarrow]")
-    elif labels.str.fullmatch("[^0-9]*[0-9]+").all():
-        # The usual case, a stem and a number, needs no Python call for each label.
-        keys = labels.str.rstrip("0123456789") + labels.str.replace("[^0-9]+", "", regex=True).str.rjust(_WIDTH, "0")
-    else:
-        keys = pd.Index([_DIGITS.sub(lambda run: run[0].zfill(_WIDTH), label) for label in labels.tolist()])
-    return plain[keys.array.argsort(kind="stable")]
+    # The usual cases, numbers alone or after one stem, need no Python call for each label.
+    stem = labels[0].rstrip("0123456789").removesuffix("-" if labels[0][:1] == "-" else "")
+    rest = labels.str.removeprefix(stem)
+    if labels.str.startswith(stem).all() and rest.str.fullmatch("[0-9]{1,18}" if stem else "-?[0-9]{1,18}").all():
+        numbers = rest.astype("int64[pyarrow]").to_numpy(np.int64)
+        order = np.argsort(numbers)
+        if np.diff(numbers[order]).all():
+            return order
+    keys = [(_DIGITS.sub(lambda run: run[0].zfill(_WIDTH), label), label) for label in labels.tolist()]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__))
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

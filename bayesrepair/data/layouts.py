@@ -35,6 +35,7 @@ class Layout:
         codes: What the ``event`` column may hold, in words, for messages.
         decode: From the numbers in that column to a mask for each kind. None where it holds our words.
         finish: Edits the log into ours, given the ``tstart`` column if the layout has one.
+        ends_at_last_row: Whether a system without an end was watched until its last row.
         unasked: Column names that belong to no other tool, if there are such.
         unsupported: Columns that would change what a row means, with the one value that does not.
     """
@@ -44,6 +45,7 @@ class Layout:
     codes: str = ""
     decode: Callable[[np.ndarray], dict[int, np.ndarray]] | None = None
     finish: Callable[[Log, np.ndarray | None], None] = _as_it_is
+    ends_at_last_row: bool = False
     unasked: tuple[str, ...] = ()
     unsupported: Mapping[str, float] = field(default_factory=dict)
 
@@ -63,13 +65,6 @@ def _keep_pm_types(log: Log, begins: np.ndarray | None) -> None:
     types = log.table.text("event").iloc[log.source].reset_index(drop=True).where(log.kind == PLANNED)
     if types.nunique() > 1:
         log.extra["pm_type"] = "type " + types
-
-
-def _end_at_last_row(log: Log, begins: np.ndarray | None) -> None:
-    _keep_pm_types(log, begins)
-    last = log.latest(log.kind < END)
-    unended = np.flatnonzero(np.isnan(log.latest(log.kind >= END)) & ~np.isnan(last))
-    log.add(unended, last[unended], END)
 
 
 def _largest_is_the_end(log: Log, begins: np.ndarray | None) -> None:
@@ -123,7 +118,8 @@ LAYOUTS = {
             {"system": SYSTEM, "time": ("time",), "event": ("type",)} | _OPTIONAL,
             "-1 is a failure, 1 and up planned PM, and 0 the end",
             lambda code: {FAILURE: code == -1, PLANNED: (code >= 1) & (code == np.rint(code)), END: code == 0},
-            _end_at_last_row,
+            _keep_pm_types,
+            ends_at_last_row=True,
         ),
         Layout(
             "minitab",

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrepair.data.history import KINDS, row_order
+from bayesrepair.data.history import KINDS
 from bayesrepair.data.labels import clipped, natural_order
+from bayesrepair.data.order import row_order
 from bayesrepair.data.sheet import cell_text
 from bayesrepair.data.table import Table
 from bayesrepair.errors import DataError

@@ -15,7 +15,8 @@ _CURRENCY = r"[$€£¥₹₩]|kr\.?|zł|Kč|R\$|USD|EUR|GBP|CHF|NOK|SEK|DKK|PLN
 
 def _pattern(decimal: str, thousands: str) -> str:
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+|[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+,[0-9]{{3}}"
-    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]{{1,3}})?"
+    fraction = rf"(?:[{decimal}][0-9]*)?"
+    return rf"[+-]?(?:(?:{grouped}){fraction}|(?:[0-9]+{fraction}|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]{{1,3}})?)"
 
 
 class Readings(NamedTuple):

@@ -20,7 +20,7 @@ from bayesrepair.data.register import REGISTER_ONLY, add_covariates, enrol, read
 from bayesrepair.data.roles import check_columns, role_of, spellings
 from bayesrepair.data.sheet import key
 from bayesrepair.data.sources import open_sheet
-from bayesrepair.data.table import Table, bind
+from bayesrepair.data.table import Table, bind, check_filled
 from bayesrepair.data.ties import merged
 from bayesrepair.errors import DataError
 
@@ -80,7 +80,8 @@ def read(
     columns = check_columns(columns)
     at_last_event = isinstance(end, str) and key(end) == "last event"
     if isinstance(source, History):
-        source, unit, resolution = source.frame, unit or source.unit, resolution or source.resolution
+        unit, resolution, frame = unit or source.unit, resolution or source.resolution, source.frame
+        source = frame.astype({name: "category" for name in frame.columns[3:] if frame[name].dtype.kind == "O"})
     elif times == "lifetimes" and isinstance(source, list | tuple | np.ndarray | pd.Series) and np.ndim(source) == 1:
         source = pd.DataFrame({"time": list(source)})
 
@@ -89,7 +90,9 @@ def read(
     cells = open_sheet(source, spellings([layout.roles for layout in candidates], own), sheet, encoding)
     layout = layouts.recognise(cells, own) if format is None else layouts.named_layout(format)
     waived = {role_of(role, layout.roles) for role, name in own.items() if name is None}
-    table = bind(cells, layout.roles, _required(layout, times, waived), own, decimal)
+    table = bind(cells, layout.roles, _required(layout, times, waived), own, decimal, ["event"])
+    if assets is None:  # With a register, an empty log is a fleet that never failed.
+        check_filled(table)
     _check_arguments(table, layout, times, events, end if not at_last_event else None)
     if "event" not in table:
         ended = times == "lifetimes" or end is not None or assets is not None
@@ -108,7 +111,7 @@ def read(
     rows = np.full(len(log.labels), -1) if register is None else enrol(log, register)
     if not len(log.labels):
         raise log.error("events= drops every row. Check it.")
-    _complete(log, clock, rows, at_last_event or times == "lifetimes")
+    _complete(log, clock, rows, at_last_event or times == "lifetimes" or (layout.ends_at_last_row and end is None))
     if register is not None:
         warn_of_strangers(log, register)
         add_covariates(log, register)
@@ -169,7 +172,7 @@ def _kinds(table: Table, layout: Layout, events: Any, times: str) -> tuple[np.nd
         if times != "gaps":  # A gap counts towards the age even where its event does not.
             table.sheet.keep(~dropped)
             kind = kind[~dropped]
-    return kind, idle.unique()
+    return kind, idle.astype("int64" if idle.dtype.kind in "iu" else "str").unique()
 
 
 def _log(table: Table, kind: np.ndarray, clock: Clock, times: str) -> Log:

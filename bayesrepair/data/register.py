@@ -12,7 +12,7 @@ from bayesrepair.data.log import Log
 from bayesrepair.data.roles import SYSTEM, find, spellings
 from bayesrepair.data.sheet import key
 from bayesrepair.data.sources import open_sheet
-from bayesrepair.data.table import Table, bind
+from bayesrepair.data.table import Table, bind, check_filled
 
 _ROLES = {
     "system": SYSTEM,
@@ -32,7 +32,7 @@ def read_register(source: Any, columns: Mapping[str, Any], decimal: str | None, 
         sheet.name = "assets="
     if named.get("system") is None or not find(sheet, named["system"]):
         named.pop("system", None)
-    table = bind(sheet, _ROLES, ["system"], named, decimal)
+    table = check_filled(bind(sheet, _ROLES, ["system"], named, decimal))
     for role, stems in {"retired": ("retire", "decommission", "scrap", "dispos"), "end": ("end date",)}.items():
         if role not in table and (alike := [name for name in table.spare() if key(name).startswith(stems)]):
             sheet.warn(f"{alike[0]!r} was taken for a covariate. If it ends the watch, rename it to {role!r}.")

@@ -96,4 +96,9 @@ def is_blank(column: pd.Series) -> np.ndarray:
     """Which cells hold nothing."""
     if column.dtype.kind in "biufmM":
         return column.isna().to_numpy()
-    return (raw_text(column).str.strip(SPACES) == "").to_numpy()
+    text = raw_text(column)
+    # Comparing is faster than trimming, and clears all that begins with a visible ASCII character.
+    blank = np.array((text < "!") | (text > "\x7f"))
+    if blank.any():
+        blank[blank] = text[blank].str.strip(SPACES) == ""
+    return blank

@@ -87,12 +87,14 @@ def _drain(name: str, file: IO[Any]) -> tuple[bytes, bool]:
         size = file.seek(0, os.SEEK_END) - here
         check_limit(name, "bytes", size)
         file.seek(here)
-        if size > LIMITS["rows"]:
+        if size > 4 * LIMITS["rows"]:
             lines = 0
             while block := file.read(_BLOCK):
                 lines += block.count(b"\n")
                 check_limit(name, "rows", lines - 1)
             file.seek(here)
+        if size:
+            return file.read(size), False
     content, decoded = io.BytesIO(), False
     while block := file.read(_BLOCK):
         decoded = isinstance(block, str)

@@ -1,5 +1,6 @@
 """A table whose columns have been given their roles, with the parsers and the messages that all readers share."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -77,7 +78,7 @@ class Table:
         """Codes and labels, in order of appearance. Labels are text, but for a DataFrame's column of integers."""
         if self.has_integers(role):
             codes, numbers = pd.factorize(self.cells(role).to_numpy())
-            return codes, pd.Index(numbers)
+            return codes, pd.Index(numbers, dtype="int64")
         codes, texts = self.distinct(role)
         if (blank := (texts == "").to_numpy()).any():
             raise self.error(int(np.argmax(blank[codes])), f"{self.heading(role)!r} is empty. Fill it in on every row.")
@@ -173,8 +174,8 @@ class Table:
         usual = facts.get("delimiter") in (",", " ") or facts["type"] in ("DataFrame", "Parquet")
         values = plain_numbers(column)
         if values is not None:
-            sure = column.dtype.kind != "O" or self._decimal == "." or (usual and self._decimal is None)
-            if sure or "." in readings(column.iloc[:_PROBE]).marks() or not column.str.contains(".", regex=False).any():
+            sure = column.dtype.kind != "O" or self._decimal == "."
+            if sure or _proves_point(column.iloc[:_PROBE].tolist()) or not column.str.contains(".", regex=False).any():
                 return np.where(np.isfinite(values), values + 0.0, np.nan), None
         both = readings(column)
         doubtful = both.doubtful()
@@ -198,24 +199,37 @@ class Table:
     def _cleaned(self, text: pd.Series) -> pd.Series:
         text = text.str.strip(SPACES)
         if not text.str.isascii().all():
-            text = text.str.normalize("NFC")
+            text = text.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)
         if self.sheet.facts["type"] == "text" and text.str.startswith(("'", "=")).any():
             # The two ways in which an export keeps a spreadsheet from interpreting text: ="007" and '=A1.
             text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True).str.replace(r"^'('*[-=+@])", r"\1", regex=True)
         return text
 
 
+def _proves_point(cells: list[Any]) -> bool:
+    return any(re.search(r"\.(?![0-9]{3}$)|^0\.|[0-9]{4}\.", cell) for cell in cells if isinstance(cell, str))
+
+
 def bind(
-    sheet: Sheet, roles: Roles, required: Sequence[str], columns: Mapping[str, Any], decimal: str | None = None
+    sheet: Sheet,
+    roles: Roles,
+    required: Sequence[str],
+    columns: Mapping[str, Any],
+    decimal: str | None,
+    essential: Sequence[str] = (),
 ) -> Table:
-    """The Table of a sheet, which must have the ``required`` roles and at least one row."""
+    """The Table of a sheet that must have the ``required`` roles. Rows of data fill those and the ``essential``."""
     places = assign(sheet, roles, columns)
     for role in required:
         if role not in places:
             raise missing_column(sheet, role)
-    table = Table(sheet, places, required, decimal)
+    return Table(sheet, places, list(dict.fromkeys([*required, *essential])), decimal)
+
+
+def check_filled(table: Table) -> Table:
+    """Refuse a table without rows."""
     if not len(table):
-        raise DataError(f"{sheet.name} has a header but no rows of data. Check the export.")
+        raise DataError(f"{table.name} has a header but no rows of data. Check the export.")
     return table
 
 
@@ -232,4 +246,5 @@ def read_table(
     """Read any table by the rules for files that `read` has. ``columns`` gives the source's name for a role."""
     columns = check_columns(columns)
     roles = {role: (role,) for role in (*required, *optional)}
-    return bind(open_sheet(source, spellings([roles], columns), sheet, encoding), roles, required, columns, decimal)
+    cells = open_sheet(source, spellings([roles], columns), sheet, encoding)
+    return check_filled(bind(cells, roles, required, columns, decimal))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.checks import look_alike_labels
-from bayesrepair.data.clock import Clock, Times
+from bayesrepair.data.clock import SECONDS, Clock, Times
 from bayesrepair.data.covariates import fixed_values
-from bayesrepair.data.dates import DAY, SERIAL_OF_1970, SERIALS
+from bayesrepair.data.dates import DAY, SERIALS
 from bayesrepair.data.history import END, EVENTS, OF_THE_EVENT, READING, RETIRED, START
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.data.log import INSTALLED, Log
@@ -55,8 +55,6 @@ def _origin(log: Log, clock: Clock, sources: list[Times]) -> Times | None:
         return None
     values = np.full(len(log.labels), np.nan)
     for times in sources:
-        if clock.dated and not times.dated and SERIALS[0] <= np.nanmin(times.values) < SERIALS[1]:
-            times = Times((times.values - SERIAL_OF_1970) * DAY, True)
         if times.dated != (clock.dated or sources[0].dated):
             raise log.error("'installed' is a number in one place and dates are used in another. Give it as dates.")
         values = np.where(np.isnan(times.values), values, times.values)
@@ -68,6 +66,16 @@ def _origin(log: Log, clock: Clock, sources: list[Times]) -> Times | None:
     dated = clock.dated or sources[0].dated
     if not dated and not len(installs) and ((values > 1900) & (values < 2100) | np.isnan(values)).all():
         raise log.error("'installed' looks like a year. Give dates, or call the column something else if a covariate.")
+    if (
+        not dated
+        and clock.unit in SECONDS
+        and clock.unit != "days"
+        and ((values >= SERIALS[0]) & (values < SERIALS[1])).all()
+    ):
+        log.warn(
+            f"'installed' and the times were taken as readings in {clock.unit}. If they are a spreadsheet's numbers "
+            "for dates, call the column of times Date."
+        )
     return Times(values, dated)
 
 
