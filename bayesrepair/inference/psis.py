@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-FEWEST_DRAWS = 25  # below which the tail has under five
+FEWEST_DRAWS = 50  # below which the tail is too short to have a shape
 
 
 def highest_good_k(draws: int) -> float:

@@ -1,10 +1,13 @@
 """A fit as one netCDF file. docs/saved-fits.md describes the format, which must stay readable for good."""
 
+import io
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5netcdf
 import h5py
 import xarray as xr
 
@@ -38,20 +41,29 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     if fit._record.has_data:
         frame, settings = fit.model._store(fit.data)
         groups[f"/{_DATA}"] = encode_frame(frame).assign_attrs(settings=json.dumps(settings))
-    # Draws are noise, on which compression spends much time and gains little.
-    packing = {f"/{_DATA}": {"zlib": True, "complevel": 1, "shuffle": True}}
-    encoding = {
-        name: {
-            variable: {"fletcher32": True, **packing.get(name, {})}
-            for variable, values in group.data_vars.items()
-            if values.size >= _CHECKED_FROM and values.dtype.kind in "biuf"
-        }
-        for name, group in groups.items()
-    }
-    # Made in memory, because HDF5 cannot recover from a disk that fills while it writes.
-    content = xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf", encoding=encoding)
+    content = _netcdf(groups)
     with replacing(path) as file:
         file.write(content)
+
+
+def _netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
+    """The file, made in memory because HDF5 cannot recover from a disk that fills while it writes.
+
+    ``to_netcdf`` will not do: beside a Dask client it asks the cluster for a lock and fails, and the memoryview that it
+    gives can crash Python 3.12 when it is collected.
+    """
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as root:
+        for name, group in groups.items():
+            # Draws are noise, on which compression spends much time and gains little.
+            packing = {"zlib": True, "complevel": 1, "shuffle": True} if name == f"/{_DATA}" else {}
+            encoding = {
+                variable: {"fletcher32": True, **packing}
+                for variable, values in group.data_vars.items()
+                if values.size >= _CHECKED_FROM and values.dtype.kind in "biuf"
+            }
+            group.dump_to_store(xr.backends.H5NetCDFStore(root, name, mode="w"), encoding=encoding)
+    return memory.getvalue()
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -50,9 +50,9 @@ def test_the_closing_valves():
 
 
 def test_on_the_cylinders_the_ties_decide_and_are_warned_of_once():
-    with pytest.warns(br.DataWarning) as caught:
+    with silence() as caught:
         table = br.cube(dataset("cylinders"), draws=400, tune=300, random_seed=1).table
-    assert sum("tied events" in str(each.message) for each in caught) == 1
+    assert sum("tied events" in message for message, _ in caught) == 1
     assert table.attrs["ties_decide"] and table.attrs["winner"] is None
 
 

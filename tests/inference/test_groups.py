@@ -16,6 +16,8 @@ from bayesrepair.inference import groups as module
 
 MODEL = br.TrendRenewal()
 CLASSES = ["pump 2", "pump 10", "../fan", "PUMP 2", "Lüfter", "spare"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*every system has failed")
+
 QUICK = {"draws": 200, "tune": 100, "chains": 2, "random_seed": 1}
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bayesrepair.inference import psis
 
 
-@given(st.sampled_from([25, 200, 1000, 4000]), st.floats(0.2, 1.5), st.floats(0.01, 5), st.integers(0, 1000))
+@given(st.sampled_from([50, 200, 1000, 4000]), st.floats(0.2, 1.5), st.floats(0.01, 5), st.integers(0, 1000))
 def test_equal_to_arviz(draws, efficiency, spread, seed):
     generator = np.random.default_rng(seed)
     logliks = -900 - spread * np.stack([generator.normal(size=draws), generator.chisquare(2, size=draws)])
