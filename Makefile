@@ -1,13 +1,16 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint docs case-studies bench calibrate wheel-check
+.PHONY: setup demo test lint docs case-studies bench calibrate package-check
 
 setup: $(READY)
 
 $(READY): pyproject.toml scripts/setup.sh
 	sh scripts/setup.sh
 	touch $@
+
+demo: $(READY)
+	$(BIN)/bayesrepair compare valve_seats --seed 1 --plot cube.png
 
 test: $(READY)
 	$(BIN)/python -m pytest
@@ -16,3 +19,18 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+case-studies: $(READY)
+	$(BIN)/python scripts/run_notebooks.py
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+calibrate: $(READY)
+	$(BIN)/python -m calibration
+
+package-check: $(READY)
+	sh scripts/check_package.sh

@@ -53,7 +53,7 @@ def run() -> list[Row]:
         seconds, rate = medians(lambda: trial("full", large), "seconds", "rate")
         their_seconds, their_rate = medians(lambda: _theirs(large), "seconds", "rate")
         measured = (
-            f"{rate:.0f} effective samples a second ({seconds:.1f} s) against {their_rate:.1f} ({their_seconds:.0f} s): "
-            f"{rate / their_rate:.0f} times"
+            f"{rate:.0f} effective samples a second ({seconds:.1f} s) against {their_rate:.1f} "
+            f"({their_seconds:.0f} s): {rate / their_rate:.0f} times"
         )
         return [*rows, Row("Full model, 10,000 events, warm", measured, "30 times", rate >= 30 * their_rate)]

@@ -8,11 +8,5 @@ from bayesrepair.builders.model import Model
 
 @cache
 def models() -> dict[str, type[Model]]:
-    found = {}
-    for name, home in bayesrepair._HOMES.items():
-        if home.startswith("builders."):
-            try:
-                found[name] = getattr(bayesrepair, name)
-            except ModuleNotFoundError:  # TEMPORARY
-                continue
-    return found
+    homes = bayesrepair._HOMES
+    return {name: getattr(bayesrepair, name) for name, home in homes.items() if home.startswith("builders.")}

@@ -1,0 +1,25 @@
+#!/bin/sh
+# Build the source package and, from it, the wheel. Install the wheel outside the checkout, and use it as the README says.
+set -eu
+root=$(cd "$(dirname "$0")/.." && pwd)
+uv=$root/.tools/uv
+place=$(mktemp -d)
+trap 'rm -rf "$place"' EXIT
+cd "$place"
+
+"$uv" build --quiet --python "$root/.venv" --out-dir dist "$root"
+"$uv" venv --quiet --python "$root/.venv" fresh
+"$uv" pip install --quiet --python fresh --compile-bytecode dist/*.whl
+
+awk '/^```$/ {inside = 0} inside; /^```python$/ {inside = 1}' "$root/README.md" > example.py
+fresh/bin/python example.py
+fresh/bin/bayesrepair compare valve_seats --seed 1 --report report.html
+test -s report.html
+fresh/bin/python -c '
+from importlib.resources import files
+import bayesrepair as br
+assert files("bayesrepair").joinpath("py.typed").is_file()
+for name in br.datasets.names():
+    br.datasets.load(name)
+'
+echo "The wheel works."
