@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import islice
 
 from bayesrepair.errors import DataError
 
@@ -33,7 +34,7 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
     if content.isascii():
         return content, "utf-8", False
     text = content.decode(errors="surrogateescape")
-    strays = len(_STRAY.findall(text))
+    strays = len(content) - len(text.encode(errors="ignore"))
     if not strays:
         return content, "utf-8", False
     if len(text) - len(text.encode("ascii", "ignore")) >= 3 * strays:
@@ -52,8 +53,9 @@ def _wide(content: bytes) -> str | None:
 
 
 def _code_page(name: str, content: bytes) -> str:
-    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:2000])[:200_000]
-    sample = sample.rpartition(b"\n")[0] if len(sample) == 200_000 else sample
+    # Whole cells only, so that no letter of two bytes is cut in half.
+    cells = re.finditer(rb"[^\n\r\t,;\x80-\xff]{0,30}[\x80-\xff][^\n\r\t,;]*", content)
+    sample = b"\n".join(cell[0][:10_000] for cell in islice(cells, 300))
     # A few accented letters are too little for statistics, and are nearly always Western.
     if not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
         return "cp1252"

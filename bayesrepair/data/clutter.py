@@ -59,7 +59,10 @@ def _below_the_table(sheet: Sheet, filled: np.ndarray, incomplete: set[int]) -> 
     reasons = {}
     # A footer is lone cells, set off from the table by an empty row.
     for i in range(len(positions) - 1, 0, -1):
-        if len(last[positions[i]]) > 1 or positions[i] not in incomplete:
+        cells = last[positions[i]]
+        # In a register a lone label is a whole row, so there it takes several words among fuller rows.
+        is_prose = " " in cells[0] and len(last[positions[0]]) > 1
+        if len(cells) > 1 or not (positions[i] in incomplete or is_prose):
             break
         if sheet.rows[positions[i]] > sheet.rows[positions[i - 1]] + 1:
             reasons = dict.fromkeys(positions[i:], "notes")

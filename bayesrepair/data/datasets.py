@@ -33,9 +33,9 @@ _SETS = {
     ),
     "oreda_sojourns": (
         None,
-        "78 sojourns of offshore equipment, each as a system of its own: 12 ended in a failure, 29 in preventive "
+        "78 sojourns of one component, each as a system of its own: 12 ended in a failure, 29 in preventive "
         "maintenance (caught) and 37 were censored.\n\n"
-        "From the OREDA database, as prepared by Langseth and Lindqvist for their work on the repair alert model.",
+        "From the OREDA database, as prepared by Langseth and Lindqvist.",
     ),
 }
 

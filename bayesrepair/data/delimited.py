@@ -21,6 +21,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 # A file of one column is split on nothing, so that 12,5 stays one cell.
 _NO_DELIMITER = "\x1f"
 _HEAD_BYTES = 2**17
+_LINE_LENGTH = 2**22
 
 
 def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding: str | None) -> Sheet:
@@ -42,7 +43,8 @@ def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding:
     stream.seek(above)
     records = _records(name, io.TextIOWrapper(stream, "utf-8", "replace", newline="\n"), delimiter, position + 1)
     header = next(records, [])
-    count = content.count(b"\n", above) - 1
+    letters = np.frombuffer(content, np.uint8, offset=above)
+    count = sum(int(np.count_nonzero(letters[i : i + 2**18] == 10)) for i in range(0, len(letters), 2**18)) - 1
     check_shape(name, count, len(header))
 
     facts = {"type": "text", "encoding": encoding, "delimiter": delimiter.strip(_NO_DELIMITER)}
@@ -89,7 +91,7 @@ def _regular(content: bytes, body: int, delimiter: str, width: int, count: int) 
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(content).slice(body)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_LINE_LENGTH),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )
@@ -103,7 +105,9 @@ def _records(name: str, text: io.TextIOWrapper, delimiter: str, row: int) -> Ite
     taken: list[str] = []
 
     def lines() -> Iterator[str]:
-        for line in text:
+        while line := text.readline(_LINE_LENGTH):
+            if len(line) == _LINE_LENGTH:
+                raise DataError(f"{name}, row {row} is over {_LINE_LENGTH:,} characters long. Is the file a table?")
             taken.append(line.strip() + "\n" if delimiter == " " else line)
             yield taken[-1]
 

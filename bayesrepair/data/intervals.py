@@ -9,6 +9,8 @@ from bayesrepair.data.log import Log
 def from_intervals(log: Log, begins: np.ndarray | None) -> None:
     """Each interval becomes the event at its stop. Its covariates move to the row before, after which they hold."""
     assert begins is not None
+    if not len(begins):
+        return
     log.take(np.lexsort((log.kind, log.time, begins, log.system)))
     begins = begins[log.source]
     first = np.r_[True, np.diff(log.system) != 0]

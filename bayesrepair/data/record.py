@@ -31,9 +31,9 @@ def origin_of(table: Table, register: Table | None, layout: str, times: str) -> 
 def record(history: History) -> dict[str, Any]:
     """How a History was read and what it holds, fit for JSON. What came from no source has None for the first."""
     rows = arrays(history)
-    unread = dict.fromkeys(("source", "file", "layout", "times", "register"))
+    unread: dict[str, Any] = dict.fromkeys(("source", "file", "layout", "times", "register"))
     origin = copy.deepcopy(history._origin) or unread | {"columns": {}, "dropped": {}, "warnings": []}
-    others = extra_columns(history).dtypes
+    others = extra_columns(history).dtypes.drop(list(origin["columns"]), errors="ignore")
     return origin | {
         "other_columns": {str(name): "number" if dtype.kind in "biuf" else "text" for name, dtype in others.items()},
         "unit": history.unit,

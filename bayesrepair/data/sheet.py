@@ -39,8 +39,9 @@ class Sheet:
 
     def warn(self, message: str) -> None:
         """Warn, and keep the warning for the record."""
-        self.remarks.append(f"{self.name}: {message}")
-        warn(self.remarks[-1])
+        if (remark := f"{self.name}: {message}") not in self.remarks:
+            self.remarks.append(remark)
+            warn(remark)
 
     def keep(self, mask: np.ndarray) -> None:
         """Leave out all other rows."""
@@ -77,7 +78,7 @@ def cell_text(cell: Any) -> str:
         return cell
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
-    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(cell) < 1e16:
+    if isinstance(cell, float | np.floating) and cell.is_integer() and abs(float(cell)) < 1e16:
         return str(int(cell))
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 

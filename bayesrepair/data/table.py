@@ -66,13 +66,21 @@ class Table:
 
     def distinct(self, role: str) -> tuple[np.ndarray, pd.Series]:
         """Codes, and the trimmed text for which each stands. Texts repeat where only spaces told them apart."""
-        codes, texts = pd.factorize(raw_text(self.cells(role)))
+        cells = raw_text(self.cells(role)).array
+        if 2 * (cells[1 : _PROBE + 1] != cells[:-1][:_PROBE]).sum() < _PROBE < len(cells):
+            # A sorted log repeats each label, and comparing neighbours is faster than hashing them.
+            heads = np.r_[True, cells[1:] != cells[:-1]]
+            codes, texts = cells[heads].factorize()
+            codes = codes[np.cumsum(heads) - 1]
+        else:
+            codes, texts = cells.factorize()
         return codes, self._cleaned(pd.Series(texts))
 
     def has_integers(self, role: str) -> bool:
         """Whether this is a DataFrame's column of integers, which stay integers as labels."""
         column = self.cells(role)
-        return self.sheet.facts["type"] == "DataFrame" and column.dtype.kind in "iu" and not column.hasnans
+        whole = column.dtype.kind in "iu" and not column.hasnans and not (column > 2**63 - 1).any()
+        return whole and self.sheet.facts["type"] == "DataFrame"
 
     def labels(self, role: str) -> tuple[np.ndarray, pd.Index]:
         """Codes and labels, in order of appearance. Labels are text, but for a DataFrame's column of integers."""
@@ -113,6 +121,8 @@ class Table:
         if doubtful is not None:
             point, comma = (cell_text(reading[0]) for reading in readings(column[doubtful].iloc[:1]))
             raise refuse(doubtful, f'which may be {point} or {comma}. Give decimal="." for the first, or decimal=",".')
+        if (huge := np.abs(values) > 1e99).any():
+            raise refuse(huge, "which is too large to compute with. Correct it, or remove the row.")
         if not negative and (values < 0).any():
             raise refuse(values < 0, "which is negative. Correct it, or remove the row.")
         return values
@@ -181,10 +191,17 @@ class Table:
         doubtful = both.doubtful()
         if self._decimal or not doubtful.any():
             return both.values(self._decimal), None
-        marks = both.marks() or self._marks()
-        if not marks and usual and not raw_text(column[doubtful]).str.contains(",").any():
-            marks = {"."}
-        return (both.values(marks.pop()), None) if len(marks) == 1 else (both.values(None), doubtful)
+        marks = both.marks()
+        if not marks:
+            marks, cells = self._marks(), raw_text(column[doubtful])
+            if usual and "," not in marks and not cells.str.contains(",").any():
+                marks = {"."}
+            elif len(marks) == 1 and len(column) == len(self):
+                self.sheet.warn(
+                    f"{cells.iloc[0]!r} was read as {cell_text(both.values(min(marks))[doubtful][0])}, by the "
+                    f"other columns' decimal mark ({len(cells):,} such in all). If that is wrong, give decimal=."
+                )
+        return (both.values(min(marks)), None) if len(marks) == 1 else (both.values(None), doubtful)
 
     def _marks(self) -> set[str]:
         """The decimal marks that the columns of numbers prove."""

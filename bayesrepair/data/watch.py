@@ -92,7 +92,10 @@ def _count_from(log: Log, clock: Clock, origin: Times) -> None:
             f"{log.cite(row)} is before {log.name(row)} was installed ({when}). Correct the one or the other."
         )
     # A row of installation stays only for the covariates that it gives at entry.
-    log.extra.loc[log.kind == INSTALLED, log.extra.columns.intersection(OF_THE_EVENT)] = np.nan
+    if not (log.kind == INSTALLED).any():
+        return
+    for name in log.extra.columns.intersection(OF_THE_EVENT):
+        log.extra[name] = log.extra[name].mask(log.kind == INSTALLED)
     log.take((log.kind != INSTALLED) | log.extra.notna().any(axis="columns").to_numpy())
     late = log.latest(log.kind == START)[log.system]
     installs = log.kind == INSTALLED

@@ -59,7 +59,9 @@ def _choose(name: str, pages: list[Any], wanted: Collection[str], sheet: str | i
 
 def _rows(page: Any) -> Iterator[list[Any]]:
     page.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
+    seen = 0
     for cells in islice(page.iter_rows(), SHEET_ROWS):
+        check_limit(f"The sheet {clipped(page.title)!r}", "cells", seen := seen + len(cells))
         values = [_value(cell) for cell in cells]
         while values and values[-1] is None:
             values.pop()

@@ -97,12 +97,22 @@ def test_a_row_of_installation_gives_covariates_at_entry():
     assert (design(data, ["load"]).entry.tolist(), times(data)) == ([[1]], {"A": [0.2]})
 
 
+def test_a_dated_log_with_one_column_of_text():
+    data = log("A,2024-01-01,installed,x A,2024-01-03,end,x", "system,time,event,site")
+    assert (ends(data), data.frame["site"].unique().tolist()) == ({"A": 2}, ["x"])
+
+
 def test_the_register_with_a_log_of_ages():
     assets = "system,installed,retired A,2020-01-01,2020-01-21 B,2020-01-11, C,2020-01-01,2021-01-01 D,2022-01-01,"
     data = log("A,5,failure", assets=register(assets), end="2020-01-31", unit="days").summary()
     assert (data["end"].to_dict(), data["retired"].tolist()) == ({"A": 20, "B": 20, "C": 30}, [True, False, False])
     own = log("A,5,failure", assets=register("system,start,end A,2,9 B,,7")).summary()
     assert (own["start"].tolist(), own["end"].tolist()) == ([2, 0], [9, 7])
+
+
+def test_a_registers_footer_is_no_system():
+    assets = io.StringIO("system,site\nA,north\nB,south\n\nPrinted 2025-01-02\n")
+    assert ends(log("A,5,failure", assets=assets, end=9)) == {"A": 9, "B": 9}
 
 
 def test_a_fleet_that_never_failed():

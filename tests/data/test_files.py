@@ -11,6 +11,7 @@ import bayesrepair as br
 from bayesrepair.data.covariates import design
 from bayesrepair.data.limits import LIMITS
 from bayesrepair.data.table import read_table
+from benchmarks.reading import fleet
 from tests.data.samples import FORMATS, TIDY, WORK_ORDERS, assert_pumps, ends, log, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
@@ -69,6 +70,12 @@ def test_every_kind_of_source(tmp_path):
         assert br.read(source) == read(TIDY)
 
 
+def test_a_long_log_reads_alike_sorted_and_shuffled():
+    frame = fleet(3000)
+    for rows in (frame, frame.sample(frac=1, random_state=0)):
+        pd.testing.assert_frame_equal(read(rows.to_csv(index=False)).frame, frame)
+
+
 def test_labels_keep_their_spelling():
     names = ["007", "1e3", "NA", "Total", "nan", "true"]
     assert sorted(log(" ".join(f"{name},5,end" for name in names)).systems) == names
@@ -113,7 +120,8 @@ def test_numbers(cells, options, values):
 
 
 def test_another_column_may_prove_the_decimal_mark():
-    assert ends(read('system,time,event,cost\nA,1.200,end,"7,5"')) == {"A": 1200}
+    with pytest.warns(br.DataWarning, match="'1.200' was read as 1200"):
+        assert ends(read('system,time,event,cost\nA,1.200,end,"7,5"')) == {"A": 1200}
     assert ends(read("system,time,event,cost\nA,1.200,end,7")) == {"A": 1.2}
 
 
@@ -128,6 +136,8 @@ def test_another_column_may_prove_the_decimal_mark():
         ('system,time,event,note\nA,5,end,"6 inch\nB,7,end,\n', "row 2.*quotation mark"),
         ('system,time,event,note\nA,5,end,"6 inch\nB,7,end,"8 inch\nC,9,end,', "row 2.*quotation mark"),
         ('title\n\nsystem,time,event,note\nA,5,end,"two\nlines"\n\nB,x,end,', "row 6: 'time' is 'x'"),
+        ("system,time,event\nA,1e300,end", "too large"),
+        pytest.param("system,time,event\n" + "," * 2**23, "row 2 is over", id="endless row"),
         ("", "empty"),
         ("system,time,event\n", "no rows"),
         (b"\xd0\xcf\x11\xe0abc", "xlsx"),
