@@ -48,7 +48,8 @@ def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
 
 def _cells(sheet: Sheet, positions: np.ndarray) -> dict[int, list[str]]:
     """The keys of the filled cells of some rows."""
-    rows = zip(*(column.iloc[positions].tolist() for column in sheet.columns), strict=True)
+    first = positions.min(initial=len(sheet.rows))
+    rows = zip(*(column.iloc[first:].iloc[positions - first].tolist() for column in sheet.columns), strict=True)
     keys = ([text for cell in row if (text := key(cell_text(cell)[:200]))] or [""] for row in rows)
     return dict(zip(positions.tolist(), keys, strict=True))
 

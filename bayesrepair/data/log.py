@@ -34,7 +34,9 @@ class Log:
         if rows.dtype == bool and rows.all():
             return
         self.system, self.time, self.kind = self.system[rows], self.time[rows], self.kind[rows]
-        self.source, self.extra = self.source[rows], self.extra.iloc[rows].reset_index(drop=True)
+        self.source = self.source[rows]
+        kept = self.extra.iloc[rows] if self.extra.shape[1] else self.extra.iloc[: len(self.source)]
+        self.extra = kept.reset_index(drop=True)
 
     def add(self, system: np.ndarray, time: np.ndarray, kind: ArrayLike, extra: pd.DataFrame | None = None) -> None:
         """Add rows that the table only implies."""
@@ -68,7 +70,8 @@ class Log:
     def latest(self, mask: np.ndarray) -> np.ndarray:
         """Each system's greatest time among these rows, or NaN."""
         times = np.full(len(self.labels), -np.inf)
-        np.maximum.at(times, self.system[mask], self.time[mask])
+        rows = np.flatnonzero(mask)
+        np.maximum.at(times, self.system[rows], self.time[rows])
         return np.where(np.isinf(times), np.nan, times)
 
     def name(self, row: int) -> str:

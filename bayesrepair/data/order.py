@@ -19,7 +19,8 @@ def row_order(system: np.ndarray, time: np.ndarray, kind: np.ndarray, extra: pd.
     packed |= coarse.astype(np.int64)
     packed <<= row_bits
     packed |= np.arange(len(time))
-    packed.sort()
+    # A log that comes system by system has long sorted runs, which the stable sort makes use of.
+    packed.sort(kind="stable" if 4 * np.count_nonzero(packed[1:] < packed[:-1]) < len(packed) else "quicksort")
     order = packed & (2**row_bits - 1)
     packed >>= row_bits
     same = packed[1:] == packed[:-1]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from bayesrepair.errors import warn
 
@@ -98,8 +99,19 @@ def is_blank(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biufmM":
         return column.isna().to_numpy()
     text = raw_text(column)
-    # Comparing is faster than trimming, and clears all that begins with a visible ASCII character.
-    blank = np.array((text < "!") | (text > "\x7f"))
-    if blank.any():
-        blank[blank] = text[blank].str.strip(SPACES) == ""
-    return blank
+    if all(map(_begins_visibly, pyarrow.table([text], names=["text"])["text"].chunks)):
+        return np.zeros(len(text), dtype=bool)
+    return (text.str.strip(SPACES) == "").to_numpy()
+
+
+def _begins_visibly(texts: pyarrow.Array) -> bool:
+    """Whether every text begins with a visible ASCII character. Arrow's own kernels take several times as long."""
+    texts = texts.cast(pyarrow.large_string())
+    _, offsets, letters = texts.buffers()
+    if not len(texts) or letters is None:
+        return not len(texts)
+    bounds = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset)
+    if (bounds[1:] == bounds[:-1]).any():
+        return False
+    first = np.frombuffer(letters, np.uint8)[bounds[:-1]]
+    return bool(first.min() > 32 and first.max() < 127)

@@ -66,6 +66,10 @@ class Table:
 
     def distinct(self, role: str) -> tuple[np.ndarray, pd.Series]:
         """Codes, and the trimmed text for which each stands. Texts repeat where only spaces told them apart."""
+        codes, texts = self._factorized(role)
+        return codes, self._cleaned(texts)
+
+    def _factorized(self, role: str) -> tuple[np.ndarray, pd.Series]:
         cells = raw_text(self.cells(role)).array
         if 2 * (cells[1 : _PROBE + 1] != cells[:-1][:_PROBE]).sum() < _PROBE < len(cells):
             # A sorted log repeats each label, and comparing neighbours is faster than hashing them.
@@ -74,7 +78,7 @@ class Table:
             codes = codes[np.cumsum(heads) - 1]
         else:
             codes, texts = cells.factorize()
-        return codes, self._cleaned(pd.Series(texts))
+        return codes, pd.Series(texts)
 
     def has_integers(self, role: str) -> bool:
         """Whether this is a DataFrame's column of integers, which stay integers as labels."""
@@ -87,9 +91,12 @@ class Table:
         if self.has_integers(role):
             codes, numbers = pd.factorize(self.cells(role).to_numpy())
             return codes, pd.Index(numbers, dtype="int64")
-        codes, texts = self.distinct(role)
+        codes, raw = self._factorized(role)
+        texts = self._cleaned(raw)
         if (blank := (texts == "").to_numpy()).any():
             raise self.error(int(np.argmax(blank[codes])), f"{self.heading(role)!r} is empty. Fill it in on every row.")
+        if (texts == raw).all():
+            return codes, pd.Index(texts)
         merged, labels = pd.factorize(texts)
         if len(labels) < len(texts):
             twins = texts[texts.duplicated()].unique()
