@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from bayesrepair.builders.binding import Binding
+from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data import ties
 from bayesrepair.data.covariates import Design, design
 from bayesrepair.data.history import CAUGHT, FAILURE, KINDS, PLANNED, READING, Arrays, History, arrays
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import DataError
+from bayesrepair.ops.paths import Plan
 
 
 class HistoryBinding(Binding):
@@ -35,10 +37,24 @@ class HistoryBinding(Binding):
         """The kinds of event that a replicate does not keep from the log."""
         return [kind for kind in (FAILURE, CAUGHT) if kind not in self.scheduled]
 
+    def counter(self, plan: Plan, sources: np.ndarray) -> Callable[..., None] | None:
+        """A faster way than ``process`` to count the failures in a plan, where the model has one for that plan.
+
+        It takes ``thetas``, ``first``, ``cap``, ``seed``, ``failures`` and ``capped``, as ``ops.futures.count_futures``.
+        """
+        return None
+
     @property
     def uses_planned(self) -> bool:
         """Whether planned PM changes what follows, so that a forecast must be told of it."""
         return PLANNED in self.kinds
+
+    @property
+    def pm_rule(self) -> PMRule:
+        """What planned PM does, for the choice of its interval."""
+        mean = self.mean_function
+        # Where PM renews, every draw is asked about the same ages.
+        return PMRule(mean_at=mean and (lambda thetas, effects, ages: mean(thetas, effects, ages[0])))
 
     @cached_property
     def log(self) -> History:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,12 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import History, restore, settings
 from bayesrepair.data.reader import as_history
 
+if TYPE_CHECKING:
+    from bayesrepair.decisions.prior_check import PriorCheck
+
 HISTORY_ANSWERS = frozenset(
     {"systems", "forecast", "expected_failures", "rocof", "simulate", "intensity", "check", "residuals", "backtest"}
+    | {"optimal_pm", "prior_check"}
 )
 _POOL = 1 << 16  # draws of a prior, from which each repair takes one
 
@@ -44,6 +48,20 @@ class HistoryModel(Model):
 
     def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> History:
         return restore(frame, settings)
+
+    def prior_check(self, data: Any, *, random_seed: Seed = 0) -> "PriorCheck":
+        """What the priors alone expect of a fleet, before any fit.
+
+        Args:
+            data: A History, or anything that ``read`` takes. It gives the watches, and scales the default priors.
+            random_seed: Makes the check repeatable.
+
+        Returns:
+            A result with ``.table`` and ``.plot()``.
+        """
+        from bayesrepair.decisions.prior_check import PriorCheck
+
+        return PriorCheck(self._bind(self._read(data)), random_seed)
 
     def simulate(
         self,

@@ -1,6 +1,6 @@
 """The trend-renewal family (Lindqvist, Elvebakk and Heggland, 2003)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,15 +15,18 @@ from bayesrepair.components.coefficients import coefficient_findings, coefficien
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
 from bayesrepair.components.renewal import RENEWALS
+from bayesrepair.components.renewal_function import LAWS, LEVELS, renewal_function
 from bayesrepair.components.trends import TRENDS, curves
 from bayesrepair.components.wording import direction, estimate
 from bayesrepair.data.history import History, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import DataError
 from bayesrepair.likelihoods import trend_renewal as slots
+from bayesrepair.likelihoods.trend_renewal_counts import count_ahead
 from bayesrepair.likelihoods.trend_renewal_layout import Parts, parts, pooled
 from bayesrepair.likelihoods.trend_renewal_process import STATE_SIZE, trend_renewal_process
 from bayesrepair.ops.layout import Layout
+from bayesrepair.ops.paths import Plan
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,6 +75,8 @@ class TrendRenewalBinding(HistoryBinding):
         self.starts = max(self.frailty.starts, 6 if self.has_memory else 1)
         if not self.has_memory:
             self.mean_function = self._poisson_mean
+        elif self.renewal.code in LAWS and self.frailty.code in LEVELS:
+            self.mean_function = self._renewal_mean
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -153,6 +158,35 @@ class TrendRenewalBinding(HistoryBinding):
         cumulative, rate = curves(self.trend.code, scales, owns, np.array(ages, float))
         factor = np.exp(effects)[:, None]
         return factor * cumulative, factor * rate
+
+    def _renewal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # At age 0 the rate is a limit, of a power of age that joins the trend's and the law's.
+        new, shapes = np.asarray(ages) == 0, thetas[:, slots.RENEWAL_SHAPE]
+        clocks, speeds = self._poisson_mean(thetas, effects, np.where(new, 1e-12 * thetas[0, slots.SCALE], ages))
+        frailty = (self.frailty.code, thetas[:, slots.FIRST_FRAILTY], thetas[:, slots.SECOND_FRAILTY])
+        means, slopes = renewal_function(self.renewal.code, shapes, *frailty, clocks)
+        power = (shapes * (thetas[:, slots.OWN_TREND] if self.trend.is_power else 1.0))[:, None]
+        rates = np.where(new & (power != 1), np.where(power < 1, np.inf, 0.0), slopes * speeds)
+        return np.where(new, 0.0, means), rates
+
+    def counter(self, plan: Plan, sources: np.ndarray) -> Callable[..., None] | None:
+        steady = len(plan.ages) == len(sources) and not (self.design.varying or plan.most.any())
+        if not steady or (self.has_memory and self.model.frailty):
+            return None
+        marks, old = self._parts, sources >= 0
+        since = marks.mark_ages[marks.mark_starts[sources + 1] - 2]
+        ages = np.column_stack([np.where(old, since, 0.0), plan.entry_ages, np.maximum(plan.ages, plan.entry_ages)])
+        seen = np.where(old, self.observed[sources], 0.0)
+        covariates = plan.entry_covariates.reshape(len(sources), plan.width)
+        codes = (self.trend.code, self.renewal.code, self.frailty.code)
+
+        def count(
+            thetas: np.ndarray, first: int, cap: int, seed: int, failures: np.ndarray, capped: np.ndarray
+        ) -> None:
+            own = (each[first : first + failures.shape[1]].flatten() for each in (ages, seen, covariates))
+            count_ahead(codes, thetas, *own, cap, seed, failures, capped)
+
+        return count
 
     def findings(self, draws: Draws) -> list[str]:
         if self.trend.name:

@@ -1,0 +1,176 @@
+"""The mean function of a new system, and its rate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.builders.simulation import Seed, checked_ages, windows
+from bayesrepair.data.covariates import Design
+from bayesrepair.decisions import plans
+from bayesrepair.decisions.cuts import intensity_at
+from bayesrepair.decisions.denoising import denoised
+from bayesrepair.decisions.forecast import beyond_the_data
+from bayesrepair.decisions.systems import prepared, spaced
+from bayesrepair.errors import silence, warn
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.ops.futures import tally
+from bayesrepair.ops.paths import Plan
+from bayesrepair.ops.threads import in_threads
+
+_MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
+_WORK, _FEWEST_PATHS, _CAP = 10_000_000, 8, 100_000  # steps of the process in all; paths a draw; events a path
+_IN_WINDOW = 40_000  # simulated failures, over all draws, from which a rate is taken
+_TIMES_AT_ONCE = 1000
+
+
+def curve(fit: Posterior, times: Any, covariates: Any, planned: Any, random_seed: Seed, *, rate: bool) -> xr.DataArray:
+    binding = prepared(fit)
+    asked = checked_ages(np.ravel(times), "times")
+    if not len(asked):
+        raise ValueError("times is empty. Give the ages at which to take the curve, such as np.linspace(0, 730, 50).")
+    ages, back = np.unique(asked, return_inverse=True)
+    plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]))
+    if far := beyond_the_data(fit, float(ages[-1])):
+        warn(far)
+    changes = plan.maintained.any() or (plan.ages[plan.ages < ages[-1]] > 0).any()
+    if binding.mean_function is not None and not changes:
+        values = _exact(binding, fit._thetas, plan, ages)[int(rate)]
+    else:
+        values = _simulated(fit, plan, ages, np.random.default_rng(random_seed), rate)
+    found = fit._by_draw(values[:, back], "rocof" if rate else "expected_failures", time=asked)
+    return found.assign_attrs(assumes=assumed)
+
+
+def _new_systems(fit: Posterior, covariates: Any, planned: Any, oldest: float) -> tuple[Plan, str]:
+    """A plan with one unit for each kind of system that the curve averages over, and what it takes for granted."""
+    binding, assumed = fit._binding, []
+    design, events = binding.design, binding.events
+    held = design.entry
+    if design.varying:
+        lengths = np.where(np.diff(events.system, append=-1) == 0, np.diff(events.time, append=0.0), 0.0)
+        shifts = pd.DataFrame((design.rows - held[events.system]) * lengths[:, None]).groupby(events.system).sum()
+        held = held + shifts.to_numpy() / np.maximum(events.end - events.start, 1e-300)[:, None]
+    one = pd.Index(["new"])
+    changes = plans.readings(fit, covariates, one)
+    given = np.any([~np.isnan(each.values[each.age == 0]).all(axis=0) for each in changes] or [False], axis=0)
+    held = np.where(given, np.nan, held)
+    if not np.all(given) and design.labels:
+        assumed.append("the fleet's mix of covariates" if fit._record.has_data else "reference covariates")
+    held = held[np.lexsort(held.T)] if design.labels else held
+    held = held[spaced(len(held), _MOST_KINDS if np.nan_to_num(held - held[0]).any() else 1)]
+
+    size = len(held)
+    # A rate is taken from a window about its age, so the paths run a little further.
+    zero, ends = np.zeros(size), np.full(size, 1.3 * oldest)
+    pm = plans.future_pm(binding, planned, one, zero[:1], np.array([oldest]), -np.inf * np.ones(1))[1]
+    if planned is None and plans.has_planned(binding):
+        warn("This curve is for a system that gets no PM, unlike those in the log. Give planned=, or [] for none.")
+    if binding.uses_planned:
+        assumed.append("planned PM" if len(pm) else "no planned PM")
+
+    def for_all(age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.repeat(np.arange(size), len(age)), np.tile(age, size)
+
+    changes = [plans.Readings(*for_all(each.age), np.tile(each.values, (size, 1))) for each in changes]
+    changes = [plans.Readings(*(column[(each.age < oldest) | (each.age == 0)] for column in each)) for each in changes]
+    return plans.plan(binding, zero, ends, held, for_all(pm), changes), " and ".join(assumed)
+
+
+def _exact(binding: Any, thetas: np.ndarray, plan: Plan, ages: np.ndarray) -> np.ndarray:
+    """The mean and the rate. Systems are taken in groups at their mean exp(coef · x), which for Poisson is exact."""
+    covariates = plan.covariates.reshape(len(plan.ages), plan.width)[plan.starts[1:] - 1]
+    kinds, counts = np.unique(covariates, axis=0, return_counts=True)
+    effects = thetas[:, thetas.shape[1] - plan.width :] @ kinds.T
+    order = np.argsort(effects, axis=1) if len(kinds) > _GROUPS else np.broadcast_to(range(len(kinds)), effects.shape)
+    effects, shares = np.take_along_axis(effects, order, axis=1), counts[order] / counts.sum()
+    total = np.zeros((2, len(thetas), len(ages)))
+    for group in np.array_split(np.arange(len(kinds)), min(len(kinds), _GROUPS)):
+        share, top = shares[:, group].sum(axis=1), effects[:, group[-1]]
+        effect = top + np.log(np.sum(shares[:, group] * np.exp(effects[:, group] - top[:, None]), axis=1) / share)
+        total += share[:, None] * np.array(binding.mean_function(thetas, effect, ages))
+    return total
+
+
+def _counts(
+    binding: Any, thetas: np.ndarray, plan: Plan, paths: int, edges: np.ndarray, cap: int, seeds: np.ndarray
+) -> np.ndarray:
+    """Failures up to each edge, by draw and half of the paths: infinite from where a draw has exploded."""
+    edges, layout = np.r_[edges, np.inf], binding.layout
+    counts, reached = np.zeros((len(thetas), 2, len(edges))), np.empty(len(thetas))
+    plan = plan._replace(ages=np.minimum(plan.ages, edges[-2]))
+
+    def work(rows: slice) -> None:
+        fixed = (layout.reals, layout.ints, plan, paths, cap, seeds[rows], np.zeros(binding.state_size), edges)
+        tally(binding.process.address, thetas[rows], *fixed, counts[rows], reached[rows])
+
+    in_threads(work, len(thetas))
+    return np.where(edges[:-1] >= reached[:, None, None], np.inf, counts.cumsum(axis=2)[..., :-1])
+
+
+def _simulated(fit: Posterior, plan: Plan, ages: np.ndarray, generator: np.random.Generator, rate: bool) -> np.ndarray:
+    binding, thetas = fit._binding, fit._futures()[0]
+    seeds = generator.integers(2**32, size=len(thetas))
+    trial = spaced(len(thetas), 100)
+    edges = np.r_[ages / 1.25, ages * 1.25]
+    order = np.argsort(edges)
+    rough = _counts(binding, thetas[trial], plan, 20, edges[order], _CAP, seeds[trial][::-1] // 2).sum(axis=1) / 20
+    rough = rough[:, np.argsort(order)]
+    events = np.mean(rough[np.isfinite(rough[:, -1]), -1]) if np.isfinite(rough[:, -1]).any() else 100.0
+    cap = _CAP if np.isfinite(rough).all() else int(np.clip(20 * events, 1000, _CAP))
+    steps = 2 + events + len(plan.ages) / len(plan.entry_ages)
+    paths = 2 * int(max(_FEWEST_PATHS, _WORK / steps / len(thetas)) / 2)
+
+    lower, upper = np.zeros(len(ages)), ages
+    if rate:
+        rough = np.where(np.isfinite(rough), rough, 0.0).mean(axis=0)
+        lower, upper = _windows(plan, ages, 2 * (rough[len(ages) :] - rough[: len(ages)]) * paths * len(thetas))
+    found = []
+    for part in np.array_split(np.arange(len(ages)), -(-len(ages) // _TIMES_AT_ONCE)):
+        edges, place = np.unique(np.r_[lower[part], upper[part]], return_inverse=True)
+        counts = _counts(binding, thetas, plan, paths, edges, cap, seeds)[..., place]
+        counts[..., : len(part)] = np.nan_to_num(counts[..., : len(part)], posinf=0.0)
+        halves = counts[..., len(part) :] - counts[..., : len(part)]
+        found.append(halves.sum(axis=1).mean(axis=0, keepdims=True) if fit._known else denoised(halves, thetas))
+    values = np.hstack(found) / paths
+    if np.isinf(values).any():
+        warn(
+            f"In {np.isinf(values).any(axis=1).sum():,} of {len(values):,} draws a system reaches {cap:,} events, the "
+            f"first by age {ages[np.isinf(values).any(axis=0)][0]:g}: the intensity explodes, or the ages are in "
+            "another unit. Those curves are infinite from there on.",
+            RuntimeWarning,
+        )
+    if not rate:
+        return np.maximum.accumulate(values, axis=1)
+    values[:, ages > 0] /= (upper - lower)[ages > 0]
+    if ages[0] == 0:
+        values[:, 0] = _rate_when_new(binding, fit._thetas, plan)
+    return values
+
+
+def _windows(plan: Plan, ages: np.ndarray, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A window about each age, from the number of simulated failures in a unit of log age there.
+
+    Its width is a share of the time since the last stop, so that a rate which is singular there has little bias. It
+    never spans a stop, at which the rate may jump.
+    """
+    stops = np.unique(np.r_[0.0, plan.ages, np.inf])
+    following = np.maximum(np.searchsorted(stops, ages), 1)
+    since, room = ages - stops[following - 1], stops[following] - ages
+    half = np.clip(_IN_WINDOW / 2 / np.maximum(density, 1) * ages, 0.005 * since, 0.15 * since)
+    return ages - np.minimum(half, np.maximum(room, 0.02 * since)), ages + np.minimum(half, room)
+
+
+def _rate_when_new(binding: Any, thetas: np.ndarray, plan: Plan) -> np.ndarray:
+    """The limit of the intensity at age 0, from two ages too small for anything but a power of age to tell apart."""
+    entry = plan.entry_covariates.reshape(len(plan.entry_ages), plan.width)
+    size = len(entry)
+    with silence():
+        new = binding.on(windows(np.ones(size)))
+    new.design = Design(binding.design.labels, entry, entry, ())
+    early, earlier = (
+        intensity_at(new, thetas, np.arange(size), np.zeros(size, np.int64), np.full(size, age)).mean(axis=1)
+        for age in (1e-60, 1e-120)
+    )
+    return np.where(earlier > 1.001 * early, np.inf, np.where(earlier < 0.999 * early, 0.0, early))

@@ -1,0 +1,74 @@
+"""Intensities from the likelihood alone, so that no model needs code of its own for them.
+
+The log-likelihood of a log that is cut at an age falls, as the cut moves on, by the intensity integrated on the way.
+A failure added at the cut multiplies the likelihood by the intensity there. Whatever the likelihood integrates out,
+such as a frailty or hidden repairs, is then weighed by the past alone. The cut logs are the systems of one History.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.data.covariates import Design
+from bayesrepair.data.history import END, FAILURE, extra_columns, from_sorted
+from bayesrepair.errors import silence
+
+_ROWS = 500_000  # in one History of cut logs
+
+
+def outcomes(binding: Any) -> list[int]:
+    """The kinds of event of which the likelihood is a density."""
+    return [kind for kind in binding.simulated if kind in binding.kinds]
+
+
+def cut_loglik(
+    binding: Any, thetas: np.ndarray, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any = None
+) -> Iterator[np.ndarray]:
+    """Blocks of draws by cuts: the log-likelihood of each system's first ``kept`` rows, ended at ``ages``.
+
+    ``added`` puts a failure at each cut: it is that failure's mechanism, or True where there are none.
+    """
+    batch = np.cumsum(kept + 2) // _ROWS
+    for part in np.split(np.arange(len(kept)), np.flatnonzero(np.diff(batch)) + 1):
+        with silence():
+            layout = _cut(binding, systems[part], kept[part], ages[part], added).layout
+        yield layout.pointwise(thetas)
+
+
+def _cut(binding: Any, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any) -> Any:
+    events, design, log = binding.events, binding.design, binding.log
+    lengths = kept + 1 + (added is not None)
+    cut = np.repeat(np.arange(len(kept)), lengths)
+    place = np.arange(len(cut)) - (np.cumsum(lengths) - lengths)[cut]
+    old, held = place < kept[cut], np.minimum(place, kept[cut] - 1)
+    row = events.offsets[systems][cut] + np.maximum(held, 0)
+    kind = np.where(old, events.kind[row], np.where(place == lengths[cut] - 1, END, FAILURE)).astype(np.int8)
+
+    extra = pd.DataFrame(index=pd.RangeIndex(len(cut)))
+    if binding.mechanisms and "mechanism" in extra_columns(log):
+        names = extra_columns(log)["mechanism"].astype("str").iloc[row].reset_index(drop=True).where(old)
+        extra["mechanism"] = names.mask(~old & (kind == FAILURE), added) if isinstance(added, str) else names
+    elif isinstance(added, str):
+        extra["mechanism"] = pd.Series(added, extra.index).where(kind == FAILURE)
+    times = np.where(old, events.time[row], ages[cut])
+    other = binding.on(from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution))
+    # The ties are spread and the covariates coded already. To do either again on a part could give another result.
+    other.log = other.data
+    rows = np.where((held >= 0)[:, None], design.rows[row], design.entry[systems][cut])
+    other.design = Design(design.labels, rows, design.entry[systems], design.varying)
+    return other
+
+
+def intensity_at(
+    binding: Any, thetas: np.ndarray, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray
+) -> np.ndarray:
+    """The intensity of failure at each cut (columns), summed over the mechanisms, for each draw."""
+
+    def loglik(added: Any) -> np.ndarray:
+        return np.hstack(list(cut_loglik(binding, thetas, systems, kept, ages, added)))
+
+    without = loglik(None)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.sum([np.exp(loglik(name) - without) for name in binding.mechanisms or [True]], axis=0)

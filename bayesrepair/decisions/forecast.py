@@ -1,0 +1,266 @@
+"""The failures to come, and the spares that they call for."""
+
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.builders.simulation import Seed
+from bayesrepair.components.wording import chance, number
+from bayesrepair.data.history import CAUGHT, locate
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.decisions import plans
+from bayesrepair.decisions.cuts import outcomes
+from bayesrepair.decisions.futures import UNITS, Counts, Futures, rank_of, summary
+from bayesrepair.decisions.result import Result, span
+from bayesrepair.decisions.systems import prepared
+from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.nonparametric.display import check_level
+from bayesrepair.ops.futures import NEW
+from bayesrepair.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: Draws times systems, above which the counts are not kept, but made again in blocks when they are asked for.
+MOST_KEPT = 20_000_000
+LEVEL = 0.9
+_FAR = 1.5  # times the oldest age seen, beyond which a forecast rests on the model's form more than on the data
+
+
+class Forecast(Result):
+    """The failures of each system within the horizon, in each of many futures. ``Fit.forecast`` makes it."""
+
+    def __init__(self, fit: Posterior, futures: Futures, units: pd.Index, subject: str, notes: list[str]) -> None:
+        self._fit, self._futures, self._units, self._subject, self._notes = fit, futures, units, subject, notes
+        self._has_caught = CAUGHT in outcomes(fit._binding)
+        self._kept: dict[int, Counts] = {}
+        self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
+        self._capped = np.zeros(len(futures.thetas), bool)
+        rows = []
+        with progress("Forecasting", len(futures.blocks)) as bar:
+            for first in futures.blocks:
+                counts = futures.block(first)
+                if len(futures.thetas) * len(units) <= MOST_KEPT:
+                    self._kept[first] = counts
+                self._failures += counts.failures.sum(axis=1)
+                self._caught += counts.caught.sum(axis=1) if self._has_caught else 0
+                self._capped |= counts.capped.any(axis=1)
+                rows.append(self._rows(counts, LEVEL))
+                bar.update()
+        self._tables = {LEVEL: pd.concat(rows).set_axis(units)}
+        if self._capped.any():
+            warn(self._cap_sentence(), RuntimeWarning)
+
+    def _block(self, first: int) -> Counts:
+        return self._kept.get(first) or self._futures.block(first)
+
+    def _rows(self, counts: Counts, level: float) -> pd.DataFrame:
+        mean, p_any, lower, upper = summary(counts.failures, [(1 - level) / 2, (1 + level) / 2]).T
+        columns = {"mean": mean, "lower": lower.astype(int), "upper": upper.astype(int), "p_any": p_any}
+        return pd.DataFrame(columns | ({"caught": counts.caught.mean(axis=0)} if self._has_caught else {}))
+
+    def _gathered(self, name: str, chosen: np.ndarray) -> xr.DataArray:
+        values = np.empty((len(self._failures), len(chosen)), np.int32)
+        for block in np.unique(chosen // UNITS):
+            columns = np.flatnonzero(chosen // UNITS == block)
+            values[:, columns] = getattr(self._block(int(block) * UNITS), name)[:, chosen[columns] % UNITS]
+        return self._fit._by_draw(values, name, system=self._units[chosen].to_numpy())
+
+    @property
+    def systems(self) -> pd.Index:
+        """The systems in the forecast, and then the new units."""
+        return self._units
+
+    @cached_property
+    def counts(self) -> xr.DataArray:
+        """Failures by chain, draw and system. It takes 4 bytes for each: in a large fleet use ``counts_of``."""
+        return self._gathered("failures", np.arange(len(self._units)))
+
+    @cached_property
+    def caught(self) -> xr.DataArray:
+        """Failures that the crew catches first, by chain, draw and system. They are not in ``counts``."""
+        return self._gathered("caught", np.arange(len(self._units)))
+
+    def counts_of(self, systems: Any) -> xr.DataArray:
+        """The part of ``counts`` for a label or several, without making the rest."""
+        return self._gathered("failures", locate(self, systems))
+
+    @property
+    def total(self) -> xr.DataArray:
+        """The fleet's failures, by chain and draw."""
+        return self._fit._by_draw(self._failures.copy(), "failures")
+
+    def table(self, level: float = LEVEL) -> pd.DataFrame:
+        """One row a system: the ``mean`` of its failures, their interval, and the chance ``p_any`` of at least one.
+
+        Where the model has a crew, ``caught`` is the mean number that it catches beside those.
+
+        Args:
+            level: The least chance that the count lies from ``lower`` to ``upper``, both included.
+        """
+        check_level(level)
+        if level not in self._tables:
+            rows = [self._rows(self._block(first), level) for first in self._futures.blocks]
+            self._tables[level] = pd.concat(rows).set_axis(self._units)
+        return self._tables[level].copy()
+
+    def spares(self, level: float = 0.95, *, caught: bool = True) -> int:
+        """The least stock that lasts the whole fleet through the horizon with the chance ``level``.
+
+        Args:
+            level: The chance of not running out.
+            caught: Whether a caught failure takes a spare, as a failure does. Planned PM never does.
+        """
+        check_level(level)
+        stock = self._quantile(level, caught)
+        if stock == np.inf:
+            raise NotApplicableError(f"No stock is enough with the chance {level:g}. {self._cap_sentence()}")
+        if (1 - level) * len(self._failures) < 4:
+            warn(f"{len(self._failures):,} futures are too few to set a stock at the level {level:g}. Fit more draws.")
+        return int(stock)
+
+    def plot(self) -> "Figure":
+        """The chance of each total, with the stock for 95%, and the systems that are expected to fail most."""
+        from bayesrepair.plots.forecast import plot_forecast
+
+        return plot_forecast(self)
+
+    def _quantile(self, level: float, caught: bool = False) -> float:
+        demand = np.where(self._capped, np.inf, self._failures + caught * self._caught)
+        return float(np.sort(demand)[rank_of(level, len(demand)) - 1])
+
+    def _cap_sentence(self) -> str:
+        return (
+            f"In {self._capped.sum():,} of {len(self._capped):,} futures a system failed so often that it was stopped, "
+            f"after at least {self._futures.cap:,} events: the intensity explodes, or the horizon is in another unit. "
+            "Means and counts are then too low, and spares() takes such a future as a shortage. Try a shorter horizon."
+        )
+
+    def _headline(self) -> str:
+        low, middle, high = (self._quantile(each) for each in (0.05, 0.5, 0.95))
+        if high == np.inf:
+            return f"{self._subject}, the number of failures cannot be bounded."
+        mean, interval = self._failures.mean(), f"90% interval {low:,.0f} to {high:,.0f}"
+        if self._capped.any() or mean > max(high, 1):
+            return f"{self._subject}, the median is {middle:,.0f} failures ({interval}); a few futures have far more."
+        return f"{self._subject}, expect {number(mean)} failures ({interval})."
+
+    def _sentences(self) -> list[str]:
+        found, stock = [self._headline()], self._quantile(0.95, True)
+        if self._has_caught:
+            found.append(f"The crew is expected to catch {number(self._caught.mean())} more, which use spares as well.")
+        if stock < np.inf:
+            alone = f" ({self._quantile(0.95):,.0f} for the failures alone)" if self._has_caught else ""
+            found.append(f"A stock of {counted(int(stock), 'spare')} is enough with a chance of 95%{alone}.")
+        if len(self._units) == 1 and (p_any := np.mean(self._failures > 0)) < 0.99:
+            found.append(f"The chance of at least one failure is {chance(p_any)}.")
+        return [*found, *([self._cap_sentence()] if self._capped.any() else []), *self._notes]
+
+    def _shown(self) -> pd.DataFrame | None:
+        return self._tables[LEVEL].nlargest(5, "mean") if len(self._units) > 1 else None
+
+
+def forecast(
+    fit: Posterior, horizon: Any, planned: Any, covariates: Any, systems: Any, new_units: Any, random_seed: Seed
+) -> Forecast:
+    binding = prepared(fit)
+    events, design = binding.events, binding.design
+    old, notes = _in_service(fit, systems)
+    is_table = isinstance(new_units, dict | pd.DataFrame)
+    new = _new_labels(new_units, binding.systems, fit._record.has_data)
+    if not len(old) + len(new):
+        raise NotApplicableError("There is no system in service to forecast. For new ones give new_units=.")
+    units = binding.systems[old].astype("str").append(new).rename("system") if len(new) else binding.systems[old]
+
+    horizons = _horizons(horizon, units)
+    entry = np.r_[events.end[old], np.zeros(len(new))]
+    if planned is None and plans.has_planned(binding):
+        raise ValueError(
+            "The model takes account of the log's PM, so planned= must say what the future holds: an "
+            "interval, a list of ages, a dict of ages by system, or [] for no PM at all."
+        )
+    last, done = np.full(len(events.end), -np.inf), np.isin(events.kind, binding.scheduled)
+    last[events.system[done]] = events.time[done]
+    pm = plans.future_pm(binding, planned, units, entry, entry + horizons, np.r_[last[old], [-np.inf] * len(new)])
+
+    held = np.full((len(units), len(design.labels)), np.nan if fit._record.has_data else design.entry[0])
+    held[: len(old)] = design.rows[events.offsets[1:] - 1][old]
+    for_new = len(new) > 0 and not is_table
+    changes = plans.readings(fit, covariates, *((new, len(old)) if for_new else (units[: len(old)], 0)))
+    changes += plans.readings(fit, new_units if is_table else None, new, len(old))
+    plan = plans.plan(binding, entry, entry + horizons, held, pm, changes)
+
+    if binding.uses_planned:
+        none = "This assumes no planned PM." if planned is None else "No planned PM falls in that time."
+        notes.append(f"This counts on {len(pm[0]):,} planned PM." if len(pm[0]) else none)
+    if covariates is not None:
+        notes.append(f"The covariates given hold for {'the new units' if for_new else 'the systems in service'}.")
+    elif design.varying and len(old):
+        notes.append(f"Each system keeps its last value of {listing(design.varying)}.")
+    elif design.labels and not fit._record.has_data and not is_table:
+        notes.append("No covariates were given, so this is a unit at their reference values.")
+    if far := beyond_the_data(fit, float(np.max(entry + horizons))):
+        warn(far)
+        notes.append(far)
+
+    who = [counted(len(each), noun) for each, noun in ((old, "system"), (new, "new unit")) if len(each)]
+    length = span(horizons[0], binding.data.unit) if np.ptp(horizons) == 0 else "horizons given"
+    futures = Futures(binding, fit._futures()[0], plan, np.r_[old, np.full(len(new), NEW)], random_seed)
+    return Forecast(fit, futures, units, f"For {' and '.join(who)} over the next {length}", notes)
+
+
+def beyond_the_data(fit: Posterior, age: float) -> str:
+    """A sentence of caution if an age is far past the oldest that a fit has seen."""
+    oldest = float(fit._binding.events.end.max())
+    if fit._known or age <= _FAR * oldest:
+        return ""
+    return (
+        f"This reaches an age of {span(age, fit._binding.data.unit)}, but no system has been seen past "
+        f"{number(oldest, 5)}. That far out the answer rests on the model's form, which the data cannot check."
+    )
+
+
+def _in_service(fit: Posterior, systems: Any) -> tuple[np.ndarray, list[str]]:
+    binding = fit._binding
+    if systems is not None and np.size(systems):
+        fit._need_data("A forecast of chosen systems")
+    if not fit._record.has_data:
+        return np.empty(0, np.int64), []
+    chosen = np.arange(len(binding.systems)) if systems is None else pd.unique(locate(binding.data, systems))
+    retired = binding.events.retired[chosen]
+    if retired.any() and systems is not None:
+        warn(f"System {listing(binding.systems[chosen[retired]])} is retired, and is left out of the forecast.")
+    return chosen[~retired], [f"It leaves out {counted(int(retired.sum()), 'retired system')}."] * bool(retired.any())
+
+
+def _new_labels(new_units: Any, taken: pd.Index, has_data: bool) -> pd.Index:
+    if isinstance(new_units, dict | pd.DataFrame):
+        if {"system", "time"} & set(new_units):
+            raise ValueError("new_units takes one row a unit. For readings give their number, and use covariates=.")
+        count = max((np.size(values) for _, values in new_units.items()), default=0)
+    elif new_units is None:
+        count = int(not has_data)
+    elif isinstance(new_units, Integral) and int(new_units) >= 0:
+        count = int(new_units)
+    else:
+        raise ValueError(f"new_units must be a whole number, or a table of their covariates, not {new_units!r}.")
+    stem = "new"
+    while count and taken.astype("str").str.startswith(f"{stem} ").any():
+        stem += "*"
+    return pd.Index([f"{stem} {position + 1}" for position in range(count)], dtype="str", name="system")
+
+
+def _horizons(horizon: Any, units: pd.Index) -> np.ndarray:
+    given = plans.by_unit(horizon, units, "horizon").reindex(range(len(units)))
+    values = given.to_numpy(float) if given.dtype.kind in "iuf" else np.array([np.nan])
+    if not ((np.isfinite(values) & (values >= 0)).all() and values.max() > 0):
+        raise ValueError(
+            "horizon must be a length of time above 0, as a number in the unit of the log, such as 365, "
+            "or one such number for every system."
+        )
+    return values

@@ -1,0 +1,89 @@
+"""One system's intensity through its life."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.builders.simulation import checked_ages
+from bayesrepair.components.wording import estimate
+from bayesrepair.data.history import FAILURE, locate
+from bayesrepair.data.labels import clipped, counted, listing
+from bayesrepair.decisions.cuts import intensity_at
+from bayesrepair.decisions.result import Result, span
+from bayesrepair.decisions.systems import prepared, spaced
+from bayesrepair.errors import NotApplicableError
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.nonparametric.display import check_level
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS, _MOST_JUMPS = 200, 300
+_MOST_WORK, _FEWEST_DRAWS = 2_000_000, 100  # rows of cut logs times draws
+
+
+class Intensity(Result):
+    """A system's rate of failure given its own past. ``Fit.intensity`` makes it.
+
+    Attributes:
+        system: Its label.
+        draws: The intensity by draw and time. A long history takes an evenly spaced part of the fit's draws.
+        table: By ``time``, the ``median`` and the band from ``lower`` to ``upper``.
+    """
+
+    def __init__(self, binding: Any, position: int, draws: xr.DataArray, level: float) -> None:
+        self._binding, self._position, self._level = binding, position, level
+        self.system, self.draws = binding.systems[position], draws
+        bounds = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
+        self.table = pd.DataFrame(bounds.T, pd.Index(draws["time"], name="time"), ["median", "lower", "upper"])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The intensity with its band, over the system's events."""
+        from bayesrepair.plots.curves import plot_intensity
+
+        return plot_intensity(self, ax)
+
+    def _sentences(self) -> list[str]:
+        events, latest = self._binding.events, int(np.argmax(self.table.index))
+        age = float(self.table.index[latest])
+        failures = np.sum((events.system == self._position) & (events.kind == FAILURE) & (events.time < age))
+        return [
+            f"At the age of {span(age, self._binding.data.unit)}, after {counted(int(failures), 'failure')}, system "
+            f"{clipped(str(self.system))} has an intensity of {estimate(self.draws.to_numpy()[:, latest])} "
+            "(failures per unit of time)."
+        ]
+
+
+def intensity(fit: Posterior, system: Any, times: Any, level: float) -> Intensity:
+    check_level(level)
+    binding = prepared(fit)
+    chosen = np.arange(len(binding.systems)) if system is None else locate(binding.data, system)
+    if len(chosen) != 1:
+        raise ValueError(f"intensity() takes the label of one system. They are {listing(binding.systems)}.")
+    position, events = int(chosen[0]), binding.events
+    start, end = events.start[position], events.end[position]
+    rows = events.time[events.offsets[position] : events.offsets[position + 1] - 1]
+    if not end > start:
+        raise NotApplicableError(f"System {binding.systems[position]} has had no time under watch.")
+    if times is None:
+        ages = np.linspace(start, end, _POINTS + 1)[1:]
+        if len(rows) <= _MOST_JUMPS:
+            # Each jump, from the age of the event to a little after, where a singular rate is still in sight.
+            marks = np.unique(np.r_[start, rows, end])
+            ages = np.union1d(ages, np.r_[marks[1:], marks[:-1] + np.minimum(np.diff(marks), end - start) / 200])
+            ages = ages[np.isin(ages, marks) | (ages - marks[np.searchsorted(marks, ages) - 1] > 1e-9 * end)]
+    else:
+        ages = checked_ages(np.ravel(times), "times")
+        if not (len(ages) and start < ages.min() and ages.max() <= end):
+            raise ValueError(
+                f"times must lie above {start:g} and up to {end:g}, the watch of system {binding.systems[position]}. "
+                "For what comes after, use forecast()."
+            )
+    kept = np.searchsorted(rows, ages)
+    draws = spaced(len(fit._thetas), max(_FEWEST_DRAWS, _MOST_WORK / np.sum(kept + 2)))
+    values = intensity_at(binding, fit._thetas[draws], np.full(len(ages), position), kept, ages)
+    if np.isnan(values).any():
+        raise NotApplicableError(f"Under these parameters the history of {binding.systems[position]} is impossible.")
+    return Intensity(binding, position, xr.DataArray(values, {"draw": draws, "time": ages}, name="intensity"), level)
