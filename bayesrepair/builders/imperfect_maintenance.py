@@ -12,6 +12,7 @@ from bayesrepair.builders.binding import Binding, Draws, Labels
 from bayesrepair.builders.hidden_repairs import HiddenRepairBinding
 from bayesrepair.builders.history_model import HISTORY_ANSWERS, HistoryModel
 from bayesrepair.components.parameter import Parameter, chance_parameter
+from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import direction, estimate
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, counted, listing, natural_order
@@ -53,7 +54,6 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
 
     kinds = EVENTS
     has_crew = True
-    starts = 40
 
     def __init__(
         self, model: ImperfectMaintenance, data: History, given: Labels | None, only: str | None = None
@@ -125,6 +125,10 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
 
     def on(self, data: History) -> Binding:
         return ImperfectMaintenanceBinding(self.model, data, self.labels, self._only)
+
+    @property
+    def pm_rule(self) -> PMRule:
+        return PMRule(imperfect=True, kept=lambda thetas: 1 - thetas[:, slots.P_PERFECT_PM :: slots.WIDTH].min(axis=1))
 
     def describe(self) -> str:
         mechanisms = f", by {len(self.names)} mechanisms" if len(self.names) > 1 else ""

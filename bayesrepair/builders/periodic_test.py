@@ -281,8 +281,9 @@ class PeriodicTestBinding(Binding):
         down, _, new = long_run_measures(self.chain, self.thetas(draws), interval)
         found = [
             f"Tested every {number(interval, 4)}{unit}, the usual interval in these data, a system is in a critical "
-            f"state for this share of the time: {estimate(down)}."
+            f"state for about {number(100 * np.median(down), 2)}% of the time (unavailability {estimate(down)})."
         ]
-        return found + (
-            [f"The mean time between new critical failures is {estimate(1 / new)}{unit}."] if new.all() else []
-        )
+        if new.all():
+            every = f"{number(np.median(1 / new), 2)}{unit}"
+            found.append(f"A new critical failure comes about every {every} (mtbf_new_critical {estimate(1 / new)}).")
+        return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesrepair.components.coefficients import covariate_means
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.links import link_coefficients, link_findings
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter
+from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.repair_rules import RepairRule, factor_parameter
 from bayesrepair.components.trends import TRENDS, curves
 from bayesrepair.components.wording import SURE, direction
@@ -21,6 +22,7 @@ from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, 
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.likelihoods import virtual_age_pieces as slots
+from bayesrepair.likelihoods.minimal_repair import minimal_mean
 from bayesrepair.likelihoods.repair_memory import ALL, LAST, RECENT
 from bayesrepair.likelihoods.virtual_age_layout import Pieces, pieces
 from bayesrepair.likelihoods.virtual_age_process import state_size, virtual_age_process
@@ -173,6 +175,20 @@ class VirtualAgeBinding(HistoryBinding):
         scales, owns = thetas[:, slots.SCALE].copy(), thetas[:, slots.OWN_TREND].copy()
         cumulative, rate = curves(self.trend.code, scales, owns, np.array(ages, float))
         return np.exp(effects)[:, None] * cumulative, np.exp(effects)[:, None] * rate
+
+    @property
+    def pm_rule(self) -> PMRule:
+        model, pm = self.model, self.pm
+        counts_failures = model.ageing_factor or model.count_factor
+        settles = pm.memory is None and not self.on_intensity and not counts_failures
+        is_minimal = self.repair.effect == 0 and not counts_failures
+        return PMRule(
+            imperfect=not self.lacks_pm_effect and pm.effect != 0,
+            idle=pm.effect == 0 and model.pm is not None,
+            kept=(lambda thetas: 1 - thetas[:, slots.PM_EFFECT]) if settles else None,
+            slot=slots.PM_EFFECT if pm.effect is None else None,
+            mean_at=partial(minimal_mean, self.trend.code, LINKS[model.link]) if is_minimal else None,
+        )
 
     def findings(self, draws: Draws) -> list[str]:
         name, plain = str(self.trend.name), self.trend.plain

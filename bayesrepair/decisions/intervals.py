@@ -21,7 +21,7 @@ def positive(name: str, value: Any, *, zero: bool = False, endless: bool = False
 
 def duration(time: float, unit: str | None) -> str:
     """``730 hours``."""
-    return f"{number(time, 4 if time == round(time) and time < 1e4 else 3)} {unit or ''}".rstrip()
+    return f"{number(time, 4 if time == round(time) and time < 1e4 else 3)} {unit or 'units of time'}"
 
 
 def per(unit: str | None) -> str:

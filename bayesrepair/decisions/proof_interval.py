@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,16 +12,19 @@ from scipy.optimize import brentq
 
 from bayesrepair.components.wording import estimate, number
 from bayesrepair.decisions.intervals import duration, per, positive, refined_minimum
+from bayesrepair.decisions.result import Result
+from bayesrepair.decisions.systems import spaced
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.periodic_long_run import long_run_measures
-from bayesrepair.nonparametric.display import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FEW = 200  # draws for a first look, which rules out intervals that are far off
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class IntervalChoice:
+class IntervalChoice(Result):
     """An interval between tests.
 
     Attributes:
@@ -36,7 +40,7 @@ class IntervalChoice:
     _curve: Callable[[float], np.ndarray]
     _span: tuple[float, float]
     _unit: str | None
-    _target: tuple[float, float] | None = field(default=None)
+    _target: tuple[float, float] | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -59,19 +63,15 @@ class IntervalChoice:
     def _sentences(self) -> list[str]:
         return list(self._words)
 
-    def __repr__(self) -> str:
-        return as_text(self._words)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._words)
-
 
 def _bound(draws: np.ndarray, probability: float) -> np.ndarray:
     return np.quantile(draws, probability, axis=-1, method="inverted_cdf")
 
 
-def _downtime(fit: Posterior) -> Callable[[float], np.ndarray]:
-    return lambda interval: long_run_measures(fit._binding.chain, fit._thetas, interval)[0]
+def _downtime(fit: Posterior, most: float = math.inf) -> Callable[[float], np.ndarray]:
+    """The long-run unavailability at an interval, for each draw or for the ``most`` that a first look needs."""
+    thetas = fit._thetas[spaced(len(fit._thetas), most)]
+    return cache(lambda interval: long_run_measures(fit._binding.chain, thetas, interval)[0])
 
 
 def _time_scales(fit: Posterior) -> tuple[float, float]:
@@ -106,8 +106,9 @@ def longest_interval(fit: Posterior, target: float, probability: float) -> Inter
         return float(_bound(down(math.exp(log_interval)), probability)) - target
 
     # Where tests do harm, a shorter interval can be worse, so the search comes from above.
-    logs = np.log(grid)
-    met = next((place for place in reversed(range(len(grid))) if excess(logs[place]) <= 0), None)
+    logs, glance = np.log(grid), _downtime(fit, _FEW)
+    hopeful = [place for place, each in enumerate(grid) if _bound(glance(each), probability / 2) <= 1.5 * target]
+    met = next((place for place in reversed(hopeful) if excess(logs[place]) <= 0), None)
     if met is None:
         interval, draws = math.nan, np.full(1, math.nan)
         least = min(map(excess, logs)) + target
@@ -140,7 +141,10 @@ def cheapest_interval(fit: Posterior, cost_test: float, cost_downtime: float) ->
 
     # At a shorter interval than this the tests alone cost more than being down all the time.
     grid = _grid(cost_test / cost_downtime, _time_scales(fit)[1], 4)
-    means = np.array([cost(interval).mean() for interval in grid])
+    glance = _downtime(fit, _FEW)
+    means = cost_test / grid + cost_downtime * np.array([glance(interval).mean() for interval in grid])
+    for place in {*np.flatnonzero(means < 1.3 * means.min()), len(grid) - 1}:
+        means[place] = cost(grid[place]).mean()
     interval, least = refined_minimum(lambda each: float(cost(each).mean()), grid[:-1], means[:-1])
     if least >= means[-1] * (1 - 1e-9):
         interval, least, draws = math.inf, float(means[-1]), down(grid[-1])
@@ -156,4 +160,4 @@ def cheapest_interval(fit: Posterior, cost_test: float, cost_downtime: float) ->
             f"interval costs {dearer[0]:.0%} more, and twice it {dearer[1]:.0%} more.",
             f"At that interval the unavailability is {estimate(draws)}.",
         ]
-    return IntervalChoice(interval, float(draws.mean()), least, words, cost, _span(interval, fit, 5), unit)
+    return IntervalChoice(interval, float(draws.mean()), least, words, cost, _span(interval, fit, 4), unit)

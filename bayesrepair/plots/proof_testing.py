@@ -44,12 +44,17 @@ def plot_choice(choice: IntervalChoice, ax: Axes | None) -> Axes:
                 ax, table["interval"], table["bound"], label=f"{100 * probability:g}% sure to be under", index=1
             )
         ax.axhline(target, color=style.MUTED, linestyle="-.", label=f"target {target:g}")
-        ax.set(ylabel="Long-run unavailability", yscale="log")
+        ax.set(ylabel="Long-run unavailability")
     else:
-        ax.set(ylabel=style.with_unit("Cost", choice._unit, per=True), ylim=(0, None))
+        ax.set(
+            ylabel=style.with_unit("Cost", choice._unit, per=True),
+            ylim=(0 if math.isfinite(choice.interval) else None, None),
+        )
     if math.isfinite(choice.interval):
         name = "longest interval" if choice._target else f"cheapest: {duration(choice.interval, choice._unit)}"
         ax.axvline(choice.interval, color=style.INK, linestyle=":", label=style.plain(name))
-    ax.set(xlabel=style.with_unit("Interval between tests", choice._unit), xscale="log", xlim=choice._span)
+    ax.set(xlabel=style.with_unit("Interval between tests", choice._unit), xlim=choice._span)
+    if choice._target or math.isinf(choice.interval):
+        ax.set(xscale="log", yscale="log")
     style.legend(ax)
     return ax
