@@ -9,12 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc
 
 from bayesrepair.builders.binding import Draws, Labels
 from bayesrepair.builders.history_binding import HistoryBinding
 from bayesrepair.builders.history_model import HISTORY_ANSWERS, HistoryModel
+from bayesrepair.builders.lives import Survival
 from bayesrepair.builders.simulation import Seed, simulate, windows
-from bayesrepair.builders.values import is_number, flat_values, labels_of
+from bayesrepair.builders.values import flat_values, is_number, labels_of
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import direction, estimate, number
@@ -22,6 +24,7 @@ from bayesrepair.data.history import END, FAILURE, RETIRED, History, arrays, ext
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import DataError
 from bayesrepair.likelihoods import load_sharing as slots
+from bayesrepair.likelihoods.load_sharing_life import system_survival
 from bayesrepair.ops.layout import Layout
 from bayesrepair.ops.process import OWN
 
@@ -48,7 +51,12 @@ class LoadSharing(HistoryModel):
     required: int = 1
     load: float | str | None = None
 
-    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"survival", "plot_survival", "scales", "virtual_ages"}
+    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm"} | {
+        "survival",
+        "plot_survival",
+        "scales",
+        "virtual_ages",
+    }
 
     def __post_init__(self) -> None:
         for name in ("components", "required"):
@@ -238,6 +246,34 @@ class LoadSharingBinding(HistoryBinding):
         means = {"load_exponent": self._usual_log_load} if abs(self._usual_log_load) > 1e-12 else {}
         where = f"under a load of {number(math.exp(self._usual_log_load))} on a component"
         return [Anchor("scale", age, count, failures, "shape", means=means, where=where)]
+
+    def log_loads(self, load: Any) -> np.ndarray:
+        """The log of the load on one component of a system under ``load``, up to each failure until it stops."""
+        if load is None and self.load is None:
+            raise ValueError(f"The load is the column {self.model.load!r}, so say which load is meant: give load=.")
+        working = self.model.components - np.arange(self.fatal)
+        return np.log(checked_load(self.load if load is None else load) / working)
+
+    def scales(self, thetas: np.ndarray, log_loads: np.ndarray) -> np.ndarray:
+        """A component's Weibull scale, for each draw (rows) under each load."""
+        return np.exp(np.log(thetas[:, [slots.SCALE]]) - thetas[:, [slots.EXPONENT]] * log_loads)
+
+    def typical_life(self, thetas: np.ndarray, load: Any = None) -> np.ndarray:
+        return self.scales(thetas, self.log_loads(load)[:1])[:, 0]
+
+    def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
+        log_loads, model = self.log_loads(load), self.model
+
+        def shared(thetas: np.ndarray, ages: np.ndarray) -> np.ndarray:
+            return system_survival(self.scales(thetas, log_loads), thetas[:, slots.SHAPE], model.components, ages)
+
+        def plain(thetas: np.ndarray, ages: np.ndarray) -> np.ndarray:
+            with np.errstate(over="ignore"):
+                one = np.exp(-((ages / self.scales(thetas, log_loads[:1])) ** thetas[:, [slots.SHAPE]]))
+            return betainc(model.required, self.fatal, one)
+
+        curves = {"Sharing the load": shared, "If each component kept its first load": plain}
+        return curves if sharing else dict(list(curves.items())[1:])
 
     def notes(self) -> list[str]:
         spells, found = self.spells, super().notes()

@@ -1,7 +1,129 @@
 """What can be asked of a fit of the models of degradation and of load sharing."""
 
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
 from bayesrepair.inference.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayesrepair.decisions.remaining_life import RemainingLife
+    from bayesrepair.decisions.wear_costs import WearPolicy
+    from bayesrepair.decisions.wear_pm import WearPM
 
 
 class WearAnswers(Posterior):
-    pass
+    def survival(self, times: ArrayLike, *, load: float | None = None, sharing: bool = True) -> xr.DataArray:
+        """The chance that a new system still works, by chain, draw and time. For Degradation and LoadSharing.
+
+        Args:
+            times: Ages.
+            load: For LoadSharing, a load other than the model's. It is needed where the load is a column.
+            sharing: If False, each component keeps the load that it had at first: a plain k-out-of-m system.
+        """
+        from bayesrepair.decisions.survival import survival
+
+        self._binding.answer("survival")
+        return survival(self, times, load, sharing)
+
+    def plot_survival(
+        self, times: ArrayLike | None = None, *, load: float | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The mean of ``survival`` with its 95% band. A load-sharing system is drawn beside a plain one."""
+        from bayesrepair.decisions.survival import life_bands
+        from bayesrepair.plots.wear import plot_survival
+
+        self._binding.answer("plot_survival")
+        return plot_survival(*life_bands(self, times, load), self._binding.data.unit, ax)
+
+    def scales(self, *, load: float | None = None) -> xr.DataArray:
+        """For LoadSharing: a component's Weibull scale, by chain, draw and the number of components ``working``."""
+        from bayesrepair.decisions.shared_loads import scales
+
+        self._binding.answer("scales")
+        return scales(self, load)
+
+    def virtual_ages(
+        self, failures: ArrayLike | None = None, *, system: Any = None, load: float | None = None
+    ) -> xr.DataArray:
+        """For LoadSharing: the age of the surviving components just after each failure, by chain, draw and failure.
+
+        It is the age at which they would have the same integrated hazard had they always carried their new load.
+        After the failure that stops the system it is NaN.
+
+        Args:
+            failures: The ages at which components fail.
+            system: In place of those, the label of a system in the data.
+            load: With ``failures``, a load other than the model's.
+        """
+        from bayesrepair.decisions.shared_loads import virtual_ages
+
+        self._binding.answer("virtual_ages")
+        return virtual_ages(self, failures, system, load)
+
+    def remaining_life(self, *, random_seed: int | np.random.Generator | None = None) -> "RemainingLife":
+        """For Degradation: how long each working unit has left after its last row, given its own readings."""
+        from bayesrepair.decisions.remaining_life import remaining_life
+
+        self._binding.answer("remaining_life")
+        return remaining_life(self, random_seed)
+
+    def wear_pm(
+        self, interval: float, share: float, *, cycles: int = 20, random_seed: int | np.random.Generator | None = None
+    ) -> "WearPM":
+        """For Degradation: the failure rate under periodic PM, whether it settles, and the cut in virtual age.
+
+        A failure renews the unit under a fixed threshold, and is repaired minimally under a Weibull one. PM keeps to
+        its calendar.
+
+        Args:
+            interval: The time between two PM actions.
+            share: The part of the wear that each leaves: 0 makes the unit as new.
+            cycles: How many intervals to follow a new unit for.
+            random_seed: Makes the simulation repeatable.
+        """
+        from bayesrepair.decisions.wear_pm import wear_pm
+
+        self._binding.answer("wear_pm")
+        return wear_pm(self, interval, share, cycles, random_seed)
+
+    def optimal_wear_pm(
+        self,
+        *,
+        cost_failure: float,
+        cost_pm: float,
+        cost_removed: float = 0.0,
+        cost_power: float = 1.0,
+        interval: float | None = None,
+        share: float | None = None,
+        horizon: float | None = None,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> "WearPolicy":
+        """For Degradation: the interval and the share of ``wear_pm`` with the least posterior mean cost.
+
+        A PM costs ``cost_pm + cost_removed * removed ** cost_power``, where ``removed`` is the wear that it takes away.
+
+        Args:
+            cost_failure: The cost of one failure.
+            cost_pm: The fixed cost of one PM.
+            cost_removed: The cost of removing one unit of wear.
+            cost_power: Above 1, a deep PM costs more than in proportion.
+            interval: Holds the interval, so that only the share is searched.
+            share: Holds the share, so that only the interval is searched. With both, that policy is costed.
+            horizon: The time from new over which costs count. By default about ten median lives without PM.
+            random_seed: Makes the simulation repeatable.
+        """
+        from bayesrepair.decisions.wear_costs import optimal_wear_pm
+
+        self._binding.answer("optimal_wear_pm")
+        prices = {
+            "cost_failure": cost_failure,
+            "cost_pm": cost_pm,
+            "cost_removed": cost_removed,
+            "cost_power": cost_power,
+        }
+        return optimal_wear_pm(self, prices, interval, share, horizon, random_seed)

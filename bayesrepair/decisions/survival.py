@@ -1,0 +1,61 @@
+"""The life of a new system that fails once and for all."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair.builders.lives import HasLife
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.progress import progress
+
+_BLOCK = 500  # draws between two looks at the progress bar
+
+
+def checked_ages(ages: Any, name: str) -> np.ndarray:
+    try:
+        found = np.array(ages, float, ndmin=1)
+    except (TypeError, ValueError):
+        found = np.array([np.nan])
+    if found.ndim > 1 or not found.size or not np.all(np.isfinite(found) & (found >= 0)):
+        raise ValueError(f"{name} must be an age or a list of ages: finite numbers, not below 0.")
+    return found
+
+
+def spread_draws(fit: Posterior, count: int) -> np.ndarray:
+    """``count`` rows of ``theta``, taken evenly through the draws, and so repeated if there are fewer."""
+    return fit._thetas[np.arange(count) * len(fit._thetas) // count]
+
+
+def survival(fit: Posterior, times: Any, load: Any, sharing: bool) -> xr.DataArray:
+    binding: HasLife = fit._binding
+    ages, thetas, blocks = checked_ages(times, "times"), fit._thetas, []
+    curve = next(iter(binding.life_curves(load, sharing).values()))
+    with progress("Survival", len(thetas)) as bar:
+        for first in range(0, len(thetas), _BLOCK):
+            blocks.append(curve(thetas[first : first + _BLOCK], ages))
+            bar.update(len(blocks[-1]))
+    return fit._by_draw(np.vstack(blocks), "survival", time=ages)
+
+
+def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
+    """Roughly the age to which a new system survives with this chance, under the longest-lived of its curves."""
+    binding: HasLife = fit._binding
+    thetas = spread_draws(fit, min(len(fit._thetas), 40))
+    curves = binding.life_curves(load).values()
+    ages = np.median(binding.typical_life(thetas, load)) * np.geomspace(1e-3, 1e3, 13)
+    for _ in range(2):
+        chances = np.max([curve(thetas, ages).mean(axis=0) for curve in curves], axis=0)
+        above = int(np.clip(np.sum(chances > chance), 1, len(ages) - 1))
+        ages = np.geomspace(ages[above - 1], ages[above], 13)
+    return float(ages[len(ages) // 2])
+
+
+def life_bands(fit: Posterior, times: Any, load: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Ages, and for each curve its mean and its 95% band."""
+    ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else checked_ages(times, "times")
+    ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit._thetas), 500)), {}
+    for label, curve in fit._binding.life_curves(load).items():
+        values = curve(thetas, ages)
+        bands[label] = np.vstack([values.mean(axis=0), np.quantile(values, [0.025, 0.975], axis=0)])
+    return ages, bands

@@ -1,0 +1,196 @@
+"""The cheapest interval and degree of a PM that cuts the wear.
+
+Over a horizon H, with PM every Δ to the share δ, the cost is
+
+    cost_failure · failures + Σ (cost_removed ((1 - δ) S)^cost_power + cost_pm)
+
+where S is the wear at each PM. A last cycle that H cuts short counts by its part, so the cost is smooth in Δ.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair.builders.simulation import Seed
+from bayesrepair.components.wording import chance, number
+from bayesrepair.decisions.survival import age_survived, spread_draws
+from bayesrepair.decisions.wear_pm import check_positive, check_share, run_cycles
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.nonparametric.display import as_html, as_text
+from bayesrepair.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PAYS = 0.9  # the chance of a saving above which PM is recommended
+_LIVES = 10  # median lives in the default horizon
+_MOST_CYCLES = 20_000
+_SHARES = np.r_[np.arange(10) / 10, 0.95]
+# Futures for the map, and for the search near its best point; then draws, and futures of each, for the verdict.
+_FOR_MAP, _FOR_SEARCH, _DRAWS, _REPEATS = 400, 2000, 1000, 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WearPolicy:
+    """The PM with the least posterior mean cost per unit of time within the horizon.
+
+    Attributes:
+        interval: The time between two PM actions. Infinite where every PM that was searched costs more than none.
+        share: The part of the wear that each leaves; 1 without PM.
+        cost_rate: The posterior mean cost per unit of time under that policy.
+        cost_rate_without: The same with no PM.
+        p_pays: The posterior chance that the cheapest PM found costs less than none.
+        horizon: The time from new over which costs are counted.
+        costs: The mean cost rate on the grid of the plot, by share and interval. It comes from fewer futures.
+        unit: The unit of time, if it is known.
+    """
+
+    interval: float
+    share: float
+    cost_rate: float
+    cost_rate_without: float
+    p_pays: float
+    horizon: float
+    costs: xr.DataArray
+    unit: str | None
+    _notes: tuple[str, ...]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The contours of the cost rate over interval and share, or its curve over the one that was searched."""
+        from bayesrepair.plots.wear import plot_wear_costs
+
+        return plot_wear_costs(
+            self.costs, (self.interval, self.share, self.cost_rate), self.cost_rate_without, self.unit, ax
+        )
+
+    def _sentences(self) -> list[str]:
+        unit = f" {self.unit}" if self.unit else ""
+        within, without = f"Over the first {number(self.horizon)}{unit}", number(self.cost_rate_without)
+        if math.isinf(self.interval):
+            return [
+                f"Do no PM. {within}, every PM that was searched costs more than "
+                f"the {without} per unit of time without.",
+                *self._notes,
+            ]
+        policy = f"PM every {number(self.interval)}{unit}, leaving {self.share:.0%} of the wear"
+        advice = f"Do {policy}." if self.p_pays > PAYS else f"PM is not shown to pay. The best candidate is {policy}."
+        costs = f"{within} it costs {number(self.cost_rate)} per unit of time, against {without} without PM."
+        return [advice, costs, *self._notes]
+
+    def __repr__(self) -> str:
+        return as_text(self._sentences())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sentences())
+
+
+@dataclass(frozen=True)
+class _Costs:
+    fit: Posterior
+    failure: float
+    pm: float
+    removed: float
+    power: float
+    horizon: float
+
+    def rates(self, thetas: np.ndarray, seeds: np.ndarray, interval: float, share: float) -> np.ndarray:
+        """Each future's cost per unit of time. An infinite interval is no PM."""
+        maintained = math.isfinite(interval)
+        if not maintained:
+            interval, share = self.horizon, 1.0
+        cycles = self.horizon / interval
+        weights = np.minimum(cycles - np.arange(math.ceil(cycles - 1e-9)), 1.0)
+        failures, removed = run_cycles(self.fit._binding, thetas, seeds, (interval, share, self.power), weights)
+        with np.errstate(over="ignore"):
+            upkeep = self.pm * cycles + (self.removed * removed if self.removed else 0.0) if maintained else 0.0
+            return np.minimum((self.failure * failures[:, 0] + upkeep) / self.horizon, 1e300)
+
+    def mean(self, futures: int, generator: np.random.Generator) -> Callable[[float, float], float]:
+        """The mean rate as a function of the policy. All policies meet the same futures, so noise cancels."""
+        thetas, seeds = spread_draws(self.fit, futures), generator.integers(2**32, size=futures)
+        return cache(lambda interval, share: float(self.rates(thetas, seeds, interval, share).mean()))
+
+
+def _map(
+    cost: Callable[[float, float], float], intervals: np.ndarray, shares: np.ndarray, shortest: float
+) -> xr.DataArray:
+    """The cost over a grid, which grows towards short intervals while the least cost lies on that edge."""
+    while True:
+        with progress("Costs of PM", len(shares)) as bar:
+            values = np.empty((len(shares), len(intervals)))
+            for row, share in enumerate(shares):
+                values[row] = [cost(interval, share) for interval in intervals]
+                bar.update(1)
+        shorter = intervals[0] * np.geomspace(0.25, 1, 6)[:-1]
+        if len(intervals) == 1 or values.min(axis=0).argmin() > 1 or shorter[0] < shortest:
+            return xr.DataArray(values, {"share": shares, "interval": intervals}, ("share", "interval"), "cost_rate")
+        intervals = np.r_[shorter, intervals]
+
+
+def _refined(cost: Callable[[float, float], float], grid: xr.DataArray) -> tuple[float, float]:
+    """A pattern search from the grid's best point. The simulated cost has small steps, so no slope is used."""
+    shares, intervals = grid["share"].to_numpy(), grid["interval"].to_numpy()
+    row, column = np.unravel_index(grid.to_numpy().argmin(), grid.shape)
+    best, size = (float(intervals[column]), float(shares[row])), 0.5
+    while size > 0.02:
+        around = product(
+            np.clip(best[0] * 1.3 ** (size * np.array([0, -1, 1])), intervals[0], intervals[-1]).tolist(),
+            np.clip(best[1] + 0.1 * size * np.array([0, -1, 1]), shares[0], shares[-1]).tolist(),
+        )
+        earlier, best = best, min(around, key=lambda policy: cost(*policy))
+        size /= 2 if best == earlier else 1
+    return best
+
+
+def optimal_wear_pm(
+    fit: Posterior, prices: dict[str, float], interval: Any, share: Any, horizon: Any, random_seed: Seed
+) -> WearPolicy:
+    for name, value in prices.items():
+        check_positive(name, value, or_zero=name in ("cost_pm", "cost_removed"))
+    if not (prices["cost_pm"] or prices["cost_removed"]):
+        raise ValueError("A PM that costs nothing is best done all the time. Give cost_pm or cost_removed above 0.")
+    if share is not None:
+        check_share(share)
+    for name, value in (("interval", interval), ("horizon", horizon)):
+        if value is not None:
+            check_positive(name, value)
+    life = age_survived(fit, 0.5)
+    horizon = float(horizon or number(_LIVES * max(life, interval or 0.0), 2).replace(",", ""))
+    first = interval or min(life, horizon) / 15
+    if not 1 <= horizon / first <= _MOST_CYCLES:
+        raise ValueError(f"The horizon {horizon:g} must hold from 1 to {_MOST_CYCLES:,} intervals of {first:.3g}.")
+    costs = _Costs(fit, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")), horizon)
+    generator = np.random.default_rng(random_seed)
+
+    intervals = (
+        np.geomspace(first, horizon, 21 if share is None else 41) if interval is None else np.array([first], float)
+    )
+    shares = np.array([share], float) if share is not None else _SHARES if interval is None else np.arange(20) / 20
+    search = costs.mean(_FOR_SEARCH, generator)
+    rough = costs.mean(_FOR_MAP, generator) if interval is None and share is None else search
+    grid = _map(rough, intervals, shares, max(first / 20, horizon / _MOST_CYCLES))
+    best = _refined(search, grid)
+
+    # New futures, since those that chose the policy flatter it.
+    thetas = spread_draws(fit, _DRAWS).repeat(_REPEATS, axis=0)
+    seeds, groups = generator.integers(2**32, size=len(thetas)), 1 if fit._known else _DRAWS
+    with_pm, without = (
+        costs.rates(thetas, seeds, *each).reshape(groups, -1).mean(axis=1) for each in (best, (math.inf, 1))
+    )
+    p_pays, rate, rate_without = float(np.mean(with_pm < without)), float(with_pm.mean()), float(without.mean())
+    notes = [] if fit._known else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {PAYS:.0%}."]
+    if rate >= rate_without and (interval is None or share is None):
+        best, rate = (math.inf, 1.0), rate_without
+    elif interval is None and best[0] == grid["interval"][0]:
+        notes.append("That interval is the shortest that was searched: a shorter one may cost less.")
+    elif share is None and best[1] == shares[-1]:
+        notes.append("That PM is the lightest that was searched: a lighter one may cost less.")
+    if fit._binding.record.span is None:
+        notes.append("A failure is repaired minimally, so the cost without PM depends much on the horizon.")
+    return WearPolicy(*best, rate, rate_without, p_pays, horizon, grid, fit._binding.data.unit, tuple(notes))

@@ -1,0 +1,120 @@
+"""Periodic PM that cuts the wear to a share of itself."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.builders.simulation import Seed
+from bayesrepair.builders.values import is_number
+from bayesrepair.components.wording import chance, estimate, number
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.likelihoods.wear_runs import under_pm
+from bayesrepair.nonparametric.display import as_html, as_text
+from bayesrepair.ops.threads import in_threads
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PARTS, _MOST_CYCLES = 16, 250  # steps of the intensity in one cycle, and cycles that are shown
+
+
+def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
+    if not (is_number(value) and (value >= 0 if or_zero else value > 0)):
+        raise ValueError(f"{name} must be a finite number {'of at least' if or_zero else 'above'} 0, not {value!r}.")
+
+
+def check_share(share: Any) -> None:
+    if not (is_number(share) and 0 <= share < 1):
+        raise ValueError(f"share is the part of the wear that PM leaves: from 0 (as new) to below 1, not {share!r}.")
+
+
+def run_cycles(
+    binding: Any, thetas: np.ndarray, seeds: np.ndarray, policy: tuple[float, ...], weights: np.ndarray, parts: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each future's failures (in all, or in each of every cycle's ``parts``), and the sum of what PM removed."""
+    bins = np.arange(len(weights) * parts) if parts else np.zeros(len(weights), np.int64)
+    failures, removed = np.zeros((len(thetas), bins[-1] + 1)), np.zeros(len(thetas))
+    ints, settings = binding.new_units().ints, (tuple(map(float, policy)), parts or 1, weights, bins)
+    in_threads(
+        lambda rows: under_pm(thetas[rows], ints, seeds[rows], *settings, failures[rows], removed[rows]), len(thetas)
+    )
+    return failures, removed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WearPM:
+    """What periodic PM does to the failure rate of a new unit.
+
+    Attributes:
+        interval: The time between two PM actions.
+        share: The part of the wear that each leaves.
+        table: By cycle: the ``age`` at its end, the mean ``rate`` of failures in it, and its simulation ``error``.
+        intensity: The mean rate of failures by age, in 16 steps a cycle.
+        age_share: By chain and draw, the part of its virtual age that a unit keeps at each PM once its wear has
+            settled: PM acts as Kijima II with the effect 1 - age_share. NaN where the wear does not settle.
+        unit: The unit of time, if it is known.
+    """
+
+    interval: float
+    share: float
+    table: pd.DataFrame
+    intensity: pd.Series
+    age_share: xr.DataArray
+    unit: str | None
+    _renews: bool
+
+    @property
+    def p_settles(self) -> float:
+        """The chance that PM alone keeps the wear from growing without limit, and so the intensity too."""
+        return float(self.age_share.notnull().mean())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The intensity over age, with each cycle's mean."""
+        from bayesrepair.plots.wear import plot_wear_pm
+
+        return plot_wear_pm(self.intensity, self.table, self.unit, ax)
+
+    def _sentences(self) -> list[str]:
+        policy = f"With PM every {self.interval:g}{f' {self.unit}' if self.unit else ''} to the share {self.share:g}"
+        settles, shares = self.p_settles, self.age_share.to_numpy()
+        outcome = {0.0: "the wear does not settle", 1.0: "the wear settles, and the failure rate levels off"}
+        found = [f"{policy}, {outcome.get(settles, f'the chance that the wear settles is {chance(settles)}')}."]
+        if settles < 1:
+            until = "until a failure renews the unit" if self._renews else "without limit, and the failure rate with it"
+            found.append(f"Where it does not, it grows {until}." if settles else f"It grows {until}.")
+        if settles:
+            found.append(f"Each PM then cuts the virtual age to the share {estimate(shares[~np.isnan(shares)])}.")
+        rates = self.table["rate"].to_numpy()
+        return [
+            *found,
+            f"The mean failure rate is {number(rates[0])} in the first cycle and {number(rates[-1])} in the last.",
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._sentences(), self.table.to_string(max_rows=10, float_format="{:.4g}".format))
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sentences(), self.table.to_html(max_rows=10, float_format="{:.4g}".format))
+
+
+def wear_pm(fit: Posterior, interval: float, share: float, cycles: int, random_seed: Seed) -> WearPM:
+    check_positive("interval", interval)
+    check_share(share)
+    if not (is_number(cycles) and cycles in range(1, _MOST_CYCLES + 1)):
+        raise ValueError(f"cycles must be a whole number from 1 to {_MOST_CYCLES}, not {cycles!r}.")
+    binding, thetas, cycles = fit._binding, fit._futures()[0], int(cycles)
+    seeds = np.random.default_rng(random_seed).integers(2**32, size=len(thetas))
+    failures = run_cycles(binding, thetas, seeds, (interval, share, 1.0), np.ones(cycles), _PARTS)[0]
+    with np.errstate(all="ignore"):
+        rates = failures.reshape(len(thetas), cycles, _PARTS).sum(axis=2) / interval
+        error = (rates - rates[0]).std(axis=0) / math.sqrt(len(thetas))
+        columns = {"age": interval * np.arange(1, cycles + 1), "rate": rates.mean(axis=0), "error": error}
+        ages = pd.Index((np.arange(cycles * _PARTS) + 0.5) * interval / _PARTS, name="age")
+        intensity = pd.Series(failures.mean(axis=0) * _PARTS / interval, ages, name="intensity")
+    table = pd.DataFrame(columns, pd.RangeIndex(1, cycles + 1, name="cycle"))
+    age_share = fit._by_draw(binding.path.age_share(fit._thetas[:, 1], interval, float(share)), "age_share")
+    return WearPM(interval, share, table, intensity, age_share, binding.data.unit, binding.record.span is not None)
