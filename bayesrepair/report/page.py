@@ -1,0 +1,162 @@
+"""One self-contained HTML page of what a fit, or a comparison, found."""
+
+import os
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+import bayesrepair
+from bayesrepair.builders.values import is_number
+from bayesrepair.data.atomic import replacing
+from bayesrepair.data.labels import listing
+from bayesrepair.decisions.cube import Cube
+from bayesrepair.decisions.forecast import Forecast
+from bayesrepair.errors import DataError, NotApplicableError, silence
+from bayesrepair.inference import display
+from bayesrepair.inference.compare import compare
+from bayesrepair.inference.executors import root_seed
+from bayesrepair.inference.fit import Fit
+from bayesrepair.inference.groups import Groups
+from bayesrepair.progress import progress
+from bayesrepair.report.blocks import Section, Text, table, texts
+from bayesrepair.report.sections import SECTIONS
+from bayesrepair.report.subject import Subject
+
+
+def write_report(
+    subject: Fit | Cube | Mapping[Any, Fit],
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Reliability report",
+    horizon: float | None = None,
+    planned: Any = None,
+    cost_failure: float | None = None,
+    cost_pm: float | None = None,
+    model: Any = None,
+    comparison: pd.DataFrame | None = None,
+    forecast: Forecast | None = None,
+    random_seed: int | np.random.Generator | None = 0,
+    progressbar: bool = True,
+) -> None:
+    """Write a page that opens offline: the findings in plain words, then the plots and tables behind them.
+
+    A section that does not apply to the model says why. A file that is there stays whole if anything goes wrong.
+
+    Args:
+        subject: A fit, a cube, fits of the same data by name, or what ``fit_groups`` gives.
+        path: The file to write.
+        title: The page's heading.
+        horizon: How far to forecast. By default a year, or about a quarter of the oldest age.
+        planned: Future PM, as in ``forecast``.
+        cost_failure: With ``cost_pm``, adds the advice of ``optimal_pm``.
+        cost_pm: The cost of one PM.
+        model: Of several fits, the name of the one to go into. By default that with the highest elpd.
+        comparison: The result of ``compare`` on these fits, if you have it already.
+        forecast: A forecast of your own from this fit, in place of ``horizon`` and ``planned``.
+        random_seed: For the forecast and the checks. By default a report is repeatable.
+        progressbar: Whether long work shows a bar.
+    """
+    for name, value in {"horizon": horizon, "cost_failure": cost_failure, "cost_pm": cost_pm}.items():
+        if value is not None and not (is_number(value) and value > 0):
+            raise ValueError(f"{name} must be a number above 0, not {value!r}.")
+    if (cost_failure is None) != (cost_pm is None):
+        raise ValueError("Advice on PM needs both cost_failure and cost_pm.")
+    seed = random_seed if isinstance(random_seed, int) else root_seed(random_seed)
+    with replacing(path) as file:
+        if isinstance(subject, Groups):
+            about, findings, sections = _of_groups(subject)
+        else:
+            fits, comparison, cube = _compared(subject, comparison, seed, progressbar)
+            chosen = _chosen(fits, comparison, model, forecast)
+            full = Subject(chosen, fits, comparison, cube, horizon, planned, forecast, cost_failure, cost_pm, seed)
+            about, sections = cube._title() if cube else display.title(full.fit), _sections(full, progressbar)
+            findings = [*_lead(full), *(finding for section in sections for finding in section.findings)]
+        page = _template().render(
+            title=title, about=about, findings=findings, sections=sections, version=bayesrepair.__version__
+        )
+        file.write(page.encode("utf-8", "backslashreplace"))
+
+
+def _template() -> jinja2.Template:
+    source = (files("bayesrepair.report") / "page.html").read_text(encoding="utf-8")
+    settings = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return settings.from_string(source)
+
+
+def _compared(
+    subject: Any, comparison: pd.DataFrame | None, seed: int, progressbar: bool
+) -> tuple[Mapping[Any, Fit], pd.DataFrame | None, Cube | None]:
+    if isinstance(subject, Cube):
+        return subject.fits, subject.table, subject
+    fits = {repr(subject.model): subject} if isinstance(subject, Fit) else subject
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(fit, Fit) for fit in fits.values())):
+        raise ValueError(
+            f"A report is of a fit, a cube or a dict of fits, not of a {type(subject).__name__} like this."
+        )
+    if comparison is None and len(fits) > 1:
+        comparison = compare(fits, random_seed=seed, progressbar=progressbar)
+    if comparison is not None and not (hasattr(comparison, "_verdict") and set(comparison.index) == set(fits)):
+        raise ValueError("comparison must be what compare gave for these same fits.")
+    return fits, comparison, None
+
+
+def _chosen(fits: Mapping[Any, Fit], comparison: pd.DataFrame | None, model: Any, forecast: Forecast | None) -> Any:
+    if model is None:
+        model = next(iter(fits)) if comparison is None else comparison["elpd"].idxmax()
+    if model not in fits:
+        raise ValueError(f"There is no model {model!r} here. The models are {listing(fits, 12)}.")
+    if forecast is not None and getattr(forecast, "_fit", None) is not fits[model]:
+        raise ValueError(f"forecast must come from the fit that the report goes into, which is {model}.")
+    return model
+
+
+def _lead(subject: Subject) -> list[Text]:
+    """What the comparison and the fit found, with whatever should stop a reader from believing it marked."""
+    fit, compared = subject.fit, subject.comparison
+    record = fit._record
+    doubts = {record.diagnostics.describe() if record.diagnostics else "", record.ties}
+    own = [Text(each, "caution" if each in doubts else "plain") for each in display.findings(fit)]
+    if compared is None:
+        return own
+    questions = subject.cube._answers() if subject.cube else []
+    sentences = subject.cube._sentences() if subject.cube else compared._sentences()
+    found = [Text(each, "item" if each in questions else "plain") for each in sentences if each not in compared._method]
+    if compared.attrs["ties_decide"]:
+        found[0], own = Text(found[0].text, "caution"), [each for each in own if each.text != record.ties]
+    if compared.attrs["winner"] == subject.name:
+        why = "the winner"
+    elif compared["elpd"].idxmax() == subject.name:
+        why = "which has the highest score but is no clear winner"
+    else:
+        why = "as asked"
+    described = "" if subject.name == repr(fit.model) else f" It is {fit.model!r}."
+    return [*found, Text(f"The rest of this page goes into {subject.name}, {why}.{described}", "aside"), *own]
+
+
+def _sections(subject: Subject, progressbar: bool) -> list[Section]:
+    sections = []
+    with progress("Writing the report", len(SECTIONS), show=progressbar) as bar:
+        for title, build in SECTIONS.items():
+            # The reader of the page never sees the console, so what would be warned of goes on the page.
+            with silence() as dropped:
+                try:
+                    content = build(subject)
+                except (NotApplicableError, DataError) as reason:
+                    content = [Text(f"Not shown. {reason}", "aside")], []
+            if content is not None:
+                blocks, findings = content
+                said = " ".join(block.text for block in blocks if isinstance(block, Text))
+                cautions = texts(dict.fromkeys(message for message, _ in dropped if message not in said), "caution")
+                sections.append(Section(title, [*blocks, *cautions], findings))
+            bar.update()
+    return sections
+
+
+def _of_groups(groups: Groups) -> tuple[str, list[Text], list[Section]]:
+    about, *findings = groups._sentences()
+    rows = groups._shown().assign(problem=groups.table["problem"].to_numpy())
+    return about, texts(findings), [Section("Estimates by group", [table(rows, most=len(rows))])]

@@ -1,0 +1,268 @@
+"""The sections of a report. Each function gives the content of one, or None where the page has no such section."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.components.wording import number
+from bayesrepair.data import datasets
+from bayesrepair.data.history import History
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.record import record
+from bayesrepair.decisions import plans
+from bayesrepair.decisions.optimal_pm import optimal_pm
+from bayesrepair.errors import DataError, NotApplicableError, silence
+from bayesrepair.inference import display
+from bayesrepair.nonparametric.mcf import mcf
+from bayesrepair.nonparametric.trend_tests import trend_tests
+from bayesrepair.plots.comparison import plot_comparison
+from bayesrepair.report.blocks import MOST_ROWS, Block, Text, picture, table, texts
+from bayesrepair.report.subject import Subject, usual_horizon
+
+#: A section's blocks, and its findings for the top of the page.
+type Content = tuple[list[Block], list[Text]] | None
+
+
+def events(subject: Subject) -> Content:
+    history = _history(subject, "The event plot")
+    found, credit = record(history), _credit(history)
+    facts = f"{'; '.join(history._lines())}.".removeprefix("History of ")
+    plot = picture(history.plot, "A line for each system over age, with a mark for each event")
+    if credit or not found["source"]:
+        return [Text(facts), plot, *texts(credit, "aside")], []
+    return [Text(f"{facts} Read from {found['source']}."), plot, *texts(found["warnings"], "caution")], []
+
+
+def over_age(subject: Subject) -> Content:
+    history = _history(subject, "The mean cumulative function")
+    estimate = mcf(history)
+    blocks: list[Block] = [*texts(estimate._sentences()[:1])]
+    try:
+        blocks.append(picture(subject.fit.plot_expected_failures, "The mean cumulative function and the fit over it"))
+    except (NotApplicableError, DataError) as reason:
+        blocks += [picture(estimate.plot, "The mean cumulative function"), Text(f"No fit is drawn. {reason}", "aside")]
+    blocks += texts(estimate._sentences()[1:], "aside")
+    with suppress(DataError):  # too few failures to test
+        tests = trend_tests(history)
+        blocks += [table(tests, "Tests for a trend, with no model."), *texts(tests.attrs["notes"], "aside")]
+    return blocks, []
+
+
+def comparison(subject: Subject) -> Content:
+    compared: Any = subject.comparison
+    if compared is None:
+        return None
+    shown = compared._shown()
+    blocks: list[Block] = [table(shown.rename_axis("model"), most=len(shown), decimals=2)]
+    if (cube := subject.cube) is None:
+        blocks.append(picture(lambda: plot_comparison(compared), "Each model's distance behind the best"))
+        return [*blocks, *texts(compared._method, "aside")], []
+    tests = cube.tests.drop(columns="null")
+    statistics = [name for name in tests if name.startswith("statistic")]
+    tests[statistics] = tests[statistics].round(2)
+    blocks.insert(0, picture(cube.plot, "The eight models at the corners of a cube"))
+    blocks += texts(compared._method, "aside")
+    return [*blocks, table(tests, "Likelihood-ratio tests along the cube's edges.", most=len(tests))], []
+
+
+def estimates(subject: Subject) -> Content:
+    fit = subject.fit
+    rows = display.estimates(fit).rename_axis("parameter")
+    rows = rows[["median"]].rename(columns={"median": "value"}) if fit._known else rows
+    rows["meaning"] = rows.index.map(display.meanings(fit))
+    caption = "" if fit._known else "The posterior median, and the lower and upper ends of the 95% interval."
+    return [table(rows, caption, most=len(rows)), *texts(display.notes(fit), "item")], []
+
+
+def worst_systems(subject: Subject) -> Content:
+    history = _history(subject, "A ranking of systems")
+    if len(history) == 1:
+        raise NotApplicableError("The log has one system.")
+    rows = subject.fit.systems()
+    if (rows["frailty"] == 1).all():
+        counts = history.summary()[["failures", "start", "end"]].nlargest(MOST_ROWS, "failures")
+        why = (
+            "This model takes all systems to be alike, so it cannot tell a bad one from an unlucky one. "
+            "A model with a frailty can."
+        )
+        return [Text(why), table(counts, "The systems with the most failures, and the ages watched.")], []
+    rows = rows.sort_values("frailty", ascending=False, kind="stable")
+    bad = rows.index[rows["lower"] > 1]
+    found = "No single system is clearly worse than the fleet's mean."
+    if len(bad):
+        found = f"Clearly worse than the fleet's mean: {counted(len(bad), 'system')} ({listing(bad, 8)})."
+    caption = "A frailty of 2 runs through its failures twice as fast as the fleet's mean. The interval is 95%."
+    return [Text(found), table(rows, caption)], [Text(found)]
+
+
+def forecast(subject: Subject) -> Content:
+    found = subject.forecast
+    if found is None:
+        history = _history(subject, "A forecast of failures")
+        horizon = subject.horizon or usual_horizon(history)
+        found = _forecast(subject, subject.name, horizon)
+    said = " ".join(found._sentences())
+    caption = "The systems expected to fail most, with 90% intervals and the chance p_any of at least one failure."
+    blocks: list[Block] = [
+        Text(said),
+        picture(found.plot, "The chance of each total of failures, and the systems expected to fail most"),
+        table(found.table().sort_values("mean", ascending=False, kind="stable"), caption),
+    ]
+    if subject.forecast is None and len(subject.fits) > 1:
+        rows = {}
+        for name in subject.fits:
+            with suppress(NotApplicableError), silence():
+                each = found if name == subject.name else _forecast(subject, name, horizon)
+                low, middle, high = (each._quantile(level) for level in (0.05, 0.5, 0.95))
+                rows[name] = {"median": middle, "lower": low, "upper": high, "spares": each._quantile(0.95, True)}
+        by_model = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model", tupleize_cols=False))
+        caption = "Does the choice of model matter? The fleet's failures by each, and the stock for 95%."
+        blocks.append(table(by_model, caption, most=len(by_model), decimals=0))
+        if (least := by_model["spares"].min()) < (most := by_model["spares"].max()):
+            reach = f"{most:,.0f}" if np.isfinite(most) else "no bound at all"
+            said += f" Over the models compared, the stock runs from {least:,.0f} to {reach}."
+    return blocks, [Text(said)]
+
+
+def maintenance(subject: Subject) -> Content:
+    if subject.cost_failure is None or subject.cost_pm is None:
+        return None
+    advice = optimal_pm(subject.fit, cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
+    sentences = advice._sentences()
+    verdict = " ".join(sentences[: 2 if advice._obstacle else 1])
+    return [*texts(sentences), picture(advice.plot, "The cost rate by the interval of PM")], [Text(verdict)]
+
+
+def checks(subject: Subject) -> Content:
+    _history(subject, "The check against replicate logs")
+    check = subject.fit.check(random_seed=subject.seed)
+    sentences = check._sentences()
+    blocks: list[Block] = [*texts(sentences), picture(check.plot, "The log beside replicates from the fit")]
+    blocks.append(table(check.table, most=len(check.table)))
+    return blocks, [Text(sentences[0]) if check.passed else Text(" ".join(sentences), "caution")]
+
+
+def residuals(subject: Subject) -> Content:
+    if not (subject.answers("residuals") and subject.fit.data is not None):
+        return None
+    return _shown(subject.fit.residuals(), "The residuals beside the law that they should follow"), []
+
+
+def priors(subject: Subject) -> Content:
+    said = display.priors(subject.fit)
+    if not said:
+        raise NotApplicableError("The parameters were given, and not fitted.")
+    rows = pd.DataFrame({"prior": said}).rename_axis("parameter")
+    note = "What was assumed before the data. Unless a prior is marked as yours, it is a wide default."
+    return [table(rows, note, most=len(rows)), *texts(subject.fit.sensitivity()._sentences())], []
+
+
+def diagnostics(subject: Subject) -> Content:
+    fit = subject.fit
+    if (found := fit._record.diagnostics) is None:
+        raise NotApplicableError("The parameters were given, so nothing was sampled.")
+    rows = fit.summary()[["r_hat", "ess_bulk", "ess_tail"]].rename_axis("parameter")
+    rows = rows.assign(r_hat=rows["r_hat"].map("{:.3f}".format))
+    chains, draws = fit._shape
+    caption = (
+        f"{counted(chains, 'chain')} of {draws:,} draws. R-hat should be near 1, and each effective size above 400."
+    )
+    verdict = texts(display.checks(fit)) or [Text(found.describe(), "caution")]
+    return [*verdict, table(rows, caption, most=len(rows))], []
+
+
+def crew(subject: Subject) -> Content:
+    if not subject.answers("crew_effect"):
+        return None
+    effect = subject.fit.crew_effect(cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
+    rates = _shown(subject.fit.failure_rates(), "The failure rate with and without the crew")
+    return [*texts(effect._sentences()), table(effect.table, most=len(effect.table)), *rates], []
+
+
+def survival(subject: Subject) -> Content:
+    if not subject.answers("plot_survival"):
+        return None
+    return [picture(subject.fit.plot_survival, "The chance that a new unit is still working, by age")], []
+
+
+def remaining_life(subject: Subject) -> Content:
+    if not (subject.answers("remaining_life") and subject.fit.data is not None):
+        return None
+    life = subject.fit.remaining_life()
+    return [*_shown(life, "The life that each unit has left"), table(life._soonest())], [
+        Text(" ".join(life._sentences()))
+    ]
+
+
+def proof_tests(subject: Subject) -> Content:
+    fit = subject.fit
+    if not (subject.answers("measures") and fit.data is not None):
+        return None
+    frame = fit.data.frame
+    gaps = frame["time"] - frame.groupby("system")["time"].shift(fill_value=0)
+    interval = float(gaps[gaps > 0].median())
+    measures = fit.measures(interval)
+    levels = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+    rows = {name: np.quantile(values, list(levels.values()), method="nearest") for name, values in measures.items()}
+    found = pd.DataFrame(rows, list(levels)).T.rename_axis("measure")
+    middle, low, high = map(number, found.loc["unavailability"])
+    sentence = (
+        f"Tested every {number(interval, 5)} {fit.data.unit or 'units of time'}, the log's usual interval, a system "
+        f"is in a critical state for a share {middle} of the time (95% interval {low} to {high})."
+    )
+    plot = picture(lambda: fit.plot_unavailability(interval), "The chance of a critical state, from test to test")
+    return [Text(sentence), plot, table(found, "In the long run, with 95% intervals.")], [Text(sentence)]
+
+
+SECTIONS: dict[str, Callable[[Subject], Content]] = {
+    "The log": events,
+    "Failures over age": over_age,
+    "Comparison of models": comparison,
+    "Estimates": estimates,
+    "What the crew achieves": crew,
+    "Survival": survival,
+    "Remaining life": remaining_life,
+    "Unavailability": proof_tests,
+    "The worst systems": worst_systems,
+    "Forecast": forecast,
+    "Preventive maintenance": maintenance,
+    "Checks": checks,
+    "Residuals": residuals,
+    "Priors": priors,
+    "Diagnostics": diagnostics,
+}
+
+
+def _history(subject: Subject, what: str) -> History:
+    data = subject.fit.data
+    if data is None:
+        raise NotApplicableError(f"{what} needs data, and these are known parameters without any.")
+    if not isinstance(data, History):
+        raise NotApplicableError(
+            f"{what} needs a log of failures and repairs, and {type(subject.fit.model).__name__} reads another table."
+        )
+    return data
+
+
+def _forecast(subject: Subject, name: Any, horizon: float) -> Any:
+    binding = subject.fits[name]._binding
+    if subject.planned is None and plans.has_planned(binding):
+        raise NotApplicableError(
+            "The model takes account of planned PM, so a forecast depends on the PM to come. Write the report again "
+            "with that: planned= in Python, or --planned on the command line."
+        )
+    return subject.fits[name].forecast(horizon, planned=subject.planned, random_seed=subject.seed)
+
+
+def _shown(result: Any, description: str) -> list[Block]:
+    return [Text(" ".join(result._sentences())), picture(result.plot, description)]
+
+
+def _credit(history: History) -> list[str]:
+    """The description of the bundled data set that this is, if it is one."""
+    same = (name for name in datasets.names() if datasets.load(name) == history)
+    with silence():
+        return [paragraph for name in same for paragraph in datasets.describe(name).split("\n\n")[:2]]

@@ -1,0 +1,45 @@
+"""What a report is about, and what it was asked for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesrepair.data.history import History, arrays
+from bayesrepair.decisions.cube import Cube
+from bayesrepair.decisions.forecast import Forecast
+from bayesrepair.inference.fit import Fit
+
+_YEAR = {"hour": 8760.0, "day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The fit that the page goes into, under its ``name`` among ``fits``, and the options of `write_report`."""
+
+    name: Any
+    fits: Mapping[Any, Fit]
+    comparison: pd.DataFrame | None
+    cube: Cube | None
+    horizon: float | None
+    planned: Any
+    forecast: Forecast | None
+    cost_failure: float | None
+    cost_pm: float | None
+    seed: int
+
+    @property
+    def fit(self) -> Fit:
+        return self.fits[self.name]
+
+    def answers(self, question: str) -> bool:
+        return question in self.fit.model._answers
+
+
+def usual_horizon(history: History) -> float:
+    """A year, if that is neither a moment nor a leap beside the oldest age; or else a round quarter of that age."""
+    oldest = float(arrays(history).end.max())
+    year = _YEAR.get((history.unit or "").lower().removesuffix("s"), math.inf)
+    return year if oldest / 50 <= year <= oldest / 2 else float(f"{oldest / 4:.1g}")
