@@ -8,7 +8,7 @@ import numpy as np
 from bayesrepair.components.coefficients import coefficient_findings, coefficients
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import estimate
+from bayesrepair.components.wording import estimate, number
 from bayesrepair.data.covariates import Design
 
 
@@ -44,7 +44,7 @@ def link_findings(link: str, design: Design, draws: Mapping[str, np.ndarray]) ->
         # Under a prior that starts at 0 every draw is above it, so an effect is clear only if it is set off from there.
         if np.quantile(coef * np.sign(np.median(coef)), 0.025) > 0.2 * abs(np.median(coef)):
             subject = label if label.endswith("]") else f"Each unit of {label}"
-            clear.append(f"{subject} adds to the failures per unit of time ({estimate(coef)}).")
+            clear.append(f"{subject} adds {number(np.median(coef))} failures per unit of time (coef {estimate(coef)}).")
         else:
             unclear.append(label)
     return clear + ([f"No clear effect is seen of {', '.join(unclear)}."] if unclear else [])

@@ -43,11 +43,13 @@ class RepairRule:
 
     def finding(self, name: str, action: str, draws: np.ndarray) -> str:
         low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
-        if high - low > 0.75:
-            return f"The data do not settle how much {action} does ({name} {estimate(draws)})."
-        verb = "takes away {:.0%} of" if middle >= 0 else "adds {:.0%} to"
-        amount = verb.replace("{", "{" if low == high else "about {").format(abs(middle))
-        return f"{action[0].upper()}{action[1:]} {amount} {self.target} ({name} {estimate(draws)})."
+        figures, about = f"({name} {estimate(draws)})", "about " if low < high else ""
+        subject = action[0].upper() + action[1:]
+        if high < 0:
+            return f"{subject} adds {about}{-middle:.0%} to {self.target} {figures}."
+        if low < 0 or high - low > 0.75:
+            return f"The data do not settle how much {action} does {figures}."
+        return f"{subject} takes away {about}{middle:.0%} of {self.target} {figures}."
 
 
 RULES = {

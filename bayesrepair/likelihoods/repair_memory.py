@@ -21,8 +21,10 @@ type Rule = tuple[float, float, int]  # the share kept, its derivative, and the 
 
 
 @inline
-def after_event(memory: np.ndarray, window: int, number: int, gain: Any, kept: Any, reach: int) -> Any:
-    """The level after event ``number`` (from 0), given the gain since the one before. ``memory`` starts as zeros.
+def after_event(memory: np.ndarray, window: int, place: int, gain: Any, kept: Any, reach: int) -> Any:
+    """The level after an event, given the gain since the one before.
+
+    ``memory`` starts as zeros, and ``place`` is the number of earlier events, modulo the window.
 
     ``window`` is how many earlier gains the reach RECENT takes in. They are summed afresh in blocks of that many,
     which costs a constant time an event. Taking each from a running sum as it leaves would be no faster, and a repair
@@ -34,13 +36,13 @@ def after_event(memory: np.ndarray, window: int, number: int, gain: Any, kept: A
         memory[_OLD] += kept * gain
         return memory[_OLD]
     recent = kept if reach != LAST else kept * 0 + 1
-    pair = RING + 2 * (number % window)
+    pair = RING + 2 * place
     memory[_FACTOR] *= recent
     memory[_OLD] += memory[_FACTOR] * memory[pair]
     memory[_BLOCK] = memory[_BLOCK] * recent + kept * gain
     level = memory[_OLD] + memory[_FACTOR] * memory[pair + 1] + memory[_BLOCK]
     memory[pair], memory[pair + 1] = kept * gain, recent
-    if pair == RING + 2 * (window - 1):
+    if place == window - 1:
         # Each pair becomes what is left of its gain, and of all the later ones together.
         memory[_FACTOR], memory[_BLOCK] = 1.0, 0.0
         for entry in range(pair, RING - 1, -2):
@@ -75,7 +77,7 @@ def carry(
         return
     memory = np.empty(RING + 2 * min(window, kinds.size), np.complex128)
     for system in range(starts.size - 1):
-        held, number = min(window, starts[system + 1] - starts[system]), 0
+        held, place = min(window, starts[system + 1] - starts[system]), 0
         for slot in range(RING + 2 * held):
             memory[slot] = 0.0
         total = gained = 0j
@@ -84,5 +86,5 @@ def carry(
             gained += complex(gains[0, piece], _STEP * gains[1, piece])
             if kinds[piece] > 0:
                 kept, d_kept, reach = repair if kinds[piece] == FAILED else pm
-                total = after_event(memory, held, number, gained, complex(kept, _STEP * d_kept), reach)
-                gained, number = 0j, number + 1
+                total = after_event(memory, held, place, gained, complex(kept, _STEP * d_kept), reach)
+                gained, place = 0j, place + 1 if place + 1 < held else 0

@@ -99,17 +99,17 @@ def _hazard(trend: int, log_scale: float, own: float, ages: np.ndarray, edge: np
 def _cuts(
     theta: np.ndarray, ints: np.ndarray, starts: np.ndarray, kinds: np.ndarray, slot: int, work: np.ndarray
 ) -> None:
-    """What ARI has taken off λ in each piece, and its derivative by ``slot`` (for the scale, by its log)."""
+    """What ARI has taken off λ in each piece, and its derivative by ``slot``."""
     trend, log_scale, own, low = ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], starts[0]
     for system in range(starts.size - 1):
         before = d_before = 0.0
         for i in range(starts[system] - low, starts[system + 1] - low):
             rate, age = work[_LATE + _RATE, i], work[_END, i]
-            _, d_scale, d_own, d_age = log_rate(trend, age, work[_LATE + _LOG, i] if age > 0.0 else 0.0, log_scale, own)
+            _, _, d_own, d_age = log_rate(trend, age, work[_LATE + _LOG, i] if age > 0.0 else 0.0, log_scale, own)
             d_log = d_age * (work[_D_AGE, i] + work[_D_GAIN, i]) if age > 0.0 else 0.0
             if age <= 0.0 and rate == math.inf:  # PM on a new unit has nothing to cut
                 rate = 0.0
-            d_rate = rate * (d_scale if slot == SCALE else d_own if slot == OWN_TREND else d_log)
+            d_rate = rate * (d_own if slot == OWN_TREND else d_log)
             work[_RATE_GAIN, i], work[_D_RATE_GAIN, i] = rate - before, d_rate - d_before
             before, d_before = rate, d_rate
     repair, pm, window = rules(theta, ints, True, slot)
@@ -226,10 +226,19 @@ def _systems(
     _values(theta, ints, starts, kinds, lengths, work, value, jacobian)
 
     counts, covariates = real_part(reals, ints, COUNTS)[low:], real_part(reals, ints, COVARIATES)[low * width :]
-    along = work[_LOAD_BY_AGE]  # free by now: the derivative of each piece's log speed, log factor or offset
-    for slot in range(theta.size):
+    along = work[_LOAD_BY_AGE]  # a row that is free by now
+    if on_intensity:
+        # The scale multiplies λ alike at all ages, and so the cut too. The derivative by repair_effect came with it.
+        by_scale = log_rate(ints[TREND], 1.0, 0.0, 0.0, theta[OWN_TREND])[1]
+        for i in range(size):
+            along[i] = -work[_SPEED, i] * work[_BY_OFFSET, i]
+        _add_products(starts, along, work[_D_CUT], np.int64(REPAIR_EFFECT), jacobian)
+        for i in range(size):
+            along[i] *= by_scale
+        _add_products(starts, along, work[_CUT], np.int64(SCALE), jacobian)
+    for slot in range(OWN_TREND, theta.size):
         is_coef, is_effect = slot >= FIRST_COEF, slot in (REPAIR_EFFECT, PM_EFFECT)
-        if not (is_coef or in_use(ints, slot) or (on_intensity and slot <= OWN_TREND)):
+        if not (is_coef or in_use(ints, slot) or (on_intensity and slot == OWN_TREND)):
             continue
         on_speed = slot == AGEING or (is_coef and link == ACCELERATED)
         if slot >= AGEING:
@@ -245,7 +254,7 @@ def _systems(
                 repair, pm, window = rules(theta, ints, False, slot)
                 carry(starts, kinds, repair, pm, window, gains, ages)
             _add_products(starts, work[_BY_AGE], work[_D_AGE], slot, jacobian)
-        if on_intensity and (on_speed or slot < AGEING):
+        if on_intensity and (on_speed or slot in (OWN_TREND, PM_EFFECT)):
             _cuts(theta, ints, starts, kinds, slot, work)
             for i in range(size):
                 along[i] = -work[_SPEED, i] * work[_D_CUT, i]

@@ -107,7 +107,9 @@ def _thinned_wait(hazard: Hazard, age: float, speed: float, factor: float, cut: 
         if math.isnan(bound) or stretch == 0.0:  # all has overflowed
             return wait
         step = np.random.standard_exponential() / bound if bound > 0.0 else math.inf
-        if bound * stretch > 4.0 and wait + stretch / 2 > wait:
+        if bound * stretch > 4.0:
+            if stretch < 1e-15 * wait:  # the intensity leaps between one number and the next
+                return wait + stretch
             stretch /= 2
         elif step >= stretch:
             wait, stretch = wait + stretch, 2 * stretch
@@ -119,7 +121,7 @@ def _thinned_wait(hazard: Hazard, age: float, speed: float, factor: float, cut: 
 
 
 @inner
-def _clock(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, effect: float) -> tuple[float, float, float]:
+def clock(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, effect: float) -> tuple[float, float, float]:
     """The speed, the factor and the offset."""
     if effect == 0.0 and theta[AGEING] == 1.0 and theta[COUNT_FACTOR] == 1.0:
         return 1.0, 1.0, -state[CUT]
@@ -130,7 +132,8 @@ def _clock(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, effect: float
 
 
 @inner
-def _repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool) -> None:
+def repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool) -> None:
+    """Do the repair of a failure, or PM."""
     kept, reach = 1 - theta[REPAIR_EFFECT if failed else PM_EFFECT], ints[REPAIR_REACH if failed else PM_REACH]
     gain, rate = state[GAIN], 0.0
     if ints[ON_INTENSITY]:
@@ -138,7 +141,7 @@ def _repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool
         rate = _rate((ints[TREND], theta[SCALE], theta[OWN_TREND]), state[AGE])
         rate = 0.0 if state[AGE] == 0.0 and rate == math.inf else rate
         gain = rate - state[LAST_RATE]
-    level = after_event(state[MEMORY:], ints[WINDOW], int(state[EVENTS]), gain, kept, reach)
+    level = after_event(state[MEMORY:], ints[WINDOW], int(state[EVENTS]) % max(ints[WINDOW], 1), gain, kept, reach)
     if ints[ON_INTENSITY]:
         state[CUT], state[LAST_RATE] = rate - level, rate
     else:
@@ -149,7 +152,7 @@ def _repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool
 @inner
 def _advance(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, limit: float) -> int:
     hazard, age = (ints[TREND], theta[SCALE], theta[OWN_TREND]), state[AGE] + state[GAIN]
-    speed, factor, offset = _clock(theta, ints, state, state[EFFECT])
+    speed, factor, offset = clock(theta, ints, state, state[EFFECT])
     factor *= state[FRAILTY]
     longest, wait = limit - state[NOW], math.inf
     if factor > 0.0 and speed > 0.0:
@@ -163,7 +166,7 @@ def _advance(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, limit: floa
         state[NOW], state[GAIN] = limit, state[GAIN] + speed * longest
         return NOTHING
     state[NOW], state[GAIN] = state[NOW] + wait, state[GAIN] + speed * wait
-    _repair(theta, ints, state, np.bool_(True))
+    repair(theta, ints, state, np.bool_(True))
     return FAILED
 
 
@@ -174,7 +177,7 @@ def _replay(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int,
     covariates, trend, scale, own = real_part(reals, ints, COVARIATES), ints[TREND], theta[SCALE], theta[OWN_TREND]
     load = 0.0
     for piece in range(starts[system], starts[system + 1]):
-        speed, factor, offset = _clock(theta, ints, state, effect_of(theta, covariates, piece, ints[WIDTH]))
+        speed, factor, offset = clock(theta, ints, state, effect_of(theta, covariates, piece, ints[WIDTH]))
         age, gain = state[AGE] + state[GAIN], speed * lengths[piece]
         if ints[FRAILTY_KIND] != NONE and gain > 0.0 and kinds[piece] != UNSEEN:
             reached = cumulative_at(trend, age + gain, scale, own)
@@ -184,7 +187,7 @@ def _replay(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int,
             load += factor * max(rise + offset * lengths[piece], 0.0)
         state[GAIN] += gain
         if kinds[piece] > 0:
-            _repair(theta, ints, state, kinds[piece] == FAILED)
+            repair(theta, ints, state, kinds[piece] == FAILED)
     return load
 
 
@@ -195,7 +198,7 @@ def virtual_age_process(
     if action == ADVANCE:
         return _advance(theta, ints, state, limit)
     if action == MAINTAIN:
-        _repair(theta, ints, state, np.bool_(False))
+        repair(theta, ints, state, np.bool_(False))
     elif action in (BEGIN, RESUME):
         for slot in range(OWN, state.size):
             state[slot] = 0.0
@@ -203,7 +206,7 @@ def virtual_age_process(
         if action == RESUME:
             load = _replay(theta, reals, ints, system, state)
         else:
-            state[GAIN] = state[NOW] * _clock(theta, ints, state, state[EFFECT])[0]
+            state[GAIN] = state[NOW] * clock(theta, ints, state, state[EFFECT])[0]
         state[FRAILTY], state[P_BAD] = poisson_draw(
             ints[FRAILTY_KIND], theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], state[FAILURES], load
         )
