@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesrepair.builders.values import centred_anchors
 from bayesrepair.components.prior import Prior, distribution_of
-from bayesrepair.components.wording import number
+from bayesrepair.components.wording import chance, number
 from bayesrepair.inference.posterior import Posterior
 
 _WIDTH = 110
@@ -47,7 +47,7 @@ def notes(fit: Posterior) -> list[str]:
     found = [*record.notes, *([record.ties] if record.ties and not record.ties_decide else [])]
     for keys in dict.fromkeys(tuple(values) for _, values in record.modes):
         modes = [
-            f"{share:.0%} near {', '.join(f'{key} {number(value)}' for key, value in values.items())}"
+            f"{chance(share)} near {', '.join(f'{key} {number(value)}' for key, value in values.items())}"
             for share, values in record.modes
             if tuple(values) == keys
         ]

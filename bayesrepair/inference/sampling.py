@@ -117,10 +117,14 @@ class _Run:
         tops = climb(self.target, mixture.centres, self.cores)[0]
         nearest = np.argmin([np.linalg.norm(tops - peak.point, axis=1) for peak in peaks], axis=0)
         held = mixture.shares(points.reshape(-1, self.target.size)).mean(axis=1)
+        values = self.target.values(np.array([peak.point for peak in peaks]))
+        binding = self.target.binding
+        # The mode that fits best is named however light it is: mle() goes there, and another prior may favour it.
+        best = np.argmax(binding.pooled.pointwise(binding.thetas(values | self.target.fixed)) @ binding.pooled.weights)
         found = [
-            (float(share), {key: float(value) for key, value in self.target.values(peak.point).items()})
-            for share, peak in zip(np.bincount(nearest, held, len(peaks)), peaks, strict=True)
-            if share >= _WORTH_NAMING
+            (float(share), {key: float(each[position]) for key, each in values.items()})
+            for position, share in enumerate(np.bincount(nearest, held, len(peaks)))
+            if share >= _WORTH_NAMING or (position == best and share > 0)
         ]
         return sorted(found, key=lambda mode: -mode[0]) if len(found) > 1 else []
 

@@ -32,8 +32,8 @@ def check_ties(binding: Binding, draws: Mapping[str, np.ndarray]) -> tuple[str, 
         gains = (spread.loglik - plain[0].loglik, merged.loglik - plain[1].loglik)
         needed = chdtri(extra, 0.05) / 2
         evidence = (
-            f"this model gains {gains[0]:.2f} in maximum log-likelihood over the Poisson model with the ties spread, "
-            f"and {gains[1]:.2f} with them merged; {needed:.2f} would be significant"
+            f"this model gains {gains[0]:z.2f} in maximum log-likelihood over the Poisson model with the ties spread, "
+            f"and {gains[1]:z.2f} with them merged; {needed:.2f} would be significant"
         )
         if (gains[0] > needed) != (gains[1] > needed):
             moved.insert(0, evidence)
