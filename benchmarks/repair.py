@@ -33,7 +33,7 @@ def _expint_rows() -> list[Row]:
 
 def _filter_seconds(model: br.BrownProschan | br.ImperfectMaintenance, params: dict[str, float], events: int) -> float:
     """One evaluation of the likelihood and its gradient, on one system."""
-    log = model.simulate(params, [2.0 * events], random_seed=1)
+    log = model.simulate(params, [8.0 * events], random_seed=1)
     binding = model._bind(log.until(log.frame["time"].iloc[events - 1]))
     thetas = np.repeat(binding.thetas(params), REPEATS, axis=0)
     return median_seconds(lambda: binding.layout.pointwise(thetas, cores=1)) / REPEATS

@@ -64,7 +64,7 @@ def enumerate_patterns(rows, params):
             perfect, p = patterns[:, position], chance_of_renewal(event, params)
             with np.errstate(divide="ignore"):
                 logs += np.log(np.where(perfect, p, 1 - p))
-            age, earlier = np.where(perfect, 0.0, age + time - earlier), time
+            age, earlier = np.where(perfect, 0.0, age + (time - earlier)), time
     return patterns, logs
 
 
@@ -75,7 +75,7 @@ def unpruned(rows, params):
         weights = weights + log_step(ages, time - earlier, event, params)
         p = chance_of_renewal(event, params)
         weights = np.r_[weights + np.log1p(-p), logsumexp(weights) + np.log(p)]
-        ages, earlier = np.r_[ages + time - earlier, 0.0], time
+        ages, earlier = np.r_[ages + (time - earlier), 0.0], time
     return logsumexp(weights)
 
 

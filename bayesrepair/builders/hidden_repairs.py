@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesrepair.builders.binding import Labels
 from bayesrepair.builders.history_binding import HistoryBinding
+from bayesrepair.builders.model import Model
 from bayesrepair.builders.values import users_priors
 from bayesrepair.components.parameter import Parameter, scale_parameter, shape_parameter
-from bayesrepair.data.history import END, FAILURE
+from bayesrepair.data.history import END, FAILURE, History
 from bayesrepair.errors import warn
 from bayesrepair.likelihoods import repair_filter as slots
 from bayesrepair.likelihoods.imperfect_maintenance import (
@@ -25,10 +27,14 @@ class HiddenRepairBinding(HistoryBinding):
 
     process = imperfect_maintenance_process
     state_size = RENEWED + 1
-    # Wear with rare perfect repairs, no wear, and early failures with frequent ones can each be a mode.
-    starts = 24
     #: Whether failures can be caught.
     has_crew = False
+
+    def __init__(self, model: Model, data: History, given: Labels | None) -> None:
+        super().__init__(model, data, given)
+        # Wear with rare perfect repairs, no wear, and early failures with frequent ones can each be a mode. A short
+        # log adds narrow modes in which one pattern of repairs fits by luck, and there a start costs little.
+        self.starts = int(np.clip(10_000 // max(self.count(*self.kinds), 1), 24, 160))
 
     @property
     @abstractmethod
@@ -48,10 +54,25 @@ class HiddenRepairBinding(HistoryBinding):
 
     @cached_property
     def layout(self) -> Layout:
-        options = [len(self.views), self.has_crew]
-        ints = [np.searchsorted(self.rows, self.events.offsets), self.views]
-        times, weights = self.events.time[self.rows], np.ones(len(self.systems))
-        return Layout.pack(imperfect_maintenance, options, [times], ints, weights)
+        return self._packed(np.ones(len(self.systems)))
+
+    @cached_property
+    def pooled(self) -> Layout:
+        """Systems without an event that were watched equally long are one term."""
+        quiet = np.flatnonzero(np.bincount(self.events.system[self.rows]) == 1)
+        _, first, counts = np.unique(self.events.end[quiet], return_index=True, return_counts=True)
+        weights = np.ones(len(self.systems))
+        weights[quiet] = 0.0
+        weights[quiet[first]] = counts
+        return self._packed(weights)
+
+    def _packed(self, weights: np.ndarray) -> Layout:
+        """The layout of the systems that have any weight."""
+        kept = weights[self.events.system[self.rows]] > 0
+        rows = self.rows[kept]
+        starts = np.r_[0, np.flatnonzero(self.events.kind[rows] >= END) + 1]
+        options, ints = [len(self.views), self.has_crew], [starts, self.views[:, kept]]
+        return Layout.pack(imperfect_maintenance, options, [self.events.time[rows]], ints, weights[weights > 0])
 
     def life_parameters(self, events: int, first: int = 0, label: str | None = None) -> list[Parameter]:
         """The Weibull life of a mechanism that has this many events, and whose slots begin at ``first``."""

@@ -136,7 +136,7 @@ class RepairAlertBinding(HistoryBinding):
                 "ImperfectMaintenance tells them apart."
             )
         if self.count(CAUGHT) and not self.count(FAILURE):
-            found.append("The log has no failure, so only the priors tell a long life from a crew that acts early.")
+            found.append("The log has no failure, so little but the priors tells a long life from an early crew.")
         elif self.count(CAUGHT):
             signs = random_signs(self.log)
             found.append(signs.verdict)

@@ -10,7 +10,8 @@ from bayesrepair.ops.process import ADVANCE, BEGIN, FAILED, MAINTAIN, MECHANISM,
 
 # The tallies of one draw. The first three are kept for each mechanism, and the rest in the first one's column.
 FAILURES, CATCHES, LEADS, PLANNED_PM, TIME, CUT_SHORT, TALLIES = range(7)
-_PATIENCE = 50  # steps for each event that is wanted
+# Steps for each event that is wanted: those after which no new unit is begun, and those that one unit may take.
+_PATIENCE, _UNIT_PATIENCE = 10, 50
 
 
 @kernel
@@ -34,7 +35,7 @@ def run_units(
         while events < wanted and steps < _PATIENCE * wanted:
             reset(state, 0.0, 0.0)
             act(address, (BEGIN, theta, reals, ints, 0, state, 0.0))
-            due, last_step = 1, steps + _PATIENCE * wanted
+            due, last_step = 1, steps + _UNIT_PATIENCE * wanted
             while state[NOW] < horizon and (events < wanted or horizon < math.inf):
                 if steps == last_step:
                     tally[CUT_SHORT, 0] = 1.0

@@ -69,6 +69,7 @@ def perfect_repairs(fit: Posterior, systems: Any) -> PerfectRepairs:
     thetas, names = fit._thetas[thinned(fit, _MOST_DRAWS)[0]], binding.names
     found = np.empty((3, len(rows), len(names)))
     owners = np.unique(recorded.system[rows], return_index=True, return_counts=True)
+    smooth(thetas[:0], layout.reals, layout.ints, 0, 0, np.empty((0, 0)))  # compiles, so that the bar times only work
     with progress("Weighing the repairs", len(rows)) as bar:
         for system, first, count in zip(*owners, strict=True):
             chances = np.empty((len(thetas), count))

@@ -106,7 +106,7 @@ def _forward(
     sums = (1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for row in range(times.size):
         kind, now, high = kinds[row], times[row], row + 1
-        begin, end = np.uint64(low), np.uint64(high)
+        begin, end = np.uint64(low), np.uint64(high)  # an index that cannot be negative lets loops be vectorised
         _loads(work, begin, end, now, log_scale, shape)
         if has_crew:
             _spare(work, begin, end, shape, q)
@@ -164,7 +164,7 @@ def _forward(
 
 
 @inner
-def _loads(work: np.ndarray, begin: int, end: int, now: float, log_scale: float, shape: float) -> None:
+def _loads(work: np.ndarray, begin: np.uint64, end: np.uint64, now: float, log_scale: float, shape: float) -> None:
     for j in range(begin, end):
         age = now - work[BIRTH, j]
         relative = vector_log(age) - log_scale
@@ -173,7 +173,7 @@ def _loads(work: np.ndarray, begin: int, end: int, now: float, log_scale: float,
 
 
 @inner
-def _spare(work: np.ndarray, begin: int, end: int, shape: float, q: float) -> None:
+def _spare(work: np.ndarray, begin: np.uint64, end: np.uint64, shape: float, q: float) -> None:
     """log s, with its derivatives by z and by q."""
     for j in range(begin, end):
         work[_G, j], work[_R, j] = first_orders(work[_LOAD, j], shape * work[_RELATIVE, j])
@@ -186,7 +186,9 @@ def _spare(work: np.ndarray, begin: int, end: int, shape: float, q: float) -> No
 
 
 @inner
-def _meet_event(work: np.ndarray, begin: int, end: int, shape: float, constant: float, caught: bool) -> None:
+def _meet_event(
+    work: np.ndarray, begin: np.uint64, end: np.uint64, shape: float, constant: float, caught: bool
+) -> None:
     """Add the log intensity of the mechanism's own event to each base."""
     for j in range(begin, end):
         by_z = 1.0 - work[_SPARED_Z, j]
@@ -203,7 +205,9 @@ def _meet_event(work: np.ndarray, begin: int, end: int, shape: float, constant: 
 
 
 @summing
-def _weigh(work: np.ndarray, begin: int, end: int, peak: float) -> tuple[float, float, float, float, float, float]:
+def _weigh(
+    work: np.ndarray, begin: np.uint64, end: np.uint64, peak: float
+) -> tuple[float, float, float, float, float, float]:
     """Turn the log weights into weights, and sum them and their five derivatives."""
     total = by_z = by_shape = by_q = by_pm = by_repair = 0.0
     for j in range(begin, end):

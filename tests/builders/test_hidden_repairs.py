@@ -118,6 +118,7 @@ def test_a_crew_that_misses_nothing_is_simulated_at_any_age():
 
 
 @pytest.mark.parametrize(("model", "params"), [(br.BrownProschan(), WORN), (br.ImperfectMaintenance(), TWO_CREWS)])
+@pytest.mark.filterwarnings("ignore:The draws of")  # a short run is enough for bounds of four deviations
 def test_a_fit_recovers_a_large_fleet(model, params):
     data = model.simulate(params, [50] * 200, random_seed=2)
     fit = model.fit(data, draws=300, tune=300, chains=2, **FIT)
@@ -176,6 +177,16 @@ def test_mechanisms_are_fitted_apart_and_keep_their_names():
     assert np.isfinite(early.layout.pointwise(early.thetas(values))).all()
 
 
+def test_pooled_systems_have_the_same_total():
+    busy = [(2, "failure"), (5, "caught"), (9, "end")]
+    data = log_of([(9, "end")], busy, [(4, "end")], [(9, "end")], [(3, "planned"), (9, "end")], busy)
+    for model, params, terms in ((br.BrownProschan(), WORN, 4), (br.ImperfectMaintenance(), CREW, 5)):
+        binding = model._bind(data)
+        assert binding.pooled.size == terms
+        total = binding.pooled.pointwise(binding.thetas(params)) @ binding.pooled.weights
+        assert total == pytest.approx(model.loglik(data, params).sum())
+
+
 def test_a_mechanism_without_an_event_is_named():
     rows = [
         (3, "failure", "seal"),
@@ -218,3 +229,16 @@ def test_ties_are_spread_with_one_warning_for_all_mechanisms():
         best = model.mle(data)
     assert len(caught) == 1
     assert best.loglik == pytest.approx(model.loglik(moved, best.params).item())
+
+
+def test_observe_takes_a_value_for_each_system_and_mechanism():
+    import pymc as pm
+    import pytensor
+
+    model = br.ImperfectMaintenance()
+    data = model.simulate(TWO_CREWS, [30, 40], random_seed=1)
+    with pm.Model():
+        observed = model.observe(data, **{**TWO_CREWS, "scale": {"wear": np.array([8.0, 12.0]), "leak": 14.0}})
+    found = pm.logp(observed, np.zeros(2)).eval(mode=pytensor.compile.Mode("py", None))
+    each = [model.loglik(data, {**TWO_CREWS, "scale": {"wear": scale, "leak": 14}}) for scale in (8, 12)]
+    assert_allclose(found, [each[0][1], each[1][2]])

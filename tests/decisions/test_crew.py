@@ -105,8 +105,12 @@ def test_the_limits_of_a_simulation_are_stated():
     assert found == pytest.approx(3**2.2 / 30, rel=4 * 0.001)
 
 
-def test_rare_events_are_called_rough(oreda):
-    assert "the figures are rough" in " ".join(str(oreda.crew_effect(horizon=0.001, random_seed=1)).split())
+def test_too_few_events_and_too_many_are_both_said(monkeypatch):
+    monkeypatch.setattr("bayesrepair.decisions.crew._KNOWN_EVENTS", 2000)
+    known = ALERT.at(PARAMS)
+    for horizon, rough, cut in ((0.001, True, False), (100, False, False), (1e9, False, True)):
+        printed = " ".join(str(known.crew_effect(horizon=horizon, random_seed=1)).split())
+        assert ("the figures are rough" in printed, "Give a shorter horizon" in printed) == (rough, cut)
 
 
 @pytest.mark.parametrize(

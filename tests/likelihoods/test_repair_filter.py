@@ -117,8 +117,7 @@ def test_dropping_old_candidates_changes_nothing(crew):
 @pytest.mark.parametrize(
     ("scale", "shape", "p", "gaps"),
     [
-        (0.001, 0.5, 0.9, [0.001] * 60 + [1e5]),  # the longer ago the renewal, the likelier so long a gap
-        (0.001, 0.3, 0.99, [1e-4] * 20 + [1.0] * 10 + [1e9] * 3),
+        (0.001, 0.5, 0.5, [1e3] + [1e-6] * 20 + [1e6]),  # only a unit that was never renewed outlasts the last gap
         (2.0, 3.0, 0.3, [1.0] * 14 + [1e-5] * 300),  # only a very old unit explains the burst
     ],
 )
