@@ -209,7 +209,9 @@ class DegradationBinding(Binding):
         outcome = "levels, with a chance of no change at all" if rests else "levels"
         if not self.path.is_curve and (record.read & (record.age == 0) & (record.wear != 0)).any():
             outcome += ", given those at age 0"
-        return outcome + (", and ages at failure" if (record.failed & ~record.found).any() else "")
+        if (exact := record.failed & ~record.found).any():
+            outcome += ", and ages at failure" if record.timed[exact].all() else ", and ages and levels at failure"
+        return outcome
 
     @cached_property
     def _typical(self) -> tuple[float, float]:
@@ -217,7 +219,7 @@ class DegradationBinding(Binding):
         record = self.record
         rows = np.flatnonzero(record.read & (record.age > 0))
         rows = rows[np.r_[np.diff(record.system[rows]) != 0, True][: rows.size]]
-        if rows.size and record.wear[rows].any():
+        if rows.size:
             return float(record.age[rows].mean()), float(np.abs(record.wear[rows]).mean())
         age = float(record.age[record.last].mean())
         return (age, record.span or 0.0) if age > 0 else (1.0, 0.0)

@@ -22,13 +22,12 @@ from bayesrepair.components.wording import chance, number
 from bayesrepair.decisions.survival import age_survived, spread_draws
 from bayesrepair.decisions.wear_pm import check_positive, check_share, run_cycles
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import as_html, as_text
+from bayesrepair.nonparametric.display import as_html, as_text, check_level
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PAYS = 0.9  # the chance of a saving above which PM is recommended
 _LIVES = 10  # median lives in the default horizon
 _MOST_CYCLES = 20_000
 _SHARES = np.r_[np.arange(10) / 10, 0.95]
@@ -46,6 +45,7 @@ class WearPolicy:
         cost_rate: The posterior mean cost per unit of time under that policy.
         cost_rate_without: The same with no PM.
         p_pays: The posterior chance that the cheapest PM found costs less than none.
+        recommended: Whether PM saves on average, and ``p_pays`` is above the level that was asked for.
         horizon: The time from new over which costs are counted.
         costs: The mean cost rate on the grid of the plot, by share and interval. It comes from fewer futures.
         unit: The unit of time, if it is known.
@@ -56,6 +56,7 @@ class WearPolicy:
     cost_rate: float
     cost_rate_without: float
     p_pays: float
+    recommended: bool
     horizon: float
     costs: xr.DataArray
     unit: str | None
@@ -79,7 +80,7 @@ class WearPolicy:
                 *self._notes,
             ]
         policy = f"PM every {number(self.interval)}{unit}, leaving {self.share:.0%} of the wear"
-        advice = f"Do {policy}." if self.p_pays > PAYS else f"PM is not shown to pay. The best candidate is {policy}."
+        advice = f"Do {policy}." if self.recommended else f"PM is not shown to pay. The candidate is {policy}."
         costs = f"{within} it costs {number(self.cost_rate)} per unit of time, against {without} without PM."
         return [advice, costs, *self._notes]
 
@@ -149,12 +150,13 @@ def _refined(cost: Callable[[float, float], float], grid: xr.DataArray) -> tuple
 
 
 def optimal_wear_pm(
-    fit: Posterior, prices: dict[str, float], interval: Any, share: Any, horizon: Any, random_seed: Seed
+    fit: Posterior, prices: dict[str, float], interval: Any, share: Any, horizon: Any, level: float, random_seed: Seed
 ) -> WearPolicy:
     for name, value in prices.items():
         check_positive(name, value, or_zero=name in ("cost_pm", "cost_removed"))
     if not (prices["cost_pm"] or prices["cost_removed"]):
         raise ValueError("A PM that costs nothing is best done all the time. Give cost_pm or cost_removed above 0.")
+    check_level(level)
     if share is not None:
         check_share(share)
     for name, value in (("interval", interval), ("horizon", horizon)):
@@ -184,7 +186,11 @@ def optimal_wear_pm(
         costs.rates(thetas, seeds, *each).reshape(groups, -1).mean(axis=1) for each in (best, (math.inf, 1))
     )
     p_pays, rate, rate_without = float(np.mean(with_pm < without)), float(with_pm.mean()), float(without.mean())
-    notes = [] if fit._known else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {PAYS:.0%}."]
+    notes = (
+        []
+        if fit._known
+        else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {100 * level:g}%."]
+    )
     if rate >= rate_without and (interval is None or share is None):
         best, rate = (math.inf, 1.0), rate_without
     elif interval is None and best[0] == grid["interval"][0]:
@@ -193,4 +199,7 @@ def optimal_wear_pm(
         notes.append("That PM is the lightest that was searched: a lighter one may cost less.")
     if fit._binding.record.span is None:
         notes.append("A failure is repaired minimally, so the cost without PM depends much on the horizon.")
-    return WearPolicy(*best, rate, rate_without, p_pays, horizon, grid, fit._binding.data.unit, tuple(notes))
+    recommended = rate < rate_without and p_pays > level
+    return WearPolicy(
+        *best, rate, rate_without, p_pays, recommended, horizon, grid, fit._binding.data.unit, tuple(notes)
+    )

@@ -96,7 +96,7 @@ def _area_series() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     _, zeros, heights, _ = special.ai_zeros(24)
     nodes, weights = np.polynomial.legendre.leggauss(96)
     areas = special.airy(np.outer(zeros, nodes + 1) / 2)[0] @ weights * -zeros / 2
-    angles = (np.arange(32) + 0.5) * np.pi / 32
+    angles = (np.arange(96) + 0.5) * np.pi / 96
     kanter = np.sin(2 * angles / 3) ** 2 * np.sin(angles / 3) / np.sin(angles) ** 3
     return (1 + 3 * areas) / (-3 * zeros * heights * len(angles)), -(zeros**3) / 2, kanter
 

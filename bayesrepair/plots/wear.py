@@ -40,7 +40,7 @@ def plot_survival(ages: np.ndarray, bands: Mapping[str, np.ndarray], unit: str |
         style.curve(ax, ages, mean, lower, upper, label=label if len(bands) > 1 else None, index=index)
     ax.set(xlabel=style.with_unit("Age", unit), ylabel="Chance that a new system still works", ylim=(0, 1.02))
     ax.margins(x=0)
-    style.legend(ax)
+    style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
 
 
@@ -84,7 +84,13 @@ def plot_wear_costs(
         logs, steps = np.log(costs), np.array([1.03, 1.1, 1.25, 1.5, 2, 3, 5, 10])
         levels = np.unique([float(f"{each:.3g}") for each in float(costs.min()) * steps])
         lines = ax.contour(
-            costs["interval"], costs["share"], logs, np.log(levels), colors=style.COLOURS[0], linewidths=1
+            costs["interval"],
+            costs["share"],
+            logs,
+            np.log(levels),
+            colors=style.COLOURS[0],
+            linewidths=1,
+            linestyles="-",
         )
         ax.set(ylabel=names["share"], xscale="log", title=cost_name)
         ax.clabel(lines, fmt=lambda level: f"{math.exp(level):.3g}", fontsize="small")

@@ -101,6 +101,7 @@ class WearAnswers(Posterior):
         interval: float | None = None,
         share: float | None = None,
         horizon: float | None = None,
+        level: float = 0.95,
         random_seed: int | np.random.Generator | None = None,
     ) -> "WearPolicy":
         """For Degradation: the interval and the share of ``wear_pm`` with the least posterior mean cost.
@@ -115,6 +116,7 @@ class WearAnswers(Posterior):
             interval: Holds the interval, so that only the share is searched.
             share: Holds the share, so that only the interval is searched. With both, that policy is costed.
             horizon: The time from new over which costs count. By default about ten median lives without PM.
+            level: PM is recommended only where the chance that it pays is above this.
             random_seed: Makes the simulation repeatable.
         """
         from bayesrepair.decisions.wear_costs import optimal_wear_pm
@@ -126,4 +128,4 @@ class WearAnswers(Posterior):
             "cost_removed": cost_removed,
             "cost_power": cost_power,
         }
-        return optimal_wear_pm(self, prices, interval, share, horizon, random_seed)
+        return optimal_wear_pm(self, prices, interval, share, horizon, level, random_seed)
