@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pytest
 
@@ -24,6 +25,7 @@ def run(path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_a_page_runs_from_the_top(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "example", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     run(page)
 

@@ -16,6 +16,7 @@ from bayesrepair.ops.threads import available_cores
 # A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
 _WORTH_VISITING, _WORTH_NAMING = 1e-4, 0.01
 _PILOT_DRAWS = 250
+_CLIMBERS = 250
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,21 @@ class _Run:
         return sample
 
     def _modes(self, points: np.ndarray, mixture: Mixture, peaks: list[Peak]) -> list[tuple[float, dict[str, float]]]:
-        """Each component of the mixture belongs to the peak up which its centre climbs."""
+        """A draw belongs to the peak up which it climbs.
+
+        Climbing from all would cost more than the fit. The climbers are drawn component by component, so only the
+        components that lie across a saddle add any error to the shares.
+        """
         if len(peaks) == 1:
             return []
-        tops = climb(self.target, mixture.centres, self.cores)[0]
+        points = points.reshape(-1, self.target.size)
+        shares = [held for held in mixture.shares(points) if held.sum() > 1e-9]
+        counts = [4 + round(_CLIMBERS * held.mean()) for held in shares]
+        strata = zip(shares, counts, strict=True)
+        climbers = np.vstack([self.generator.choice(points, count, p=held / held.sum()) for held, count in strata])
+        tops = climb(self.target, climbers, self.cores)[0]
         nearest = np.argmin([np.linalg.norm(tops - peak.point, axis=1) for peak in peaks], axis=0)
-        held = mixture.shares(points.reshape(-1, self.target.size)).mean(axis=1)
+        held = np.repeat(np.mean(shares, axis=1) / counts, counts)
         values = self.target.values(np.array([peak.point for peak in peaks]))
         binding = self.target.binding
         # The mode that fits best is named however light it is: mle() goes there, and another prior may favour it.
