@@ -17,7 +17,7 @@ LAST, RECENT, ALL = range(3)
 _OLD, _FACTOR, _BLOCK, RING = range(4)
 _STEP = 1e-30  # of the imaginary part that carries a derivative (Squire and Trapp, 1998)
 
-type Rule = tuple[float, float, int]  # the share kept, its derivative, and the reach
+type Rule = tuple[float, float, Any]  # the share kept, its derivative, and the reach
 
 
 @inline

@@ -58,6 +58,9 @@ _EARLY, _LATE, _ROWS = 20, 25, 30
 _CHUNK = 250  # pieces worked on at once: enough for vector loops, and few enough for the processor's cache
 _ROUNDING = 1e-9  # by this share of what was cut, an intensity of zero may come out below it
 
+# A constant is passed as np.int64, since numba would compile the function again for each plain one.
+type Slot = int | np.int64
+
 
 @inner
 def _clocks(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, low: int, size: int, work: np.ndarray) -> None:
@@ -97,7 +100,7 @@ def _hazard(trend: int, log_scale: float, own: float, ages: np.ndarray, edge: np
 
 @inner
 def _cuts(
-    theta: np.ndarray, ints: np.ndarray, starts: np.ndarray, kinds: np.ndarray, slot: int, work: np.ndarray
+    theta: np.ndarray, ints: np.ndarray, starts: np.ndarray, kinds: np.ndarray, slot: Slot, work: np.ndarray
 ) -> None:
     """What ARI has taken off λ in each piece, and its derivative by ``slot``."""
     trend, log_scale, own, low = ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], starts[0]
@@ -192,7 +195,7 @@ def _values(
 
 
 @inner
-def _add_products(starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot: int, jacobian: np.ndarray) -> None:
+def _add_products(starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot: Slot, jacobian: np.ndarray) -> None:
     low = np.uint64(starts[0])
     for system in range(starts.size - 1):
         total = 0.0

@@ -32,7 +32,7 @@ def in_use(ints: np.ndarray, slot: int) -> bool:
 
 
 @inline
-def rules(theta: np.ndarray, ints: np.ndarray, on_intensity: bool, direction: int) -> tuple[Rule, Rule, int]:
+def rules(theta: np.ndarray, ints: np.ndarray, on_intensity: bool, direction: int | np.int64) -> tuple[Rule, Rule, int]:
     """What a repair and PM do to the age, or to the intensity, with derivatives by the slot ``direction``."""
     if on_intensity != (ints[ON_INTENSITY] == 1):
         return (1.0, 0.0, np.int64(ALL)), (1.0, 0.0, np.int64(ALL)), 0

@@ -132,7 +132,7 @@ def clock(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, effect: float)
 
 
 @inner
-def repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool) -> None:
+def repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool | np.bool_) -> None:
     """Do the repair of a failure, or PM."""
     kept, reach = 1 - theta[REPAIR_EFFECT if failed else PM_EFFECT], ints[REPAIR_REACH if failed else PM_REACH]
     gain, rate = state[GAIN], 0.0
