@@ -41,6 +41,8 @@ def over_age(subject: Subject) -> Content:
     estimate = mcf(history)
     blocks: list[Block] = [*texts(estimate._sentences()[:1])]
     try:
+        if plans.has_planned(subject.fit._binding):
+            raise NotApplicableError("It depends on each system's own PM: the checks below set it beside this curve.")
         blocks.append(picture(subject.fit.plot_expected_failures, "The mean cumulative function and the fit over it"))
     except (NotApplicableError, DataError) as reason:
         blocks += [picture(estimate.plot, "The mean cumulative function"), Text(f"No fit is drawn. {reason}", "aside")]
@@ -130,6 +132,8 @@ def forecast(subject: Subject) -> Content:
 def maintenance(subject: Subject) -> Content:
     if subject.cost_failure is None or subject.cost_pm is None:
         return None
+    if subject.fit.data is None:
+        raise NotApplicableError("Without data there is no span of ages to search. Use optimal_pm, with a horizon.")
     advice = optimal_pm(subject.fit, cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
     sentences = advice._sentences()
     verdict = " ".join(sentences[: 2 if advice._obstacle else 1])
@@ -201,9 +205,7 @@ def proof_tests(subject: Subject) -> Content:
     fit = subject.fit
     if not (subject.answers("measures") and fit.data is not None):
         return None
-    frame = fit.data.frame
-    gaps = frame["time"] - frame.groupby("system")["time"].shift(fill_value=0)
-    interval = float(gaps[gaps > 0].median())
+    interval = float(np.median(fit.data._gaps))
     measures = fit.measures(interval)
     levels = {"median": 0.5, "lower": 0.025, "upper": 0.975}
     rows = {name: np.quantile(values, list(levels.values()), method="nearest") for name, values in measures.items()}
