@@ -167,11 +167,13 @@ def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool) -> tup
         f"There is no clear winner. {best} scores highest, but its lead over {listing(rivals, _ALL)} is within "
         f"{ERRORS} standard errors or is below {SMALL}, and could be chance."
     )
+    if (gap := -table.loc[rivals, "elpd_diff"].max()) > 2 * SMALL:
+        said += f" That lead is large ({gap:.1f}) but uneven: it rests on a small part of the data."
     if worse.any():
         said += f" Clearly worse: {listing(table.index[worse.to_numpy()], _ALL)}."
     if below and below is not rivals:
         said += f" Far behind too, though with a wider error: {listing(below, _ALL)}."
-    close = [name for name, gap in table["elpd_diff"].items() if gap > -SMALL]
+    close = table.index[table["elpd_diff"] > -SMALL]
     sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name]._record.priors.values()) for name in close}
     if sure and min(sizes.values()) < max(sizes.values()):
         said += f" Of those within {SMALL} of the top, {min(sizes, key=sizes.__getitem__)} is the simplest."

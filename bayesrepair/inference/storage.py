@@ -23,7 +23,6 @@ FORMAT = 1
 _FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))
 _DATA = "bayesrepair_data"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_CHECKED_FROM = 256  # values. A checksum's index costs more bytes than a smaller array holds.
 _AGAIN = "Copy it again from where it came, or fit and save again."
 
 
@@ -59,8 +58,8 @@ def _netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
             packing = {"zlib": True, "complevel": 1, "shuffle": True} if name == f"/{_DATA}" else {}
             encoding = {
                 variable: {"fletcher32": True, **packing}
-                for variable, values in group.data_vars.items()
-                if values.size >= _CHECKED_FROM and values.dtype.kind in "biuf"
+                for variable, values in group.variables.items()
+                if values.ndim and values.size and values.dtype.kind in "biuf"
             }
             group.dump_to_store(xr.backends.H5NetCDFStore(root, name, mode="w"), encoding=encoding)
     return memory.getvalue()

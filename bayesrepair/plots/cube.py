@@ -1,7 +1,7 @@
 """The picture of the cube, laid out as in Lindqvist, Elvebakk and Heggland (2003)."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -56,8 +56,8 @@ class _Picture:
         self.estimates = {name: self._estimates(name) for name in CORNERS}
         # Text shrinks with the axes, which may be a panel of the user's own figure.
         fills = len(ax.figure.axes) == 1 and ax.figure.get_layout_engine()
-        inches = (ax.figure.bbox if fills else ax.get_window_extent()).size / ax.figure.dpi
-        self.zoom = min(inches / (_RIGHT - _LEFT, _TOP - _BOTTOM))
+        room = ax.figure.bbox if fills else ax.get_window_extent()
+        self.zoom = min(room.width / (_RIGHT - _LEFT), room.height / (_TOP - _BOTTOM)) / ax.figure.dpi
 
     def _estimates(self, name: str) -> list[tuple[str, str]]:
         priors, values = self.cube._fits[name]._record.priors, self.cube._maxima[0][name].values
@@ -80,7 +80,8 @@ class _Picture:
         close = not self.behind[name]
         box = FancyBboxPatch(
             tuple(centre - half),
-            *(2 * half),
+            2 * half[0],
+            2 * half[1],
             boxstyle="round,pad=0,rounding_size=0.08",
             facecolor=_tint(_BLUE, 0.07 + 0.25 * math.exp(row["elpd_diff"] / 2)) if close else "white",
             edgecolor=_BLUE if close else style.MUTED,
@@ -146,7 +147,8 @@ class _Picture:
         else:
             verdict = f"{attrs['winner']} predicts best." if attrs["winner"] else "No model clearly predicts best."
             verdict += f" The simplest that the tests leave standing is {self.cube._choices[0]}."
-        if any(not fit._record.diagnostics.clean for fit in self.cube._fits.values()) or self.table["diag_elpd"].any():
+        checks = [fit._record.diagnostics for fit in self.cube._fits.values()]
+        if not all(check and check.clean for check in checks) or self.table["diag_elpd"].any():
             verdict = "Do not rely on this yet: some of the sampler's checks failed. Print the cube to see which."
         self._text(_LEFT + 0.15, _TOP - 0.17, style.plain(self.cube._title(), 90), 13, weight="bold")
         self._text(_LEFT + 0.15, _TOP - 0.45, verdict, 11)
@@ -162,7 +164,7 @@ class _Picture:
             self._text(_LEFT + 0.15, _BOTTOM + 0.4 - 0.2 * line, words, 9, color=_GREY)
 
     def _compass(self, origin: np.ndarray) -> None:
-        model = self.cube._fits["HTRP"].model
+        model = self.cube._fits["HTRP"]._binding.model
         labels = (
             (f"{model.trend} trend", "left", "center"),
             (f"{model.renewal.capitalize()} renewal", "center", "bottom"),
@@ -170,9 +172,10 @@ class _Picture:
         )
         for step, (label, across, up) in zip(_STEPS, labels, strict=True):
             unit = step / np.linalg.norm(step)
-            look = {"arrowstyle": "-|>", "mutation_scale": 11 * self.zoom, "shrinkA": 0, "color": _GREY}
-            self.ax.add_patch(FancyArrowPatch(origin, origin + 0.75 * unit, **look))
-            self._text(*(origin + 0.8 * unit), label[0].upper() + label[1:], 9.5, ha=across, va=up)
+            look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11 * self.zoom, "shrinkA": 0, "color": _GREY}
+            self.ax.add_patch(FancyArrowPatch(tuple(origin), tuple(origin + 0.75 * unit), **look))
+            x, y = origin + 0.8 * unit
+            self._text(x, y, label[0].upper() + label[1:], 9.5, ha=across, va=up)
 
 
 def _minus(text: str) -> str:

@@ -241,3 +241,9 @@ def test_it_is_a_data_frame_whose_words_do_not_outlive_its_rows():
     assert isinstance(table, pd.DataFrame) and type(table.round(1)) is type(table.iloc[:1]) is pd.DataFrame
     assert "<b>" not in table._repr_html_() and "no clear winner" in table._repr_html_()
     assert repr(pickle.loads(pickle.dumps(table))) == repr(table)
+
+
+def test_a_large_lead_with_a_wide_error_is_called_uneven():
+    frail = br.TrendRenewal("constant", frailty="gamma")
+    table = br.compare({"HPP": fitted(HPP, "closing_valves"), "HHPP": fitted(frail, "closing_valves")})
+    assert table.attrs["winner"] is None and "but uneven" in said(table)

@@ -179,9 +179,10 @@ def test_newer_and_edited_files_are_named(saved, changes, message):
         br.load(saved)
 
 
-def test_a_changed_bit_in_the_draws_is_found(saved):
+@pytest.mark.parametrize("array", ["posterior/shape", "bayesrepair_data/column_1"])
+def test_a_changed_bit_in_the_draws_or_the_times_is_found(saved, array):
     with h5py.File(saved) as root:
-        place = root["posterior/shape"].id.get_chunk_info(0).byte_offset
+        place = root[array].id.get_chunk_info(0).byte_offset
     content = bytearray(saved.read_bytes())
     content[place + 100] ^= 1
     saved.write_bytes(content)
