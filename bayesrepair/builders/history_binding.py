@@ -40,7 +40,7 @@ class HistoryBinding(Binding):
     def counter(self, plan: Plan, sources: np.ndarray) -> Callable[..., None] | None:
         """A faster way than ``process`` to count the failures in a plan, where the model has one for that plan.
 
-        It takes ``thetas``, ``first``, ``cap``, ``seed``, ``failures`` and ``capped``, as ``ops.futures.count_futures``.
+        It takes ``thetas``, ``first``, ``cap``, ``seed``, ``failures`` and ``capped``, as ``count_futures`` does.
         """
         return None
 

@@ -20,7 +20,7 @@ from bayesrepair.ops.threads import in_threads
 from bayesrepair.ops.vector import exp_in_place
 
 _STEP, _PER_RUNG, _RUNGS, _LOWEST = 0.01, 150, 24, -24.0  # the table's grid in log x
-_CELLS = 1024
+_CELLS_FOR_MANY, _CELLS_FOR_ONE = 1024, 8192  # of a lattice: a single shape can afford more
 _SHAPE_STEP = 0.025  # in the log of the shape
 
 type Law = Callable[[float, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -66,18 +66,18 @@ LEVELS: dict[int, Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarra
 
 
 @lru_cache(maxsize=512)
-def _table(law: int, shape: float) -> np.ndarray:
+def _table(law: int, shape: float, cells: int) -> np.ndarray:
     """log m and log m' on the grid. The first event's part is exact, and only the later ones' comes from a lattice."""
     wanted = np.exp(_LOWEST + _STEP * np.arange(_RUNGS * _PER_RUNG)).reshape(_RUNGS, -1)
-    width = wanted[:, -1:] / (_CELLS - 4)
-    x = width * np.arange(1, _CELLS + 1)
+    width = wanted[:, -1:] / (cells - 4)
+    x = width * np.arange(1, cells + 1)
     failed, _, partial = LAWS[law](shape, x)
     area = np.pad(x * failed - partial, ((0, 0), (2, 0)))
     mass = np.diff(area, 2) / width
     # Damping keeps the growing tail of m from wrapping round.
-    damping = 1e-3 ** (np.arange(_CELLS) / _CELLS)
-    first, steps = (fft.rfft(each * damping, 4 * _CELLS) for each in (np.pad(failed[:, :-1], ((0, 0), (1, 0))), mass))
-    later = fft.irfft(first * steps / (1 - steps))[:, :_CELLS] / damping
+    damping = 1e-3 ** (np.arange(cells) / cells)
+    first, steps = (fft.rfft(each * damping, 4 * cells) for each in (np.pad(failed[:, :-1], ((0, 0), (1, 0))), mass))
+    later = fft.irfft(first * steps / (1 - steps))[:, :cells] / damping
     found = np.array(LAWS[law](shape, wanted)[:2])
     for rung, lattice in enumerate(x - width):
         for row, values in enumerate((later[rung], np.gradient(later[rung], width[rung, 0]))):
@@ -132,7 +132,8 @@ def renewal_function(
         below = np.floor(np.log(shapes) / _SHAPE_STEP)
         nodes = np.exp(_SHAPE_STEP * np.union1d(below, below + 1))
         places = np.interp(shapes, nodes, np.arange(len(nodes)))
-    tables = np.array([_table(law, float(shape)) for shape in nodes])
+    cells = _CELLS_FOR_ONE if nodes[0] == nodes[-1] else _CELLS_FOR_MANY
+    tables = np.array([_table(law, float(shape), cells) for shape in nodes])
     logs, weights = LEVELS[frailty](first, second)
     by_draw = (places, np.array(shapes), np.log(np.clip(clocks, 1e-300, math.exp(700))), logs, weights)
     means, slopes = np.empty(clocks.shape), np.empty(clocks.shape)

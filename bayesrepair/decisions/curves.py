@@ -12,6 +12,7 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.cuts import intensity_at
 from bayesrepair.decisions.denoising import denoised
 from bayesrepair.decisions.forecast import beyond_the_data
+from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
 from bayesrepair.decisions.systems import prepared, spaced
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.posterior import Posterior
@@ -20,7 +21,7 @@ from bayesrepair.ops.paths import Plan
 from bayesrepair.ops.threads import in_threads
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
-_WORK, _FEWEST_PATHS, _CAP = 10_000_000, 8, 100_000  # steps of the process in all; paths a draw; events a path
+_WORK = 10_000_000  # steps of the process, over all draws
 _IN_WINDOW = 40_000  # simulated failures, over all draws, from which a rate is taken
 _TIMES_AT_ONCE = 1000
 
@@ -67,7 +68,7 @@ def _new_systems(fit: Posterior, covariates: Any, planned: Any, oldest: float) -
     pm = plans.future_pm(binding, planned, one, zero[:1], np.array([oldest]), -np.inf * np.ones(1))[1]
     if planned is None and plans.has_planned(binding):
         warn("This curve is for a system that gets no PM, unlike those in the log. Give planned=, or [] for none.")
-    if binding.uses_planned:
+    if len(pm) or plans.has_planned(binding):
         assumed.append("planned PM" if len(pm) else "no planned PM")
 
     def for_all(age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,20 +113,19 @@ def _counts(
 def _simulated(fit: Posterior, plan: Plan, ages: np.ndarray, generator: np.random.Generator, rate: bool) -> np.ndarray:
     binding, thetas = fit._binding, fit._futures()[0]
     seeds = generator.integers(2**32, size=len(thetas))
-    trial = spaced(len(thetas), 100)
-    edges = np.r_[ages / 1.25, ages * 1.25]
-    order = np.argsort(edges)
-    rough = _counts(binding, thetas[trial], plan, 20, edges[order], _CAP, seeds[trial][::-1] // 2).sum(axis=1) / 20
-    rough = rough[:, np.argsort(order)]
-    events = np.mean(rough[np.isfinite(rough[:, -1]), -1]) if np.isfinite(rough[:, -1]).any() else 100.0
-    cap = _CAP if np.isfinite(rough).all() else int(np.clip(20 * events, 1000, _CAP))
-    steps = 2 + events + len(plan.ages) / len(plan.entry_ages)
-    paths = 2 * int(max(_FEWEST_PATHS, _WORK / steps / len(thetas)) / 2)
+    few = spaced(len(thetas), 32)
+    trial = _counts(binding, thetas[few], plan, 1, ages[-1:], HIGHEST_CAP, seeds[few] // 2)[:, 0, 0]
+    cap = cap_for(trial[np.isfinite(trial)], binding)
+    steps = 2 + np.minimum(trial, cap).mean() + len(plan.ages) / len(plan.entry_ages)
+    paths = 2 * max(1, int(_WORK / steps / len(thetas) / 2))
 
     lower, upper = np.zeros(len(ages)), ages
     if rate:
-        rough = np.where(np.isfinite(rough), rough, 0.0).mean(axis=0)
-        lower, upper = _windows(plan, ages, 2 * (rough[len(ages) :] - rough[: len(ages)]) * paths * len(thetas))
+        few = spaced(len(thetas), 100)
+        edges, place = np.unique(np.r_[ages / 1.25, ages * 1.25], return_inverse=True)
+        rough = _counts(binding, thetas[few], plan, paths, edges, cap, seeds[few] // 2).sum(axis=1)[:, place]
+        rough = np.where(np.isfinite(rough), rough, 0.0).mean(axis=0) * len(thetas)
+        lower, upper = _windows(plan, ages, (rough[len(ages) :] - rough[: len(ages)]) / np.log(1.25**2))
     found = []
     for part in np.array_split(np.arange(len(ages)), -(-len(ages) // _TIMES_AT_ONCE)):
         edges, place = np.unique(np.r_[lower[part], upper[part]], return_inverse=True)

@@ -14,8 +14,9 @@ import pandas as pd
 from bayesrepair.data.covariates import Design
 from bayesrepair.data.history import END, FAILURE, extra_columns, from_sorted
 from bayesrepair.errors import silence
+from bayesrepair.progress import progress
 
-_ROWS = 500_000  # in one History of cut logs
+_ROWS = 200_000  # in one History of cut logs
 
 
 def outcomes(binding: Any) -> list[int]:
@@ -31,10 +32,12 @@ def cut_loglik(
     ``added`` puts a failure at each cut: it is that failure's mechanism, or True where there are none.
     """
     batch = np.cumsum(kept + 2) // _ROWS
-    for part in np.split(np.arange(len(kept)), np.flatnonzero(np.diff(batch)) + 1):
-        with silence():
-            layout = _cut(binding, systems[part], kept[part], ages[part], added).layout
-        yield layout.pointwise(thetas)
+    with progress("Following the histories", int(kept.sum())) as bar:
+        for part in np.split(np.arange(len(kept)), np.flatnonzero(np.diff(batch)) + 1):
+            with silence():
+                layout = _cut(binding, systems[part], kept[part], ages[part], added).layout
+            yield layout.pointwise(thetas)
+            bar.update(int(kept[part].sum()))
 
 
 def _cut(binding: Any, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any) -> Any:

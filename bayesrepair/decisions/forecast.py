@@ -148,7 +148,7 @@ class Forecast(Result):
         mean, interval = self._failures.mean(), f"90% interval {low:,.0f} to {high:,.0f}"
         if self._capped.any() or mean > max(high, 1):
             return f"{self._subject}, the median is {middle:,.0f} failures ({interval}); a few futures have far more."
-        return f"{self._subject}, expect {number(mean)} failures ({interval})."
+        return f"{self._subject}, expect {number(mean, max(3, len(str(round(mean)))))} failures ({interval})."
 
     def _sentences(self) -> list[str]:
         found, stock = [self._headline()], self._quantile(0.95, True)

@@ -17,8 +17,8 @@ from bayesrepair.ops.paths import Plan
 from bayesrepair.ops.threads import available_cores
 
 UNITS, _DRAWS = 256, 125
-#: The events at which one unit's future is stopped, and the same where a trial shows that many would be.
-_CAP, _LOW_CAP = 100_000, 1000
+#: The range of the number of events at which one unit's future is stopped.
+LOWEST_CAP, HIGHEST_CAP = 2000, 100_000
 
 
 class Counts(NamedTuple):
@@ -39,13 +39,11 @@ class Futures:
         self.blocks = range(0, len(sources), UNITS)
         generator = np.random.default_rng(random_seed)
         self._seeds = generator.integers(2**32, size=(len(self.blocks), -(-len(thetas) // _DRAWS)))
-        self.cap = _CAP
+        self.cap = HIGHEST_CAP
         trial = self.thetas[spaced(len(thetas), 16)]
         runs = [self._run(trial, int(unit), 1, 0) for unit in spaced(len(sources), 4)]
         failures, caught, capped = (np.concatenate(each) for each in zip(*runs, strict=True))
-        if capped.any():
-            usual = np.median((failures + caught)[~capped]) if not capped.all() else 0
-            self.cap = int(np.clip(10 * usual, _LOW_CAP, _CAP))
+        self.cap = cap_for((failures + caught)[~capped], binding)
 
     def _run(self, thetas: np.ndarray, first: int, units: int, seed: int, into: Counts | None = None) -> Counts:
         counts = into or _zeros(len(thetas), units)
@@ -70,6 +68,12 @@ class Futures:
         with ThreadPoolExecutor(available_cores()) as pool:
             list(pool.map(work, range(self._seeds.shape[1])))
         return counts
+
+
+def cap_for(trial: np.ndarray, binding: Any) -> int:
+    """A count far above those of a trial and of the log. An exploding future costs that many events."""
+    usual = np.quantile(trial, 0.9) if len(trial) else 0
+    return int(np.clip(max(100 * usual, 20 * binding.observed.max()), LOWEST_CAP, HIGHEST_CAP))
 
 
 def _zeros(draws: int, units: int) -> Counts:

@@ -163,7 +163,7 @@ def tally(
                         counts[draw, half, low] += 1
                     left -= 1
                     if not left:
-                        limit = state[NOW] * (0.999 if limit < math.inf else 1.0)
+                        limit = state[NOW]
                 if state[NOW] >= limit:
                     break
                 _stop(address, theta, reals, ints, plan, stop, state)

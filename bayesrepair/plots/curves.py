@@ -56,9 +56,11 @@ def plot_curve(
 
     fresh, ax = ax is None, style.axes(ax)
     earlier = sum(line.get_label() != OBSERVED for line in ax.lines)
-    # The log's own curve is comparable only if it starts at age 0 and the covariates are the fleet's.
-    if fresh and not rate and fit._record.has_data and covariates is None and rows.start.min() == 0:
-        plot_observed(ax, mean_cumulative(observed_events(binding), rows.start), 0.0, min(ages[-1], rows.end.max()))
+    # The log's own curve is comparable only from age 0, for the fleet's covariates, and if no failure retired a system.
+    events = observed_events(binding)
+    stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
+    if fresh and fit._record.has_data and covariates is None and not (rate or stopped or rows.start.min()):
+        plot_observed(ax, mean_cumulative(events, rows.start), 0.0, min(ages[-1], rows.end.max()))
     if label is None:
         label = "Model" + (f" for {draws.attrs['assumes']}" if draws.attrs["assumes"] else "")
         label += "" if fit._known else f", with {100 * level:g}% band"
