@@ -95,7 +95,7 @@ def cube(
     tests = [edges.edge_tests(fits, each) for each in found]
     losers = [edges.losers(*each) for each in zip(found, tests, strict=True)]
     check = maxima.check_ties(ties, (found[0], found[1]), (losers[0], losers[1])) if ties else maxima.TieCheck()
-    compared = comparison(fits, check, max_refits, executor, root, progressbar)
+    compared = comparison(fits, check, max_refits, executor, root, progressbar, suggest=False)
     return Cube(fits, compared, found, tests, list(map(maxima.simplest, found, losers)))
 
 

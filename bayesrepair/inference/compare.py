@@ -65,8 +65,13 @@ def comparison(
     executor: Executor | None,
     seed: int,
     progressbar: bool,
+    *,
+    suggest: bool = True,
 ) -> Comparison:
-    """The table and its sentences, for fits that are known to be comparable."""
+    """The table and its sentences, for fits that are known to be comparable.
+
+    ``suggest`` names the simplest of the leaders. The cube names its own choice, from its tests.
+    """
     check_max_refits(max_refits)
     executor, data = checked_executor(executor), next(iter(fits.values())).data
     for name, fit in fits.items():
@@ -92,7 +97,7 @@ def comparison(
     if rough:
         warn(" ".join(rough), ConvergenceWarning)
     doubts = [*_unconverged(fits), *rough]
-    winner, verdict = _verdict(table, fits, sure=not doubts)
+    winner, verdict = _verdict(table, fits, sure=not doubts, suggest=suggest)
     lead = [ties.sentence] if ties.decide else [verdict]
     remarks = [*_remarks(fits, ties), *([ties.sentence] if ties.sentence and not ties.decide else [])]
     table._verdict, table._method = (*doubts, *lead, *remarks), tuple(method)
@@ -149,7 +154,7 @@ def _check_ties(fits: Mapping[Any, Fit]) -> maxima.TieCheck:
     return maxima.check_ties(ties, (spread, without), (maxima.beaten(spread), maxima.beaten(without)))
 
 
-def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool) -> tuple[Any, str]:
+def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool, suggest: bool) -> tuple[Any, str]:
     """The winner, if there is one, and the sentence that says so."""
     worse, best, second = clearly_worse(table), table.index[0], table.index[1]
     lead, error = -table["elpd_diff"].iloc[1], table["dse"].iloc[1]
@@ -175,9 +180,9 @@ def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool) -> tup
         said += f" Far behind too, though with a wider error: {listing(below, _ALL)}."
     close = table.index[table["elpd_diff"] > -SMALL]
     sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name]._record.priors.values()) for name in close}
-    if sure and min(sizes.values()) < max(sizes.values()):
+    if sure and suggest and min(sizes.values()) < max(sizes.values()):
         said += f" Of those within {SMALL} of the top, {min(sizes, key=sizes.__getitem__)} is the simplest."
-    return None, said
+    return None, said + (" Check that your decision is the same under each of the leaders." if sure else "")
 
 
 def _unconverged(fits: Mapping[Any, Fit]) -> list[str]:
