@@ -62,6 +62,6 @@ def read_data(name: str, arguments: argparse.Namespace, model: "Model | None" = 
         source = io.BytesIO(sys.stdin.buffer.read(LIMITS["bytes"] + 1))
         source.name = "standard input"
         return reader(source, **options)
-    if not Path(name).expanduser().exists():
+    if not (name and Path(name).expanduser().exists()):
         raise ValueError(f"There is no file {name!r}, and no such bundled set. Those are {listing(datasets.names())}.")
     return reader(name, **options)

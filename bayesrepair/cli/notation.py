@@ -1,11 +1,12 @@
 """Values, priors and calls as they are typed: Python's spelling with the quotes optional. Nothing is evaluated."""
 
 import ast
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-_WORDS = {"none": None, "true": True, "false": False, "inf": float("inf")}
+_WORDS = {"none": None, "true": True, "false": False, "inf": math.inf}
 # A comma starts a new pair only if another KEY= follows, so that a value may hold commas.
 _NEXT_PAIR = re.compile(r",(?=[^,=]+=)")
 
@@ -82,6 +83,8 @@ def as_priors(value: Any) -> Any:
 
 def _value(node: ast.expr | None) -> Any:
     match node:
+        case ast.Constant(value=int(whole)) if whole > 2**63:
+            return math.inf  # which every option refuses, where the integer itself would overflow
         case ast.Constant(value=str() | float() | int() | None):
             return node.value
         case ast.Name(id=word):

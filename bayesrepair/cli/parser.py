@@ -137,10 +137,10 @@ def _forecast(command: ArgumentParser) -> None:
     command.add_argument("--spares", type=_chance, default=0.95, metavar="CHANCE", help="of not running out: 0.95")
     command.add_argument("--level", type=_chance, default=0.9, help="of each system's interval; default: 0.9")
     command.add_argument("--systems", action="append", metavar="LABELS", help="only these, with commas; or none")
-    command.add_argument("--new-units", type=_whole(0), metavar="N", help="add this many units of age 0")
+    command.add_argument("--new-units", type=_whole(0, 10**6), metavar="N", help="add this many units of age 0")
     command.add_argument("--covariates", action="append", metavar="NAME=VALUE", help="values that hold from now on")
     command.add_argument("--rows", type=_whole(1), default=20, metavar="N", help="most systems to print; default: 20")
-    command.add_argument("--seed", type=_whole(0), help="makes the result repeatable")
+    command.add_argument("--seed", type=_whole(0, 2**63 - 1), help="makes the result repeatable")
     command.add_argument("--plot", metavar="FILE", help="save the picture of the forecast (.png, .svg, .pdf)")
     _report(command, forecast=False)
 
@@ -174,7 +174,7 @@ def _model(command: ArgumentParser, default: str) -> None:
 
 def _sampling(command: ArgumentParser) -> None:
     group = command.add_argument_group("sampling")
-    group.add_argument("--seed", type=_whole(0), help="makes the result repeatable")
+    group.add_argument("--seed", type=_whole(0, 2**63 - 1), help="makes the result repeatable")
     group.add_argument("--draws", type=_whole(1), metavar="N", help="to keep from each chain; default: 1000")
     group.add_argument("--tune", type=_whole(1), metavar="N", help="draws spent on adapting; default: 1000")
     group.add_argument("--chains", type=_whole(1), metavar="N", help="default: 4")
@@ -220,10 +220,10 @@ def _chance(text: str) -> float:
     return _number(text, lambda value: 0 < value < 1, "a number between 0 and 1, such as 0.95")
 
 
-def _whole(least: int) -> Callable[[str], int]:
+def _whole(least: int, most: int = 10**9) -> Callable[[str], int]:
     def whole(text: str) -> int:
-        if not (text.isdecimal() and len(text) < 19 and int(text) >= least):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more, of 18 digits at most")
+        if not (text.isdecimal() and len(text) < 99 and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most:,}")
         return int(text)
 
     return whole

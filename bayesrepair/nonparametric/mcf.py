@@ -45,6 +45,13 @@ def mcf(
     rows = arrays(history)
     counts, size, notes = _costs(history) if cost else (rows.kind == FAILURE, np.ones(len(rows.kind)), [])
 
+    closing = np.unique(rows.system[(rows.kind == FAILURE) & (rows.time == rows.end[rows.system])])
+    if len(history) > 1 and 2 * len(closing) > len(history):
+        notes.append(
+            f"{len(closing):,} of {len(history):,} watches end in a failure. Systems that leave because they failed "
+            "bias the curve, unless all follow one Poisson process."
+        )
+
     steps = {}
     for label, members in _groups(history, by).items():
         chosen = counts & members[rows.system]
@@ -185,10 +192,13 @@ class MeanCumulativeFunction:
     def _about(self, label: Any) -> list[str]:
         group, table = self._steps[label], self._tables[label]
         who = counted(len(group.end), "system") + ("" if self._by is None else f" with {self._by} = {label}")
-        age = f"{group.time[-1] if group.events else group.end.max():,.6g} {self._unit or ''}".rstrip()
+        unit = f" {self._unit}" if self._unit else ""
         if not group.events:
-            return [f"{who}: no {'cost' if self._cost else 'failure'} by age {age}."]
-        mean, lower, upper = (_amount(table[name].iloc[-1]) for name in ("mcf", "lower", "upper"))
+            return [f"{who}: no {'cost' if self._cost else 'failure'} by age {group.end.max():,.6g}{unit}."]
+        # The headline is the last point that enough systems stand behind, where there is one.
+        last = max(np.flatnonzero(group.at_risk >= _FEWEST)[-1:], default=-1)
+        age = f"{group.time[last]:,.6g}{unit}"
+        mean, lower, upper = (_amount(table[name].iloc[last]) for name in ("mcf", "lower", "upper"))
         lines = [
             f"{who}: {f'a cost of {mean}' if self._cost else f'{mean} failures'} per system by age {age} "
             f"({100 * self.level:g}% {'robust' if self._robust[label] else 'Poisson'} interval {lower} to {upper})."
@@ -258,7 +268,7 @@ def _groups(history: History, by: str | None) -> dict[Any, np.ndarray]:
         others = f"Its other columns are {listing(extra, 12)}." if extra.shape[1] else "Add it, or give it in assets=."
         raise DataError(f"The log has no column {by!r} to group by. {others}")
     else:
-        values, changes = fixed_values(extra[by], arrays(history))
+        values, changes = fixed_values(extra[by], arrays(history).system)
         if changes:
             raise DataError(f"The column {by!r} changes within a system, so it cannot put systems into groups.")
     codes, labels = pd.factorize(values)

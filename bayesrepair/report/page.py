@@ -73,7 +73,7 @@ def write_report(
             fits, comparison, cube = _compared(subject, comparison, seed, progressbar)
             chosen = _chosen(fits, comparison, model, forecast)
             full = Subject(chosen, fits, comparison, cube, horizon, planned, forecast, cost_failure, cost_pm, seed)
-            about, sections = cube._title() if cube else display.title(full.fit), _sections(full, progressbar)
+            about, sections = _about(full), _sections(full, progressbar)
             findings = [*_lead(full), *(finding for section in sections for finding in section.findings)]
         page = _template().render(
             title=title, about=about, findings=findings, sections=sections, version=bayesrepair.__version__
@@ -112,6 +112,12 @@ def _chosen(fits: Mapping[Any, Fit], comparison: pd.DataFrame | None, model: Any
     if forecast is not None and getattr(forecast, "_fit", None) is not fits[model]:
         raise ValueError(f"forecast must come from the fit that the report goes into, which is {model}.")
     return model
+
+
+def _about(subject: Subject) -> str:
+    if subject.comparison is None:
+        return display.title(subject.fit)
+    return subject.cube._title() if subject.cube else f"{len(subject.fits)} models of {subject.fit._binding.describe()}"
 
 
 def _lead(subject: Subject) -> list[Text]:

@@ -86,6 +86,9 @@ def worst_systems(subject: Subject) -> Content:
     rows = subject.fit.systems()
     if (rows["frailty"] == 1).all():
         counts = history.summary()[["failures", "start", "end"]].nlargest(MOST_ROWS, "failures")
+        counts["watched"] = [
+            f"{start:,.6g} to {end:,.6g}" for start, end in zip(counts.pop("start"), counts.pop("end"), strict=True)
+        ]
         why = (
             "This model takes all systems to be alike, so it cannot tell a bad one from an unlucky one. "
             "A model with a frailty can."
@@ -152,7 +155,9 @@ def checks(subject: Subject) -> Content:
 def residuals(subject: Subject) -> Content:
     if not (subject.answers("residuals") and subject.fit.data is not None):
         return None
-    return _shown(subject.fit.residuals(), "The residuals beside the law that they should follow"), []
+    found = subject.fit.residuals()
+    blocks = _shown(found, "The residuals beside the law that they should follow")
+    return blocks, [] if found.passed else [Text(" ".join(found._sentences()), "caution")]
 
 
 def priors(subject: Subject) -> Content:

@@ -153,6 +153,7 @@ def test_groups_go_on_from_their_folder_and_one_that_fails_loses_no_other(capsys
         ("fit valve_seats --prior 'shape=LogNormal(0, 1)'", "Name each"),
         ("fit valve_seats --prior slope=1", "no parameter 'slope'"),
         ("fit valve_seats --prior shape=-1", "shape must be"),
+        pytest.param(f"fit valve_seats --prior shape=1{'0' * 400}", "shape is inf", id="huge"),
         ("fit valve_seats --seed -1", "whole number"),
         ("fit valve_seats --save nowhere/fit.nc", "no folder"),
         ("fit valve_seats --save a --report a", "would overwrite"),

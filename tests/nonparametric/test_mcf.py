@@ -84,6 +84,12 @@ def test_ages_that_nobody_watched_are_named():
     assert "0 to 2 and 5 to 7" in " ".join(repr(br.mcf(log([[3], [8]], [5, 9], [2, 7]))).split())
 
 
+def test_the_headline_rests_on_five_systems_and_watches_that_end_in_failures_are_named():
+    sentences = br.mcf(log([[age] for age in range(1, 8)], np.arange(1, 8)))._sentences()
+    assert "by age 3 " in sentences[0]
+    assert "7 of 7 watches end in a failure" in sentences[-1]
+
+
 def test_a_fleet_without_failures_has_a_curve_of_zero():
     estimate = br.mcf(log([[]] * 6, 10))
     assert estimate.table.empty
