@@ -292,7 +292,7 @@ class DegradationBinding(Binding):
         if self.model.resolution and (repeats := int(np.sum((units.changes == 0) & (units.times > 0)))):
             found.append(
                 f"{counted(repeats, 'level')} repeated the one before, taken as a rise below half the resolution. "
-                "That is an approximation, which overstates volatility where most steps are near the resolution."
+                "That is an approximation, which overstates drift: by a tenth if a mean step is one resolution."
             )
         if self.path.is_curve and self.model.frailty is None and len(self.systems) > 1:
             found.append(
@@ -310,6 +310,9 @@ class DegradationBinding(Binding):
         median = 1.0 if self.record.span else math.log(2) ** (1 / thetas[:, slots.THRESHOLD_SHAPE])
         with np.errstate(all="ignore"):
             return self.path.age_at(thetas[:, 0], thetas[:, 1], median * thetas[:, slots.THRESHOLD])
+
+    def plotted_load(self, load: Any) -> Any:
+        return load
 
     def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
         if load is not None or not sharing:

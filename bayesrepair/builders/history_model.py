@@ -61,7 +61,9 @@ class HistoryModel(Model):
         """
         from bayesrepair.decisions.prior_check import PriorCheck
 
-        return PriorCheck(self._bind(self._read(data)), random_seed)
+        binding = self._bind(self._read(data))
+        binding.answer("prior_check")
+        return PriorCheck(binding, random_seed)
 
     def simulate(
         self,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
@@ -20,9 +20,10 @@ from bayesrepair.builders.values import flat_values, is_number, labels_of
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import direction, estimate, number
+from bayesrepair.data.covariates import Design
 from bayesrepair.data.history import END, FAILURE, RETIRED, History, arrays, extra_columns, revised
 from bayesrepair.data.labels import counted
-from bayesrepair.errors import DataError
+from bayesrepair.errors import DataError, silence
 from bayesrepair.likelihoods import load_sharing as slots
 from bayesrepair.likelihoods.load_sharing_life import system_survival
 from bayesrepair.ops.layout import Layout
@@ -51,7 +52,7 @@ class LoadSharing(HistoryModel):
     required: int = 1
     load: float | str | None = None
 
-    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm"} | {
+    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm", "prior_check"} | {
         "survival",
         "plot_survival",
         "scales",
@@ -61,7 +62,7 @@ class LoadSharing(HistoryModel):
     def __post_init__(self) -> None:
         for name in ("components", "required"):
             value, most = getattr(self, name), MOST_COMPONENTS if name == "components" else self.components
-            if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= value <= most:
+            if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
                 raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
             object.__setattr__(self, name, int(value))
         if not (self.load is None or isinstance(self.load, str)):
@@ -87,6 +88,11 @@ class LoadSharing(HistoryModel):
             return (
                 f"{question}() does not apply to LoadSharing, in which nothing is maintained and a failed system "
                 "stays down. For the life of a system use survival(); to try out replacement, simulate(replace_after=)."
+            )
+        if question == "prior_check":
+            return (
+                "prior_check() does not apply to LoadSharing: it reads the log's mean cumulative function, which "
+                "overstates the failures of systems that stop. A fit prints its priors, and sensitivity() weighs them."
             )
         return super()._refusal(question)
 
@@ -160,6 +166,12 @@ class LoadSharingBinding(HistoryBinding):
         self.fatal = model.components - model.required + 1
         #: The load on every system, unless a column holds it.
         self.load = None if model.covariates else float(model.load or model.components)
+
+    @cached_property
+    def design(self) -> Design:
+        design = super().design
+        # Without data no load can stand as the reference. A missing one makes each answer ask for it.
+        return design if self.exposure else replace(design, entry=np.full(design.entry.shape, np.nan))
 
     def _loads(self) -> np.ndarray:
         """The load on the system up to each row."""
@@ -261,6 +273,11 @@ class LoadSharingBinding(HistoryBinding):
     def typical_life(self, thetas: np.ndarray, load: Any = None) -> np.ndarray:
         return self.scales(thetas, self.log_loads(load)[:1])[:, 0]
 
+    def plotted_load(self, load: Any) -> Any:
+        if load is None and self.load is None and self.exposure:
+            return float(np.quantile(self.design.entry, 0.5, method="lower"))
+        return load
+
     def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
         log_loads, model = self.log_loads(load), self.model
 
@@ -272,13 +289,20 @@ class LoadSharingBinding(HistoryBinding):
                 one = np.exp(-((ages / self.scales(thetas, log_loads[:1])) ** thetas[:, [slots.SHAPE]]))
             return betainc(model.required, self.fatal, one)
 
-        curves = {"Sharing the load": shared, "If each component kept its first load": plain}
+        label = f"Sharing a load of {load or self.load:g}" if load or model.load else "Sharing the load"
+        curves: dict[str, Survival] = {label: shared, "If each component kept its first load": plain}
         return curves if sharing else dict(list(curves.items())[1:])
+
+    @property
+    def _exponent_unseen(self) -> bool:
+        """Whether load_exponent is to be learnt from failures that all came under one load."""
+        with silence():  # a loaded fit is printed without a second warning of its ties
+            loads = self.spells.log_load[self.spells.fails]
+        return loads.size > 0 and np.ptp(loads) < 1e-9 and not is_number(self.model.priors.get("load_exponent"))
 
     def notes(self) -> list[str]:
         spells, found = self.spells, super().notes()
-        loads = spells.log_load[spells.fails]
-        if loads.size and np.ptp(loads) < 1e-9 and not is_number(self.model.priors.get("load_exponent")):
+        if self._exponent_unseen:
             bounded = "" if np.ptp(spells.log_load) < 1e-9 else ", but for a bound from the time spent under others"
             found.append(
                 "Every failure came under the same load on a component, so the data cannot measure load_exponent: it "
@@ -292,7 +316,7 @@ class LoadSharingBinding(HistoryBinding):
     def findings(self, draws: Draws) -> list[str]:
         wear = ("Components wear out", "Components fail early", "It is not clear that components wear out")
         found = [direction(draws["shape"], 1.0, "shape", *wear)]
-        if self.fatal > 1:
+        if self.fatal > 1 and not (self._exponent_unseen and len(draws["shape"]) > 1):
             speed = (self.model.components / (self.model.components - 1)) ** draws["load_exponent"]
             found.append(f"The first failure multiplies the speed at which the others age by {estimate(speed)}.")
         return found

@@ -27,11 +27,11 @@ def spread_draws(fit: Posterior, count: int) -> np.ndarray:
     return fit._thetas[np.arange(count) * len(fit._thetas) // count]
 
 
-def survival(fit: Posterior, times: Any, load: Any, sharing: bool) -> xr.DataArray:
+def survival(fit: Posterior, times: Any, load: Any, sharing: bool, progressbar: bool) -> xr.DataArray:
     binding: HasLife = fit._binding
     ages, thetas, blocks = checked_ages(times, "times"), fit._thetas, []
     curve = next(iter(binding.life_curves(load, sharing).values()))
-    with progress("Survival", len(thetas)) as bar:
+    with progress("Survival", len(thetas), show=progressbar) as bar:
         for first in range(0, len(thetas), _BLOCK):
             blocks.append(curve(thetas[first : first + _BLOCK], ages))
             bar.update(len(blocks[-1]))
@@ -53,6 +53,7 @@ def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
 
 def life_bands(fit: Posterior, times: Any, load: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Ages, and for each curve its mean and its 95% band."""
+    load = fit._binding.plotted_load(load)
     ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else checked_ages(times, "times")
     ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit._thetas), 500)), {}
     for label, curve in fit._binding.life_curves(load).items():

@@ -94,11 +94,11 @@ class WearPolicy:
 @dataclass(frozen=True)
 class _Costs:
     fit: Posterior
+    horizon: float
     failure: float
     pm: float
     removed: float
     power: float
-    horizon: float
 
     def rates(self, thetas: np.ndarray, seeds: np.ndarray, interval: float, share: float) -> np.ndarray:
         """Each future's cost per unit of time. An infinite interval is no PM."""
@@ -119,11 +119,11 @@ class _Costs:
 
 
 def _map(
-    cost: Callable[[float, float], float], intervals: np.ndarray, shares: np.ndarray, shortest: float
+    cost: Callable[[float, float], float], intervals: np.ndarray, shares: np.ndarray, shortest: float, progressbar: bool
 ) -> xr.DataArray:
     """The cost over a grid, which grows towards short intervals while the least cost lies on that edge."""
     while True:
-        with progress("Costs of PM", len(shares)) as bar:
+        with progress("Costs of PM", len(shares), show=progressbar) as bar:
             values = np.empty((len(shares), len(intervals)))
             for row, share in enumerate(shares):
                 values[row] = [cost(interval, share) for interval in intervals]
@@ -150,7 +150,14 @@ def _refined(cost: Callable[[float, float], float], grid: xr.DataArray) -> tuple
 
 
 def optimal_wear_pm(
-    fit: Posterior, prices: dict[str, float], interval: Any, share: Any, horizon: Any, level: float, random_seed: Seed
+    fit: Posterior,
+    prices: dict[str, float],
+    interval: Any,
+    share: Any,
+    horizon: Any,
+    level: float,
+    random_seed: Seed,
+    progressbar: bool,
 ) -> WearPolicy:
     for name, value in prices.items():
         check_positive(name, value, or_zero=name in ("cost_pm", "cost_removed"))
@@ -167,7 +174,7 @@ def optimal_wear_pm(
     first = interval or min(life, horizon) / 15
     if not 1 <= horizon / first <= _MOST_CYCLES:
         raise ValueError(f"The horizon {horizon:g} must hold from 1 to {_MOST_CYCLES:,} intervals of {first:.3g}.")
-    costs = _Costs(fit, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")), horizon)
+    costs = _Costs(fit, horizon, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")))
     generator = np.random.default_rng(random_seed)
 
     intervals = (
@@ -176,7 +183,7 @@ def optimal_wear_pm(
     shares = np.array([share], float) if share is not None else _SHARES if interval is None else np.arange(20) / 20
     search = costs.mean(_FOR_SEARCH, generator)
     rough = costs.mean(_FOR_MAP, generator) if interval is None and share is None else search
-    grid = _map(rough, intervals, shares, max(first / 20, horizon / _MOST_CYCLES))
+    grid = _map(rough, intervals, shares, max(first / 20, horizon / _MOST_CYCLES), progressbar)
     best = _refined(search, grid)
 
     # New futures, since those that chose the policy flatter it.

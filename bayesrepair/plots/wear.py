@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def plot_readings(readings: Readings, ax: Axes | None = None) -> Axes:
     if (failed & read).any():
         ax.plot("time", "level", "x", data=frame[failed & read], color=style.COLOURS[1], label="Failure")
     if (ages := frame.loc[failed & ~read, "time"]).size:
-        top = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(ages, np.ones(len(ages)), "v", color=style.COLOURS[1], label="Failure, level not read", **top)
     ax.set(xlabel=style.with_unit("Age", readings.unit), ylabel="Level")
     ax.set_xlim(left=0)
@@ -50,7 +51,8 @@ def plot_remaining_life(wide: pd.DataFrame, narrow: pd.DataFrame, unit: str | No
     shown = wide.sort_values("median", kind="stable").index[:most]
     ax, rows = style.axes(ax, size=(7.0, 1.6 + 0.2 * len(shown))), np.arange(len(shown))
     for table, width, label in ((wide, 1.0, "95% interval"), (narrow, 3.5, "50% interval")):
-        ax.hlines(rows, *table.loc[shown, ["lower", "upper"]].to_numpy().T, style.COLOURS[0], lw=width, label=label)
+        lower, upper = table.loc[shown, ["lower", "upper"]].to_numpy().T
+        ax.hlines(rows, lower, upper, style.COLOURS[0], lw=width, label=label)
     ax.plot(wide.loc[shown, "median"], rows, "o", color=style.INK, markersize=4, label="Median", clip_on=False)
     ax.set_yticks(rows, [style.plain(label, 24) for label in shown])
     some = "" if len(shown) == len(wide) else f" (the first {len(shown)} due, of {len(wide):,})"

@@ -6,7 +6,7 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.builders.values import priors_in_force
-from bayesrepair.errors import NotApplicableError
+from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.climbing import find_peaks
 from bayesrepair.inference.target import Target
 from tests.likelihoods.test_wear import PATHS, case
@@ -172,3 +172,11 @@ def test_priors_stand_in_for_failures():
     model = br.Degradation("gamma", "weibull", priors=priors)
     assert priors_in_force(model._bind(model.read(table([1, 2])))).items() >= priors.items()
     assert br.Degradation.from_json(model.to_json()) == model
+
+
+def test_a_chance_of_no_change_is_not_compared_with_a_density():
+    rows, quick = table([1.0, 1.0, 2.5, 3.0]), {"draws": 100, "tune": 100, "random_seed": 1, "progressbar": False}
+    with silence():
+        fits = {path: br.Degradation(path, 10).fit(rows, **quick) for path in ("shocks", "wiener")}
+    with pytest.raises(ValueError, match="no change at all"):
+        br.compare(fits)

@@ -129,7 +129,7 @@ def test_a_loaded_fit_gives_the_same_answers(fit, tmp_path):
     assert loaded.model == fit.model
     assert loaded.survival([100, 200], load=45).equals(fit.survival([100, 200], load=45))
     assert loaded.virtual_ages(system=2).equals(fit.virtual_ages(system=2))
-    assert len(loaded.plot_survival(load=45).get_legend().get_texts()) == 2
+    assert loaded.plot_survival().get_legend().get_texts()[0].get_text() == "Sharing a load of 30"
 
 
 def test_a_forecast_goes_on_from_the_virtual_age():
@@ -138,6 +138,12 @@ def test_a_forecast_goes_on_from_the_virtual_age():
     none = np.exp(slow_loglik(5, 50, [187, 202], 235, PAPER) - slow_loglik(5, 50, [187, 202], 220, PAPER))
     assert np.mean(counts == 0) == pytest.approx(none, abs=4 * 0.5 / np.sqrt(counts.size))
     assert counts.max() == 3
+
+
+def test_the_last_failure_is_the_systems():
+    known, times = br.LoadSharing(3, 3, load="kN").at(PAPER), [50, 100, 150]
+    expected = known.expected_failures(times, covariates={"kN": 50}).mean(("chain", "draw"))
+    np.testing.assert_allclose(expected, 1 - known.survival(times, load=50)[0, 0], atol=0.02)
 
 
 def test_first_failures_under_one_load_leave_the_exponent_to_the_prior():
@@ -177,6 +183,10 @@ def test_bad_options(options):
 
 
 def test_bad_questions(fit):
+    with pytest.raises(ValueError, match="needs a value at age 0 for 'kN'"):
+        fit.model.at(PAPER).expected_failures([100])
+    with pytest.raises(NotApplicableError, match="systems that stop"):
+        fit.model.prior_check(fit.data)
     with pytest.raises(ValueError, match="give load="):
         fit.survival([1])
     with pytest.raises(ValueError, match="times must be"):

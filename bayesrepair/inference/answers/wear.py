@@ -17,18 +17,21 @@ if TYPE_CHECKING:
 
 
 class WearAnswers(Posterior):
-    def survival(self, times: ArrayLike, *, load: float | None = None, sharing: bool = True) -> xr.DataArray:
+    def survival(
+        self, times: ArrayLike, *, load: float | None = None, sharing: bool = True, progressbar: bool = True
+    ) -> xr.DataArray:
         """The chance that a new system still works, by chain, draw and time. For Degradation and LoadSharing.
 
         Args:
             times: Ages.
             load: For LoadSharing, a load other than the model's. It is needed where the load is a column.
             sharing: If False, each component keeps the load that it had at first: a plain k-out-of-m system.
+            progressbar: Whether long work shows a bar.
         """
         from bayesrepair.decisions.survival import survival
 
         self._binding.answer("survival")
-        return survival(self, times, load, sharing)
+        return survival(self, times, load, sharing, progressbar)
 
     def plot_survival(
         self, times: ArrayLike | None = None, *, load: float | None = None, ax: "Axes | None" = None
@@ -103,6 +106,7 @@ class WearAnswers(Posterior):
         horizon: float | None = None,
         level: float = 0.95,
         random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
     ) -> "WearPolicy":
         """For Degradation: the interval and the share of ``wear_pm`` with the least posterior mean cost.
 
@@ -118,6 +122,7 @@ class WearAnswers(Posterior):
             horizon: The time from new over which costs count. By default about ten median lives without PM.
             level: PM is recommended only where the chance that it pays is above this.
             random_seed: Makes the simulation repeatable.
+            progressbar: Whether long work shows a bar.
         """
         from bayesrepair.decisions.wear_costs import optimal_wear_pm
 
@@ -128,4 +133,4 @@ class WearAnswers(Posterior):
             "cost_removed": cost_removed,
             "cost_power": cost_power,
         }
-        return optimal_wear_pm(self, prices, interval, share, horizon, level, random_seed)
+        return optimal_wear_pm(self, prices, interval, share, horizon, level, random_seed, progressbar)
