@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.components.wording import number
 from bayesrepair.decisions.crew_draws import summary_table
+from bayesrepair.decisions.result import Result
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import as_html, as_text
 from bayesrepair.nonparametric.sojourns import sojourns
 from bayesrepair.ops.expint_arrays import terms
 
@@ -23,7 +22,7 @@ _HUGE_LOAD = 1e8  # beyond it, exp(x) E_ν(x) is 1 / (x + ν) to the last digit,
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FailureRates:
+class FailureRates(Result):
     """What ``fit.failure_rates`` returns.
 
     Attributes:
@@ -51,11 +50,8 @@ class FailureRates:
             "hold without the crew; the observed rate is what the log shows."
         ]
 
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self.table.to_string(max_rows=18, float_format=number))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self.table.to_html(max_rows=18, float_format=number))
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
 
 def failure_rates(fit: Posterior, ages: Any) -> FailureRates:
