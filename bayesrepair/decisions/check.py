@@ -1,6 +1,5 @@
 """Posterior predictive checks."""
 
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -100,12 +99,24 @@ class Check(Result):
         passed: Whether nothing was missed.
     """
 
+    table: pd.DataFrame
+    _unit: str | None
+    _ages: np.ndarray
+    _steps: tuple[np.ndarray, np.ndarray]
+    # In each of these the log comes first, and then the replicates.
+    _curves: np.ndarray
+    _distances: np.ndarray
+    _values: dict[str, np.ndarray]
+    _made: int
+    _exploded: int
+    _events: int
+
     def __init__(self, fit: Posterior, replicates: int | None, random_seed: Seed) -> None:
         binding = prepared(fit)
         observed, start = observed_events(binding), arrays(binding.data).start
         if replicates is None:
             replicates = 500 if len(binding.events.time) < _LARGE else 200
-        if not (isinstance(replicates, Integral) and replicates >= 100):
+        if not (isinstance(replicates, int | np.integer) and replicates >= 100):
             raise ValueError(f"replicates must be a whole number of at least 100, not {replicates!r}.")
         if not binding.exposure > 0:
             raise NotApplicableError("The log has no time under watch, so there is nothing to check.")

@@ -52,7 +52,7 @@ def readings(fit: Posterior, covariates: Any, units: pd.Index, first: int = 0) -
             values = by_unit(given, units, f"The covariate {name!r}")
             unit, age = values.index.to_numpy(), np.zeros(len(values))
         else:
-            age = np.zeros(np.size(owners)) if ages is None else np.atleast_1d(ages)
+            age = np.zeros(np.shape(given)) if ages is None else np.atleast_1d(ages)
             values = by_unit(np.asarray(given).tolist(), pd.RangeIndex(len(age)), f"The covariate {name!r}")
             unit = np.repeat(np.arange(len(units)), len(age)) if owners is None else owners
             if owners is None:

@@ -27,8 +27,9 @@ def prior_draws(binding: Any, size: int, generator: np.random.Generator) -> dict
     priors, draws = priors_in_force(binding), {}
     for parameter in binding.parameters:
         prior, shares = priors[parameter.key], (generator.permutation(size) + 0.5) / size
-        is_free = isinstance(prior, Prior)
-        draws[parameter.key] = within_range(parameter, prior).quantile(shares) if is_free else np.full(size, prior)
+        draws[parameter.key] = (
+            within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
+        )
     for key, anchor in centred_anchors(binding).items():
         draws[key] = draws[key] * np.exp(np.clip(anchor.shift(draws), -600, 600))
     return draws

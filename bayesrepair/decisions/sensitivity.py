@@ -1,6 +1,6 @@
 """How much the posterior owes to the priors, by power-scaling (Kallioinen and others, 2024)."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import arviz_stats  # noqa: F401  (it gives arrays their azstats)
 import numpy as np
@@ -52,11 +52,11 @@ class Sensitivity(Result):
                 priors[key] = np.array([log_prior(law.family, x, law.a, law.b, law.c)[0] for x in values.tolist()])
         with silence():
             layout = binding.pooled
-        loglik = sum(
+        loglik: Any = sum(
             layout.pointwise(fit._thetas, first, first + _BLOCK) @ layout.weights[first : first + _BLOCK]
             for first in range(0, layout.size, _BLOCK)
         )
-        groups = {
+        groups: dict[str, dict[str, np.ndarray]] = {
             "posterior": {key: draws[key] for key in priors},
             "log_prior": priors,
             "log_likelihood": {"history": loglik},
@@ -70,6 +70,7 @@ class Sensitivity(Result):
             }
         )
         table = pd.DataFrame(0.0, pd.Index(priors, name="parameter"), ["prior", "likelihood"])
+        total: Any
         for group, total in (("prior", sum(priors.values())), ("likelihood", loglik)):
             if np.ptp(total) > 1e-9:  # a flat prior stays flat at any power
                 found = _sensitivities(self.idata["posterior"].to_dataset(), fit._by_draw(total))

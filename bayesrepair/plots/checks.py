@@ -1,6 +1,6 @@
 """The checks of a fit."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -69,8 +69,8 @@ def plot_residuals(residuals: "Residuals") -> Figure:
     many = len(lengths) > 1000
     for chosen, marker, label in ((~censored, "o", "Ended by an event"), (censored, "^", "Censored: at least this")):
         if chosen.any():
-            ink = {"color": style.MUTED, "fillstyle": "none"} if marker == "^" else {"color": style.COLOURS[0]}
-            dots = {"markersize": 2 if many else 4, "alpha": 0.4 if many else 0.9, "rasterized": many}
+            ink: Any = {"color": style.MUTED, "fillstyle": "none"} if marker == "^" else {"color": style.COLOURS[0]}
+            dots: Any = {"markersize": 2 if many else 4, "alpha": 0.4 if many else 0.9, "rasterized": many}
             right.plot(table["time"][chosen], lengths[chosen], marker, label=label, **ink, **dots)
     right.set(xlabel=style.with_unit("Age at the end of the gap", residuals._unit), ylabel="Residual")
     style.legend(right, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, markerscale=2 if many else 1)
@@ -82,7 +82,7 @@ def plot_prior_check(check: "PriorCheck", ax: Axes | None) -> Axes:
     curves = np.minimum(check._curves, 10 * check._cap)
     for tail, label in ((0.025, "95%"), (0.25, "50%")):
         edges = np.quantile(curves, [tail, 1 - tail], axis=0)
-        shade = {"color": style.COLOURS[0], "alpha": 0.15 + tail, "linewidth": 0}
+        shade: Any = {"color": style.COLOURS[0], "alpha": 0.15 + tail, "linewidth": 0}
         ax.fill_between(ages, *edges, label=f"Priors alone: {label} range", **shade)
     style.curve(ax, ages, np.median(curves, axis=0), label="Their median", linestyle="--")
     plot_observed(ax, check._steps, ages[0], ages[-1])

@@ -84,7 +84,7 @@ def plot_intensity(intensity: "Intensity", ax: Axes | None) -> Axes:
     for kind, (marker, name) in _MARKS.items():
         ages = events.time[(events.system == intensity._position) & (events.kind == kind)]
         if len(ages) and kind in binding.kinds:
-            marks = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
+            marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
             ax.plot(ages, np.zeros(len(ages)), marker, **marks)
     # The spike just after a repair may be endless, and must not flatten the rest.
     usual = np.interp(np.linspace(table.index[0], table.index[-1], 200), table.index, table["upper"])
