@@ -9,6 +9,7 @@ the lasting part has the Weibull hazard h(t), and the serviced part has worn by 
 | ``"multiplied"`` | h(t) exp(S(s)) | the serviced part's wear strains the lasting one |
 
 The parts are told apart only by what happens at PM, so the log needs many. Shapes near 1 hide them from each other.
+Multiplied, the two scales trade off along a curved ridge: if the sampler diverges, raise ``target_accept``.
 """
 
 from typing import Any
