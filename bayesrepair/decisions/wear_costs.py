@@ -81,6 +81,8 @@ class WearPolicy:
             ]
         policy = f"PM every {number(self.interval)}{unit}, leaving {self.share:.0%} of the wear"
         advice = f"Do {policy}." if self.recommended else f"PM is not shown to pay. The candidate is {policy}."
+        if self.cost_rate_without > 1000 * self.cost_rate:  # a few extreme draws then set the mean's digits
+            without = "over a thousand times that"
         costs = f"{within} it costs {number(self.cost_rate)} per unit of time, against {without} without PM."
         return [advice, costs, *self._notes]
 
