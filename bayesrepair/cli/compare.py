@@ -74,7 +74,8 @@ def _fitted(arguments: argparse.Namespace) -> dict[str, Fit]:
     settings, fits = sampling.settings(arguments), {}
     for name, model in models.items():
         outputs.progress(arguments, f"Fitting {name}, with --seed {arguments.seed}.")
-        fits[name] = model.fit(data, **settings | {"random_seed": seed_for(root_seed(arguments.seed), name)})
+        settings["random_seed"] = seed_for(root_seed(arguments.seed), name)
+        fits[name] = model.fit(data, **settings)
     _save(fits, arguments)
     return fits
 

@@ -16,6 +16,12 @@ def harmless(text: str) -> str:
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
+def show(text: str) -> None:
+    """A result on standard output, whatever that can encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(harmless(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 def say(message: str) -> None:
     """One line on standard error."""
     print(harmless(" ".join(message.splitlines())), file=sys.stderr, flush=True)

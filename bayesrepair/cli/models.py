@@ -17,6 +17,7 @@ from bayesrepair.data.labels import listing
 from bayesrepair.decisions.cube_edges import corner_models
 
 _OPTION = "option_"
+_ACTIONS: dict[Any, Any] = {bool: argparse.BooleanOptionalAction, Sequence[str]: "append"}
 
 
 def add_option_flags(command: argparse.ArgumentParser, taken: Collection[str]) -> None:
@@ -24,7 +25,7 @@ def add_option_flags(command: argparse.ArgumentParser, taken: Collection[str]) -
     options = {field.name: field for model in models().values() for field in _options(model)}
     for name, field in options.items():
         if _flag(name) not in taken:
-            action: Any = {bool: argparse.BooleanOptionalAction, Sequence[str]: "append"}.get(field.type, "store")  # type: ignore[call-overload]
+            action = _ACTIONS.get(field.type, "store")
             command.add_argument(_flag(name), dest=_OPTION + name, action=action, default=argparse.SUPPRESS)
 
 
@@ -110,8 +111,8 @@ def _presets(model: type[Model]) -> dict[str, Callable[..., Model]]:
 
 
 def _corners(flags: Mapping[str, Any]) -> dict[str, Model]:
-    axes = {"trend": "power", "renewal": "weibull", "frailty": "gamma"}
-    return dict(corner_models(TrendRenewal(**{key: flags.get(key) or usual for key, usual in axes.items()})))
+    full = TrendRenewal(flags.get("trend", "power"), flags.get("renewal", "weibull"), flags.get("frailty", "gamma"))
+    return dict(corner_models(full))
 
 
 def _flag(option: str) -> str:

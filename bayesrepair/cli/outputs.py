@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.cli.messages import harmless, say
+from bayesrepair.cli.messages import say, show
 from bayesrepair.data.atomic import replacing
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -56,9 +56,7 @@ def printing(arguments: argparse.Namespace, text: Callable[[], str], record: Cal
     try:
         yield
     finally:
-        shown = json.dumps(_strict(record()), indent=2, allow_nan=False) if arguments.json else harmless(text())
-        encoding = sys.stdout.encoding or "utf-8"
-        print(shown.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        show(json.dumps(_strict(record()), indent=2, allow_nan=False) if arguments.json else text())
 
 
 def records(table: pd.DataFrame, *index: str) -> list[dict[Any, Any]]:

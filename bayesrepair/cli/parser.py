@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from bayesrepair import __version__
+from bayesrepair.cli.messages import show
 
 _EXAMPLES = """examples:
   bayesrepair compare valve_seats
@@ -51,7 +52,7 @@ class _ListModels(argparse.Action):
     def __call__(self, parser: ArgumentParser, *_: Any, **__: Any) -> None:
         from bayesrepair.cli.models import catalogue
 
-        print(catalogue())
+        show(catalogue())
         parser.exit()
 
 
@@ -82,7 +83,7 @@ def build_parser(words: Sequence[str] = ()) -> tuple[ArgumentParser, dict[str, A
             from bayesrepair.cli.models import add_option_flags
 
             add_option_flags(command, flags_of(command))
-    return parser, subparsers.choices
+    return parser, dict(subparsers.choices)
 
 
 def flags_of(command: ArgumentParser) -> set[str]:

@@ -145,7 +145,7 @@ def maintenance(subject: Subject) -> Content:
 
 def checks(subject: Subject) -> Content:
     _history(subject, "The check against replicate logs")
-    check = subject.fit.check(random_seed=subject.seed)
+    check: Any = subject.fit.check(random_seed=subject.seed)
     sentences = check._sentences()
     blocks: list[Block] = [*texts(sentences), picture(check.plot, "The log beside replicates from the fit")]
     blocks.append(table(check.table, most=len(check.table)))

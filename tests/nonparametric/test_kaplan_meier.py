@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -24,6 +25,7 @@ def test_draws_follow_the_estimate_and_leave_the_rest_at_infinity():
     assert_allclose([np.mean(draws == value) for value in (1, 3, np.inf)], [1 / 4, 3 / 8, 3 / 8], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*every system has failed")
 def test_sojourns_run_from_event_to_event():
     events = ["failure", "caught", "end", "start", "failure", "retired"]
     data = br.read(pd.DataFrame({"system": list("AAABBB"), "time": [2, 7, 7, 3, 4, 10], "event": events}))

@@ -41,6 +41,7 @@ def test_agrees_with_surpyval(name):
     assert_allclose(ours["se"] ** 2, peer.var, rtol=1e-8, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
 @given(st.integers(0, 2**32), st.integers(1, 9), st.booleans())
 def test_the_fast_variance_equals_its_definition(seed, count, cost):
     rng = np.random.default_rng(seed)
@@ -74,8 +75,10 @@ def test_costs_of_every_kind_of_event_count():
 
 
 def test_a_missing_cost_is_warned_of_and_a_refund_keeps_the_interval_finite():
+    with pytest.warns(br.DataWarning, match="negative"):
+        data = priced([None, 10, -10, None, None, None])
     with pytest.warns(br.DataWarning, match="1 event without a cost"):
-        table = br.mcf(priced([None, 10, -10, None, None, None]), cost=True).table
+        table = br.mcf(data, cost=True).table
     assert table["mcf"].iloc[-1] == 0
     assert -np.inf < table["lower"].iloc[-1] < 0 < table["upper"].iloc[-1] < np.inf
 
