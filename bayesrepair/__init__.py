@@ -12,6 +12,7 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "DataError": "errors",
     "DataWarning": "errors",
+    "NotApplicableError": "errors",
     "History": "data.history",
     "read": "data.reader",
     "mcf": "nonparametric.mcf",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from bayesrepair.errors import ConvergenceWarning as ConvergenceWarning
     from bayesrepair.errors import DataError as DataError
     from bayesrepair.errors import DataWarning as DataWarning
+    from bayesrepair.errors import NotApplicableError as NotApplicableError
     from bayesrepair.inference.compare import compare as compare
     from bayesrepair.inference.fit import Fit as Fit
     from bayesrepair.inference.groups import fit_groups as fit_groups

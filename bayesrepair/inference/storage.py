@@ -1,5 +1,6 @@
 """A fit as one netCDF file. docs/saved-fits.md describes the format, which must stay readable for good."""
 
+import hashlib
 import io
 import json
 import os
@@ -17,10 +18,17 @@ from bayesrepair.data.atomic import replacing
 from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.fit import Fit
 from bayesrepair.inference.record import Record
-from bayesrepair.inference.storage_columns import decode_frame, decode_labels, encode_frame, encode_labels
+from bayesrepair.inference.storage_columns import (
+    decode_frame,
+    decode_labels,
+    encode_frame,
+    encode_labels,
+    text_coordinates,
+)
 
 FORMAT = 1
 _FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))
+_CHECKSUM = "bayesrepair_checksum"
 _DATA = "bayesrepair_data"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _AGAIN = "Copy it again from where it came, or fit and save again."
@@ -40,9 +48,24 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     if fit._record.has_data:
         frame, settings = fit.model._store(fit.data)
         groups[f"/{_DATA}"] = encode_frame(frame).assign_attrs(settings=json.dumps(settings))
+    groups["/"] = groups["/"].assign_attrs({_CHECKSUM: _checksum(groups)})
     content = _netcdf(groups)
     with replacing(path) as file:
         file.write(content)
+
+
+def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
+    """Of the text, which HDF5's own checksums do not cover."""
+    texts = [groups["/"].attrs[key] for key in (_MODEL, _RECORD)]
+    if f"/{_DATA}" in groups:
+        texts += [groups[f"/{_DATA}"].attrs[key] for key in ("columns", "settings")]
+    labels = [
+        [str(label) for label in groups[group][name].to_numpy()]
+        for group in ("/posterior", "/observed_data", "/log_likelihood")
+        if group in groups
+        for name in sorted(text_coordinates(groups[group]))
+    ]
+    return hashlib.sha256(json.dumps([texts, labels]).encode()).hexdigest()
 
 
 def _netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
@@ -149,7 +172,9 @@ def _numbers(version: str) -> list[int]:
 
 
 def _fit_of(tree: xr.DataTree) -> Fit:
-    groups = {node.path: decode_labels(node.to_dataset(inherit=False)).drop_encoding() for node in tree.subtree}
+    groups = {node.path: node.to_dataset(inherit=False) for node in tree.subtree}
+    is_unchanged = groups["/"].attrs.pop(_CHECKSUM) == _checksum(groups)
+    groups = {path: decode_labels(group).drop_encoding() for path, group in groups.items()}
     said = {key: groups["/"].attrs.pop(key) for key in (_FORMAT, _VERSION, _MODEL, _RECORD)}
     record, data = Record.decode(json.loads(said[_RECORD])), None
     if record.has_data:
@@ -158,4 +183,6 @@ def _fit_of(tree: xr.DataTree) -> Fit:
             data = Model.from_json(said[_MODEL])._restore(decode_frame(stored), json.loads(stored.attrs["settings"]))
     fit = rebuilt(said[_MODEL], data, xr.DataTree.from_dict(groups), record)
     _ = fit._draws  # a parameter that is missing shows here, and not in some later answer
+    if not is_unchanged:
+        raise ValueError("its text has changed since it was saved")
     return fit

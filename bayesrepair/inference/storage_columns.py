@@ -38,7 +38,7 @@ def decode_frame(stored: xr.Dataset) -> pd.DataFrame:
 
 def encode_labels(group: xr.Dataset) -> xr.Dataset:
     """netCDF's text ends at a null character. Labels with one are escaped, and kept exactly in an attribute."""
-    for name in _text_coordinates(group):
+    for name in text_coordinates(group):
         labels = group[name].to_numpy().tolist()
         if any("\0" in str(label) for label in labels):
             escaped = [str(label).replace("\0", r"\0") for label in labels]
@@ -48,11 +48,11 @@ def encode_labels(group: xr.Dataset) -> xr.Dataset:
 
 def decode_labels(group: xr.Dataset) -> xr.Dataset:
     """Undo ``encode_labels``."""
-    for name in _text_coordinates(group):
+    for name in text_coordinates(group):
         if "exact" in group[name].attrs:
             group = group.assign_coords({name: np.array(json.loads(group[name].attrs["exact"]), object)})
     return group
 
 
-def _text_coordinates(group: xr.Dataset) -> list[str]:
+def text_coordinates(group: xr.Dataset) -> list[str]:
     return [str(name) for name in group.indexes if group[name].dtype.kind in "OUT"]

@@ -188,3 +188,11 @@ def test_a_changed_bit_in_the_draws_or_the_times_is_found(saved, array):
     saved.write_bytes(content)
     with pytest.raises(br.DataError, match="damaged"):
         br.load(saved)
+
+
+def test_a_changed_digit_in_the_text_is_found(saved):
+    content = saved.read_bytes()
+    assert content.count(b'"r_hat": 1') + content.count(b'"r_hat": 0') == 1
+    saved.write_bytes(content.replace(b'"r_hat": 1', b'"r_hat": 3').replace(b'"r_hat": 0', b'"r_hat": 2'))
+    with pytest.raises(br.DataError, match="damaged.*text has changed"):
+        br.load(saved)

@@ -1,0 +1,58 @@
+site_name: bayesrepair
+site_description: Bayesian analysis of repairable systems
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            members_order: source
+            merge_init_into_class: false
+            filters: ["!^_"]
+nav:
+  - index.md
+  - Start:
+      - first-analysis.md
+      - choosing.md
+      - coming-from.md
+  - Data:
+      - reading-data.md
+      - datasets.md
+      - nonparametric.md
+  - Models:
+      - trend-renewal.md
+      - virtual-age.md
+      - repair-models.md
+      - periodic-tests.md
+      - degradation.md
+      - load-sharing.md
+      - own-models.md
+  - Fits:
+      - fitting.md
+      - priors.md
+      - comparing-models.md
+      - checks.md
+      - saved-fits.md
+      - many-fits.md
+  - Decisions:
+      - forecasts.md
+      - maintenance.md
+  - Reference:
+      - command-line.md
+      - api.md
+      - performance.md
+      - architecture.md
