@@ -159,7 +159,8 @@ def _arrows(states: tuple[str, ...], rates: Entries) -> tuple[np.ndarray, np.nda
                 f"rates gives {value!r} for {source!r} to {target!r}. An arrow joins two different states, and has a "
                 "name or a multiple of one, as in '2 * failure_rate'. To fix a rate, give its value in priors=."
             )
-        arrows.append((states.index(source), states.index(target), names.setdefault(*product[1], len(names))))
+        (name,) = product[1]
+        arrows.append((states.index(source), states.index(target), names.setdefault(name, len(names))))
         multiples.append(product[0])
     if not arrows:
         raise ValueError("rates has no arrow. Give at least one, as in {('ok', 'failed'): 'failure_rate'}.")

@@ -126,7 +126,9 @@ def cheapest(costing: Costing, prices: np.ndarray) -> float:
         if not is_last and near.sum() >= 5:
             # A parabola through the neighbours is less at the mercy of chance than the least of them.
             curve = np.polynomial.Polynomial.fit(np.log(grid[near]), costs[near], 2)
-            interval = equal_parts(costing, math.exp(min(np.linspace(*curve.domain, 201), key=curve)))
+            interval = equal_parts(
+                costing, math.exp(min(np.linspace(curve.domain[0], curve.domain[1], 201), key=curve))
+            )
     elif costing.long_run:
         interval = refined_minimum(cost, grid, costs)[0]
     else:

@@ -22,7 +22,7 @@ _AT_ONCE = 2_000_000  # entries of transition matrices in memory
 def measures(fit: Posterior, interval: Any) -> xr.Dataset:
     intervals = [positive("interval", each) for each in np.ravel(interval).tolist() or [interval]]
     found = [long_run_measures(fit._binding.chain, fit._thetas, each) for each in intervals]
-    down, findings, failures = np.moveaxis(found, 0, -1)
+    down, findings, failures = np.moveaxis(np.array(found), 0, -1)
     with np.errstate(divide="ignore"):
         values = dict(zip(_MEANINGS, (1 / findings, findings, down, 1 / failures), strict=True))
     result = xr.Dataset(

@@ -16,8 +16,8 @@ def plot_optimal_pm(advice: OptimalPM, ax: Axes | None) -> Axes:
     within = f"first {duration(advice.horizon, unit)}" if math.isfinite(advice.horizon) else "long run"
     band = "" if advice._known else " (mean and 95% band)"
     label = f"PM, {'long run' if advice._costing.long_run else within}{band}"
-    marker = {} if advice._costing.long_run else {"marker": "o", "markersize": 3}
-    style.curve(ax, table["interval"], table["cost_rate"], table["lower"], table["upper"], label=label, **marker)
+    marker = None if advice._costing.long_run else "."
+    style.curve(ax, table["interval"], table["cost_rate"], table["lower"], table["upper"], label=label, marker=marker)
     if "within_horizon" in table:
         style.curve(ax, table["interval"], table["within_horizon"], label=f"PM, {within}", index=2, linewidth=1)
     top = min(table["upper"].max(), 2.5 * table["upper"].min())

@@ -141,6 +141,19 @@ def test_a_fit_recovers_its_parameters(alike, irregular, recwarn):
     assert fit.summary().loc["degrade_rate", "sd"] < 0.2 * TRUTH["degrade_rate"]
 
 
+def test_repair_policies_can_be_compared():
+    data = FOUR.simulate(TRUTH | {"degrade_rate": 2e-4}, [87_600] * 40, interval=4380, random_seed=1)
+    models = {"free": FOUR, "rare": br.PeriodicTest.hokstad_frovig(priors={"p_degraded_left": 0.02})}
+    fits = {name: model.fit(data, random_seed=1, progressbar=False) for name, model in models.items()}
+    assert br.compare(fits, progressbar=False).index[0] == "free"
+
+
+def test_groups_are_fitted_apart():
+    frame = FOUR.simulate(TRUTH, [87_600] * 40, interval=4380, random_seed=1).frame
+    fits = br.fit_groups(FOUR, frame.assign(site=frame["system"] % 2), "site", random_seed=1, progressbar=False)
+    assert [len(fit.data) for fit in fits.values()] == [20, 20]
+
+
 def test_hours_and_years_give_one_answer(tmp_path):
     hours = FOUR.simulate(TRUTH, [87_600] * 30, interval=8760, unit="hours", random_seed=1)
     years = hours.frame.assign(time=hours.frame["time"] / 8760)
