@@ -71,10 +71,10 @@ QUESTIONS = OF_A_HISTORY | {
     "survival": lambda fit: fit.survival([100, 200]),
     "plot_survival": lambda fit: fit.plot_survival(),
     "scales": lambda fit: fit.scales(),
-    "virtual_ages": lambda fit: fit.virtual_ages([100, 150]),
+    "survivor_ages": lambda fit: fit.survivor_ages([100, 150]),
     "remaining_life": lambda fit: fit.remaining_life(**SEED),
     "wear_pm": lambda fit: fit.wear_pm(100, 0.4, **SEED),
-    "optimal_wear_pm": lambda fit: fit.optimal_wear_pm(**COSTS, share=0.4, horizon=1000, **SEED),
+    "optimal_wear_pm": lambda fit: fit.optimal_wear_pm(**COSTS, wear_kept=0.4, horizon=1000, **SEED),
 }
 EVERY_FIT = {"summary", "log_likelihood", "sensitivity"}
 REPAIRED = {*OF_A_HISTORY, "optimal_pm"}
@@ -84,7 +84,7 @@ APPLIES = {
     "RepairAlert": REPAIRED | {"crew_effect", "failure_rates"},
     "BrownProschan": REPAIRED | {"perfect_repairs"},
     "ImperfectMaintenance": REPAIRED | {"crew_effect", "failure_rates", "perfect_repairs"},
-    "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "virtual_ages"} - {"prior_check"},
+    "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "survivor_ages"} - {"prior_check"},
     "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"},
     "Degradation": {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"},
 }

@@ -56,7 +56,7 @@ class LoadSharing(HistoryModel):
         "survival",
         "plot_survival",
         "scales",
-        "virtual_ages",
+        "survivor_ages",
     }
 
     def __post_init__(self) -> None:

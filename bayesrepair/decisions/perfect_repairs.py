@@ -36,7 +36,7 @@ class PerfectRepairs:
     table: pd.DataFrame
     _unit: str | None
 
-    def plot(self, system: Any = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, system: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """The chances of one system against its age. The system need not be named where there is only one."""
         from bayesrepair.plots.repair import plot_perfect_repairs
 

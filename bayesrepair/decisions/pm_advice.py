@@ -81,22 +81,22 @@ class OptimalPM(Result):
         rates = costing.rates if max(interval, self.interval) < costing.longest else costing.within
         return cheaper(costing, rates(self.interval) @ self._prices, rates(interval) @ self._prices)
 
-    def longest_interval(self, cap: float, probability: float = 0.9) -> float:
-        """The longest interval of this PM that keeps the intensity of failures at or under a cap, whatever it costs.
+    def longest_interval(self, target: float, probability: float = 0.9) -> float:
+        """The longest interval of this PM that keeps the intensity of failures at or under a target, at any cost.
 
         It is ``inf`` where no PM is needed within the horizon, and NaN where no interval will do.
 
         Args:
-            cap: Failures per system and unit of time, averaged over frailties and the fleet's covariates.
-            probability: The posterior probability with which the cap must hold.
+            target: Failures per system and unit of time, averaged over frailties and the fleet's covariates.
+            probability: The posterior probability with which the target must be met.
         """
-        costing, cap = self._costing, positive("cap", cap)
+        costing, target = self._costing, positive("target", target)
         if not positive("probability", probability) < 1:
             raise ValueError(f"probability must lie between 0 and 1, such as 0.9, not {probability!r}.")
 
         def holds(interval: float) -> bool:
             peaks = costing.peak(interval)
-            return bool((peaks.mean() if self._known else np.quantile(peaks, probability, method="higher")) <= cap)
+            return bool((peaks.mean() if self._known else np.quantile(peaks, probability, method="higher")) <= target)
 
         if holds(math.inf):
             return math.inf

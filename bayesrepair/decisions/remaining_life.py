@@ -29,12 +29,11 @@ class RemainingLife:
     Attributes:
         lives: Draws of that time, by chain, draw and system. It is 0 for a unit that is already past the threshold.
         frailty: The unit's frailty in the same draws.
-        unit: The unit of time, if it is known.
     """
 
     lives: xr.DataArray
     frailty: xr.DataArray
-    unit: str | None
+    _unit: str | None
     _last: pd.DataFrame
     _failed: int
 
@@ -59,7 +58,7 @@ class RemainingLife:
         """The median and the 50% and 95% intervals, for the ``most`` units that are due soonest."""
         from bayesrepair.plots.wear import plot_remaining_life
 
-        return plot_remaining_life(self.table(), self.table(0.5), self.unit, most, ax)
+        return plot_remaining_life(self.table(), self.table(0.5), self._unit, most, ax)
 
     def _sentences(self) -> list[str]:
         medians, found = self.table()["median"].to_numpy(), []
@@ -67,7 +66,9 @@ class RemainingLife:
             found.append(f"Probably past the threshold already: {counted(past, 'system')}.")
         if past < len(medians):
             first = int(np.argmin(np.where(medians > 0, medians, np.inf)))
-            left = f"the life left to it{f' ({self.unit})' if self.unit else ''} is {estimate(self._flat()[:, first])}"
+            left = (
+                f"the life left to it{f' ({self._unit})' if self._unit else ''} is {estimate(self._flat()[:, first])}"
+            )
             found.append(f"System {self._last.index[first]} is due {'next' if past else 'first'}: {left}.")
         return found + ([f"Left out: {counted(self._failed, 'system')} that failed."] if self._failed else [])
 

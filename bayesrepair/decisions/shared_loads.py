@@ -17,7 +17,7 @@ def scales(fit: Posterior, load: Any) -> xr.DataArray:
     return fit._by_draw(binding.scales(fit._thetas, binding.log_loads(load)), "scale", working=working)
 
 
-def virtual_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.DataArray:
+def survivor_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.DataArray:
     binding = fit._binding
     if (failures is None) == (system is None) or (system is not None and load is not None):
         raise ValueError(
@@ -30,7 +30,7 @@ def virtual_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.Da
         lengths, fails = np.diff(ages, prepend=0.0), np.ones(len(ages), bool)
         log_loads = binding.log_loads(load)[: len(ages)]
     else:
-        fit._need_data("virtual_ages(system=)")
+        fit._need_data("survivor_ages(system=)")
         with silence():
             spells = binding.spells
         own = spells.system == locate(binding.data, [system])[0]

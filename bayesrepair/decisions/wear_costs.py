@@ -41,25 +41,23 @@ class WearPolicy:
 
     Attributes:
         interval: The time between two PM actions. Infinite where every PM that was searched costs more than none.
-        share: The part of the wear that each leaves; 1 without PM.
+        wear_kept: The part of the wear that each leaves; 1 without PM.
         cost_rate: The posterior mean cost per unit of time under that policy.
-        cost_rate_without: The same with no PM.
+        no_pm_rate: The same with no PM.
         p_pays: The posterior chance that the cheapest PM found costs less than none.
         recommended: Whether PM saves on average, and ``p_pays`` is above the level that was asked for.
         horizon: The time from new over which costs are counted.
-        costs: The mean cost rate on the grid of the plot, by share and interval. It comes from fewer futures.
-        unit: The unit of time, if it is known.
     """
 
     interval: float
-    share: float
+    wear_kept: float
     cost_rate: float
-    cost_rate_without: float
+    no_pm_rate: float
     p_pays: float
     recommended: bool
     horizon: float
-    costs: xr.DataArray
-    unit: str | None
+    _grid: xr.DataArray
+    _unit: str | None
     _notes: tuple[str, ...]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -67,21 +65,21 @@ class WearPolicy:
         from bayesrepair.plots.wear import plot_wear_costs
 
         return plot_wear_costs(
-            self.costs, (self.interval, self.share, self.cost_rate), self.cost_rate_without, self.unit, ax
+            self._grid, (self.interval, self.wear_kept, self.cost_rate), self.no_pm_rate, self._unit, ax
         )
 
     def _sentences(self) -> list[str]:
-        unit = f" {self.unit}" if self.unit else ""
-        within, without = f"Over the first {number(self.horizon)}{unit}", number(self.cost_rate_without)
+        unit = f" {self._unit}" if self._unit else ""
+        within, without = f"Over the first {number(self.horizon)}{unit}", number(self.no_pm_rate)
         if math.isinf(self.interval):
             return [
                 f"Do no PM. {within}, every PM that was searched costs more than "
                 f"the {without} per unit of time without.",
                 *self._notes,
             ]
-        policy = f"PM every {number(self.interval)}{unit}, leaving {self.share:.0%} of the wear"
+        policy = f"PM every {number(self.interval)}{unit}, leaving {self.wear_kept:.0%} of the wear"
         advice = f"Do {policy}." if self.recommended else f"PM is not shown to pay. The candidate is {policy}."
-        if self.cost_rate_without > 1000 * self.cost_rate:  # a few extreme draws then set the mean's digits
+        if self.no_pm_rate > 1000 * self.cost_rate:  # a few extreme draws then set the mean's digits
             without = "over a thousand times that"
         costs = f"{within} it costs {number(self.cost_rate)} per unit of time, against {without} without PM."
         return [advice, costs, *self._notes]
@@ -102,14 +100,14 @@ class _Costs:
     removed: float
     power: float
 
-    def rates(self, thetas: np.ndarray, seeds: np.ndarray, interval: float, share: float) -> np.ndarray:
+    def rates(self, thetas: np.ndarray, seeds: np.ndarray, interval: float, wear_kept: float) -> np.ndarray:
         """Each future's cost per unit of time. An infinite interval is no PM."""
         maintained = math.isfinite(interval)
         if not maintained:
-            interval, share = self.horizon, 1.0
+            interval, wear_kept = self.horizon, 1.0
         cycles = self.horizon / interval
         weights = np.minimum(cycles - np.arange(math.ceil(cycles - 1e-9)), 1.0)
-        failures, removed = run_cycles(self.fit._binding, thetas, seeds, (interval, share, self.power), weights)
+        failures, removed = run_cycles(self.fit._binding, thetas, seeds, (interval, wear_kept, self.power), weights)
         with np.errstate(over="ignore"):
             upkeep = self.pm * cycles + (self.removed * removed if self.removed else 0.0) if maintained else 0.0
             return np.minimum((self.failure * failures[:, 0] + upkeep) / self.horizon, 1e300)
@@ -117,7 +115,7 @@ class _Costs:
     def mean(self, futures: int, generator: np.random.Generator) -> Callable[[float, float], float]:
         """The mean rate as a function of the policy. All policies meet the same futures, so noise cancels."""
         thetas, seeds = spread_draws(self.fit, futures), generator.integers(2**32, size=futures)
-        return cache(lambda interval, share: float(self.rates(thetas, seeds, interval, share).mean()))
+        return cache(lambda interval, wear_kept: float(self.rates(thetas, seeds, interval, wear_kept).mean()))
 
 
 def _map(
@@ -127,8 +125,8 @@ def _map(
     while True:
         with progress("Costs of PM", len(shares), show=progressbar) as bar:
             values = np.empty((len(shares), len(intervals)))
-            for row, share in enumerate(shares):
-                values[row] = [cost(interval, share) for interval in intervals]
+            for row, wear_kept in enumerate(shares):
+                values[row] = [cost(interval, wear_kept) for interval in intervals]
                 bar.update(1)
         shorter = intervals[0] * np.geomspace(0.25, 1, 6)[:-1]
         if len(intervals) == 1 or values.min(axis=0).argmin() > 1 or shorter[0] < shortest:
@@ -155,7 +153,7 @@ def optimal_wear_pm(
     fit: Posterior,
     prices: dict[str, float],
     interval: Any,
-    share: Any,
+    wear_kept: Any,
     horizon: Any,
     level: float,
     random_seed: Seed,
@@ -166,8 +164,8 @@ def optimal_wear_pm(
     if not (prices["cost_pm"] or prices["cost_removed"]):
         raise ValueError("A PM that costs nothing is best done all the time. Give cost_pm or cost_removed above 0.")
     check_level(level)
-    if share is not None:
-        check_share(share)
+    if wear_kept is not None:
+        check_share(wear_kept)
     for name, value in (("interval", interval), ("horizon", horizon)):
         if value is not None:
             check_positive(name, value)
@@ -180,11 +178,13 @@ def optimal_wear_pm(
     generator = np.random.default_rng(random_seed)
 
     intervals = (
-        np.geomspace(first, horizon, 21 if share is None else 41) if interval is None else np.array([first], float)
+        np.geomspace(first, horizon, 21 if wear_kept is None else 41) if interval is None else np.array([first], float)
     )
-    shares = np.array([share], float) if share is not None else _SHARES if interval is None else np.arange(20) / 20
+    shares = (
+        np.array([wear_kept], float) if wear_kept is not None else _SHARES if interval is None else np.arange(20) / 20
+    )
     search = costs.mean(_FOR_SEARCH, generator)
-    rough = costs.mean(_FOR_MAP, generator) if interval is None and share is None else search
+    rough = costs.mean(_FOR_MAP, generator) if interval is None and wear_kept is None else search
     grid = _map(rough, intervals, shares, max(first / 20, horizon / _MOST_CYCLES), progressbar)
     best = _refined(search, grid)
 
@@ -200,11 +200,11 @@ def optimal_wear_pm(
         if fit._known
         else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {100 * level:g}%."]
     )
-    if rate >= rate_without and (interval is None or share is None):
+    if rate >= rate_without and (interval is None or wear_kept is None):
         best, rate = (math.inf, 1.0), rate_without
     elif interval is None and best[0] == grid["interval"][0]:
         notes.append("That interval is the shortest that was searched: a shorter one may cost less.")
-    elif share is None and best[1] == shares[-1]:
+    elif wear_kept is None and best[1] == shares[-1]:
         notes.append("That PM is the lightest that was searched: a lighter one may cost less.")
     if fit._binding.record.span is None:
         notes.append("A failure is repaired minimally, so the cost without PM depends much on the horizon.")

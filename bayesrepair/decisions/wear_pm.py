@@ -27,9 +27,9 @@ def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
         raise ValueError(f"{name} must be a finite number {'of at least' if or_zero else 'above'} 0, not {value!r}.")
 
 
-def check_share(share: Any) -> None:
-    if not (is_number(share) and 0 <= share < 1):
-        raise ValueError(f"share is the part of the wear that PM leaves: from 0 (as new) to below 1, not {share!r}.")
+def check_share(wear_kept: Any) -> None:
+    if not (is_number(wear_kept) and 0 <= wear_kept < 1):
+        raise ValueError(f"wear_kept is the share that PM leaves: from 0 (as new) to below 1, not {wear_kept!r}.")
 
 
 def run_cycles(
@@ -51,36 +51,37 @@ class WearPM:
 
     Attributes:
         interval: The time between two PM actions.
-        share: The part of the wear that each leaves.
+        wear_kept: The part of the wear that each leaves.
         table: By cycle: the ``age`` at its end, the mean ``rate`` of failures in it, and its simulation ``error``.
         intensity: The mean rate of failures by age, in 16 steps a cycle.
-        age_share: By chain and draw, the part of its virtual age that a unit keeps at each PM once its wear has
-            settled: PM acts as Kijima II with the effect 1 - age_share. NaN where the wear does not settle.
-        unit: The unit of time, if it is known.
+        age_kept: By chain and draw, the part of its virtual age that a unit keeps at each PM once its wear has
+            settled: PM acts as Kijima II with the effect 1 - age_kept. NaN where the wear does not settle.
     """
 
     interval: float
-    share: float
+    wear_kept: float
     table: pd.DataFrame
     intensity: pd.Series
-    age_share: xr.DataArray
-    unit: str | None
+    age_kept: xr.DataArray
+    _unit: str | None
     _renews: bool
 
     @property
     def p_settles(self) -> float:
         """The chance that PM alone keeps the wear from growing without limit, and so the intensity too."""
-        return float(self.age_share.notnull().mean())
+        return float(self.age_kept.notnull().mean())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The intensity over age, with each cycle's mean."""
         from bayesrepair.plots.wear import plot_wear_pm
 
-        return plot_wear_pm(self.intensity, self.table, self.unit, ax)
+        return plot_wear_pm(self.intensity, self.table, self._unit, ax)
 
     def _sentences(self) -> list[str]:
-        policy = f"With PM every {self.interval:g}{f' {self.unit}' if self.unit else ''} to the share {self.share:g}"
-        settles, shares = self.p_settles, self.age_share.to_numpy()
+        policy = (
+            f"With PM every {self.interval:g}{f' {self._unit}' if self._unit else ''} to the share {self.wear_kept:g}"
+        )
+        settles, shares = self.p_settles, self.age_kept.to_numpy()
         outcome = {0.0: "the wear does not settle", 1.0: "the wear settles, and the failure rate levels off"}
         found = [f"{policy}, {outcome.get(settles, f'the chance that the wear settles is {chance(settles)}')}."]
         if settles < 1:
@@ -101,14 +102,14 @@ class WearPM:
         return as_html(self._sentences(), self.table.to_html(max_rows=10, float_format="{:.4g}".format))
 
 
-def wear_pm(fit: Posterior, interval: float, share: float, cycles: int, random_seed: Seed) -> WearPM:
+def wear_pm(fit: Posterior, interval: float, wear_kept: float, cycles: int, random_seed: Seed) -> WearPM:
     check_positive("interval", interval)
-    check_share(share)
+    check_share(wear_kept)
     if not (is_number(cycles) and cycles in range(1, _MOST_CYCLES + 1)):
         raise ValueError(f"cycles must be a whole number from 1 to {_MOST_CYCLES}, not {cycles!r}.")
     binding, thetas, cycles = fit._binding, fit._futures()[0], int(cycles)
     seeds = np.random.default_rng(random_seed).integers(2**32, size=len(thetas))
-    failures = run_cycles(binding, thetas, seeds, (interval, share, 1.0), np.ones(cycles), _PARTS)[0]
+    failures = run_cycles(binding, thetas, seeds, (interval, wear_kept, 1.0), np.ones(cycles), _PARTS)[0]
     with np.errstate(all="ignore"):
         rates = failures.reshape(len(thetas), cycles, _PARTS).sum(axis=2) / interval
         error = (rates - rates[0]).std(axis=0) / math.sqrt(len(thetas))
@@ -116,5 +117,5 @@ def wear_pm(fit: Posterior, interval: float, share: float, cycles: int, random_s
         ages = pd.Index((np.arange(cycles * _PARTS) + 0.5) * interval / _PARTS, name="age")
         intensity = pd.Series(failures.mean(axis=0) * _PARTS / interval, ages, name="intensity")
     table = pd.DataFrame(columns, pd.RangeIndex(1, cycles + 1, name="cycle"))
-    age_share = fit._by_draw(binding.path.age_share(fit._thetas[:, 1], interval, float(share)), "age_share")
-    return WearPM(interval, share, table, intensity, age_share, binding.data.unit, binding.record.span is not None)
+    age_kept = fit._by_draw(binding.path.age_share(fit._thetas[:, 1], interval, float(wear_kept)), "age_kept")
+    return WearPM(interval, wear_kept, table, intensity, age_kept, binding.data.unit, binding.record.span is not None)

@@ -128,7 +128,7 @@ class MeanCumulativeFunction:
 
         return plot_mcf(self, ax=ax)
 
-    def plot_difference(self, first: Any = None, second: Any = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_difference(self, first: Any = None, second: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """The `difference` of two groups with its band."""
         from bayesrepair.plots.mcf import plot_difference
 

@@ -47,9 +47,9 @@ def fit():
 def test_the_papers_scales_and_virtual_ages():
     known = FIVE.at(PAPER)
     assert known.scales().round().to_numpy().ravel().tolist() == [316, 226, 147, 80, 28]
-    ages = known.virtual_ages([187, 202, 232, 236, 238]).to_numpy().ravel()
+    ages = known.survivor_ages([187, 202, 232, 236, 238]).to_numpy().ravel()
     np.testing.assert_allclose(ages, [134, 96, 69, 25, np.nan], atol=1)
-    own = FIVE.at(PAPER, log([187, 202, 232, 236], 237)).virtual_ages(system="A")
+    own = FIVE.at(PAPER, log([187, 202, 232, 236], 237)).survivor_ages(system="A")
     np.testing.assert_allclose(own.to_numpy().ravel(), ages[:4])
 
 
@@ -128,7 +128,7 @@ def test_a_loaded_fit_gives_the_same_answers(fit, tmp_path):
     loaded = br.load(tmp_path / "fit.nc")
     assert loaded.model == fit.model
     assert loaded.survival([100, 200], load=45).equals(fit.survival([100, 200], load=45))
-    assert loaded.virtual_ages(system=2).equals(fit.virtual_ages(system=2))
+    assert loaded.survivor_ages(system=2).equals(fit.survivor_ages(system=2))
     assert loaded.plot_survival().get_legend().get_texts()[0].get_text() == "Sharing a load of 30"
 
 
@@ -192,7 +192,7 @@ def test_bad_questions(fit):
     with pytest.raises(ValueError, match="times must be"):
         fit.survival([-1], load=3)
     with pytest.raises(ValueError, match="rising order"):
-        fit.virtual_ages([3, 2], load=3)
+        fit.survivor_ages([3, 2], load=3)
     with pytest.raises(NotApplicableError, match="nothing is maintained"):
         br.optimal_pm(fit, cost_failure=10, cost_pm=1)
     with pytest.raises(NotApplicableError, match="answer of Degradation"):

@@ -144,7 +144,7 @@ def test_an_exponential_path_settles_where_pm_outruns_it(share, settles):
     if share == 0.3:
         top = 0.02 * np.expm1(0.5) / (1 - 0.3 * np.exp(0.5))
         assert found.table["rate"].iloc[-1] == pytest.approx(0.7 * top)
-        assert found.age_share.item() == pytest.approx(np.log1p(0.3 * top / 0.02) / np.log1p(top / 0.02))
+        assert found.age_kept.item() == pytest.approx(np.log1p(0.3 * top / 0.02) / np.log1p(top / 0.02))
 
 
 def test_a_power_path_under_pm_is_kijima_two():
@@ -152,7 +152,7 @@ def test_a_power_path_under_pm_is_kijima_two():
     found = model.at(p).wear_pm(3, 0.5, cycles=60)
     kept = 0.5 ** (1 / 1.4)
     hazards = (0.4 * (np.array([kept, 1]) * 3 / (1 - kept)) ** 1.4 / 10) ** 4
-    assert found.age_share.item() == pytest.approx(kept)
+    assert found.age_kept.item() == pytest.approx(kept)
     assert found.table["rate"].iloc[-1] == pytest.approx(
         stats.gamma.moment(4, 1 / 0.15, scale=0.15) * np.diff(hazards)[0] / 3
     )
@@ -167,17 +167,17 @@ def test_the_cheapest_pm_of_a_known_curve():
 
     both = known.optimal_wear_pm(**prices, cost_power=2, random_seed=1)
     best = optimize.minimize_scalar(cost, bounds=(0.1, 20), args=(0,))
-    assert (both.interval, both.share, both.cost_rate) == pytest.approx((best.x, 0, best.fun), rel=0.01)
+    assert (both.interval, both.wear_kept, both.cost_rate) == pytest.approx((best.x, 0, best.fun), rel=0.01)
     assert both.recommended
-    assert both.cost_rate_without == pytest.approx(10 * (both.horizon / 10) ** 3 / both.horizon)
+    assert both.no_pm_rate == pytest.approx(10 * (both.horizon / 10) ** 3 / both.horizon)
     assert both.plot().get_ylabel().startswith("Share")
-    held = known.optimal_wear_pm(**prices, cost_power=2, interval=2, share=0.5, horizon=1000)
+    held = known.optimal_wear_pm(**prices, cost_power=2, interval=2, wear_kept=0.5, horizon=1000)
     assert held.cost_rate == pytest.approx(cost(2, 0.5), rel=0.003)
 
 
 def test_pm_that_cannot_pay_is_not_advised():
     p = {"coefficient": 1.0, "exponent": 1.0, "noise": 1} | WEIBULL  # the failure rate is 1 whatever the wear
-    found = br.Degradation("power", "weibull").at(p).optimal_wear_pm(cost_failure=10, cost_pm=1, share=0.3)
+    found = br.Degradation("power", "weibull").at(p).optimal_wear_pm(cost_failure=10, cost_pm=1, wear_kept=0.3)
     assert (found.interval, found.p_pays, found.recommended) == (np.inf, 0, False)
     assert found.cost_rate == pytest.approx(10)
     assert str(found).startswith("Do no PM")
@@ -185,7 +185,8 @@ def test_pm_that_cannot_pay_is_not_advised():
 
 
 @pytest.mark.parametrize(
-    "options", [{"share": 1}, {"interval": 0}, {"cost_failure": -1}, {"horizon": np.inf}, {"cost_pm": 0}, {"level": 95}]
+    "options",
+    [{"wear_kept": 1}, {"interval": 0}, {"cost_failure": -1}, {"horizon": np.inf}, {"cost_pm": 0}, {"level": 95}],
 )
 def test_bad_costs(options):
     with pytest.raises(ValueError, match=next(iter(options))):

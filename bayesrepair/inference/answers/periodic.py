@@ -35,7 +35,7 @@ class PeriodicAnswers(Posterior):
         self._binding.answer("unavailability")
         return unavailability(self, times, interval)
 
-    def plot_unavailability(self, interval: float, tests: int = 8, ax: "Axes | None" = None) -> "Axes":
+    def plot_unavailability(self, interval: float, tests: int = 8, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the unavailability from new over a number of tests, with its band and its long-run average."""
         from bayesrepair.plots.proof_testing import plot_unavailability
 

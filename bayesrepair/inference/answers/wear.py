@@ -50,10 +50,10 @@ class WearAnswers(Posterior):
         self._binding.answer("scales")
         return scales(self, load)
 
-    def virtual_ages(
+    def survivor_ages(
         self, failures: ArrayLike | None = None, *, system: Any = None, load: float | None = None
     ) -> xr.DataArray:
-        """For LoadSharing: the age of the surviving components just after each failure, by chain, draw and failure.
+        """For LoadSharing: the virtual age of the survivors just after each failure, by chain, draw and failure.
 
         It is the age at which they would have the same integrated hazard had they always carried their new load.
         After the failure that stops the system it is NaN.
@@ -63,10 +63,10 @@ class WearAnswers(Posterior):
             system: In place of those, the label of a system in the data.
             load: With ``failures``, a load other than the model's.
         """
-        from bayesrepair.decisions.shared_loads import virtual_ages
+        from bayesrepair.decisions.shared_loads import survivor_ages
 
-        self._binding.answer("virtual_ages")
-        return virtual_ages(self, failures, system, load)
+        self._binding.answer("survivor_ages")
+        return survivor_ages(self, failures, system, load)
 
     def remaining_life(self, *, random_seed: int | np.random.Generator | None = None) -> "RemainingLife":
         """For Degradation: how long each working unit has left after its last row, given its own readings."""
@@ -76,7 +76,12 @@ class WearAnswers(Posterior):
         return remaining_life(self, random_seed)
 
     def wear_pm(
-        self, interval: float, share: float, *, cycles: int = 20, random_seed: int | np.random.Generator | None = None
+        self,
+        interval: float,
+        wear_kept: float,
+        *,
+        cycles: int = 20,
+        random_seed: int | np.random.Generator | None = None,
     ) -> "WearPM":
         """For Degradation: the failure rate under periodic PM, whether it settles, and the cut in virtual age.
 
@@ -85,14 +90,14 @@ class WearAnswers(Posterior):
 
         Args:
             interval: The time between two PM actions.
-            share: The part of the wear that each leaves: 0 makes the unit as new.
+            wear_kept: The part of the wear that each leaves: 0 makes the unit as new.
             cycles: How many intervals to follow a new unit for.
             random_seed: Makes the simulation repeatable.
         """
         from bayesrepair.decisions.wear_pm import wear_pm
 
         self._binding.answer("wear_pm")
-        return wear_pm(self, interval, share, cycles, random_seed)
+        return wear_pm(self, interval, wear_kept, cycles, random_seed)
 
     def optimal_wear_pm(
         self,
@@ -102,7 +107,7 @@ class WearAnswers(Posterior):
         cost_removed: float = 0.0,
         cost_power: float = 1.0,
         interval: float | None = None,
-        share: float | None = None,
+        wear_kept: float | None = None,
         horizon: float | None = None,
         level: float = 0.95,
         random_seed: int | np.random.Generator | None = None,
@@ -118,7 +123,7 @@ class WearAnswers(Posterior):
             cost_removed: The cost of removing one unit of wear.
             cost_power: Above 1, a deep PM costs more than in proportion.
             interval: Holds the interval, so that only the share is searched.
-            share: Holds the share, so that only the interval is searched. With both, that policy is costed.
+            wear_kept: Holds the share, so that only the interval is searched. With both, that policy is costed.
             horizon: The time from new over which costs count. By default about ten median lives without PM.
             level: PM is recommended only where the chance that it pays is above this.
             random_seed: Makes the simulation repeatable.
@@ -133,4 +138,4 @@ class WearAnswers(Posterior):
             "cost_removed": cost_removed,
             "cost_power": cost_power,
         }
-        return optimal_wear_pm(self, prices, interval, share, horizon, level, random_seed, progressbar)
+        return optimal_wear_pm(self, prices, interval, wear_kept, horizon, level, random_seed, progressbar)
