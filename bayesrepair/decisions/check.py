@@ -10,9 +10,9 @@ from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.cuts import outcomes
+from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.decisions.replicates import Events, Watches, censored, run
 from bayesrepair.decisions.result import Result, span
-from bayesrepair.decisions.systems import prepared, spaced
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.nonparametric.display import p_text
@@ -22,21 +22,19 @@ from bayesrepair.progress import progress
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FLAG = (
-    0.02  # the p-value below which a feature is missed: with four features, at most 8 right models in 100 are doubted
-)
+# The p-value below which a feature is missed: with five features, at most 8 right models in 100 are doubted.
+FLAG = 0.016
 _AGES, _SHORT, _LARGE = 60, 0.2, 20_000
 FEATURES = {
     "mcf": "the mean cumulative function",
     "spread": "the spread of counts between systems",
     "short_gaps": "the short gaps",
     "trend": "the trend",
+    "bend": "the form of the trend",
 }
 _MISSES = {
-    (
-        "spread",
-        True,
-    ): "Systems differ more than the model allows{}. Try a frailty, or a covariate that sets them apart.",
+    ("spread", True): "Systems differ more than the model allows{}. Try a frailty, or a covariate that sets them "
+    "apart.",
     ("spread", False): "Systems' counts are more alike than the model expects{}. A repair may lower the risk for a "
     "while: try renewal='weibull' or VirtualAge.",
     ("short_gaps", True): "More failures come soon after the one before, or after the start, than the model expects{}. "
@@ -45,6 +43,10 @@ _MISSES = {
     "lower the risk for a while: try renewal='weibull' or VirtualAge.",
     ("trend", True): "Failures come later in life than the model expects{}: it misses some wear. Try another trend.",
     ("trend", False): "Failures come earlier in life than the model expects{}. Try another trend.",
+    ("bend", True): "More failures come both early and late in life than the model expects, and fewer between{}. Try "
+    "the log-linear trend, and do not trust a forecast far ahead.",
+    ("bend", False): "More failures come in the middle of life than the model expects, and fewer early and late{}. "
+    "Try another trend, and do not trust a forecast far ahead.",
 }
 
 
@@ -69,7 +71,7 @@ def _rounded(events: Events, step: float | None, closed: np.ndarray) -> Events:
 
 
 def _features(events: Events, start: np.ndarray, ages: np.ndarray) -> np.ndarray:
-    """The spread, the short gaps, the trend, and then the MCF at each of ``ages``."""
+    """The spread, the short gaps, the trend, its bend, and then the MCF at each of ``ages``."""
     system, time, kind, end = events
     times, steps = mean_cumulative(events, start)
     at_start, at_end, curve = (steps[np.searchsorted(times, each, side="right")] for each in (start, end, ages))
@@ -84,7 +86,11 @@ def _features(events: Events, start: np.ndarray, ages: np.ndarray) -> np.ndarray
     # An event that closes its watch lies at the end whatever the trend.
     inside = failed & (time < end[system])
     places = (time - start[system])[inside] / (end - start)[system[inside]]
-    return np.r_[spread, short, places.mean() if len(places) else np.nan, curve]
+    # A fitted trend matches the mean place whatever its form, and in one long history the MCF's level is too uncertain
+    # to show a wrong form. Under any power law these logs are exponential, so their variation is free of both.
+    logs = -np.log(places[places > 0])
+    bend = logs.std() / logs.mean() if len(logs) > 2 else np.nan
+    return np.r_[spread, short, places.mean() if len(places) else np.nan, bend, curve]
 
 
 class Check(Result):
@@ -94,8 +100,9 @@ class Check(Result):
         table: For each feature, its ``observed`` value, the ``median`` and the 95% range from ``lower`` to ``upper`` of
             the replicates, the ``p_value``, and whether the model has ``missed`` it. ``mcf`` is the curve's largest
             distance from the replicates' middle, in their standard deviations; ``spread`` is the variance of the
-            systems' counts over their mean; ``short_gaps`` is the share of gaps below a fifth of the mean gap; and
-            ``trend`` is the mean place of a failure in its watch, from 0 to 1.
+            systems' counts over their mean; ``short_gaps`` is the share of gaps below a fifth of the mean gap;
+            ``trend`` is the mean place of a failure in its watch, from 0 to 1; and ``bend`` is the coefficient of
+            variation of the logs of those places, which is near 1 under any power law.
         passed: Whether nothing was missed.
     """
 
@@ -116,8 +123,9 @@ class Check(Result):
         observed, start = observed_events(binding), arrays(binding.data).start
         if replicates is None:
             replicates = 500 if len(binding.events.time) < _LARGE else 200
-        if not (isinstance(replicates, int | np.integer) and replicates >= 100):
-            raise ValueError(f"replicates must be a whole number of at least 100, not {replicates!r}.")
+        # With fewer, hardly any p-value could be small enough to flag.
+        if not (isinstance(replicates, int | np.integer) and replicates >= 200):
+            raise ValueError(f"replicates must be a whole number of at least 200, not {replicates!r}.")
         if not binding.exposure > 0:
             raise NotApplicableError("The log has no time under watch, so there is nothing to check.")
         watches, generator = Watches(binding), np.random.default_rng(random_seed)
@@ -140,11 +148,11 @@ class Check(Result):
                 "model is far from these data. Check that the parameters and the ages share a unit."
             )
         values = np.array(rows)
-        self._curves = values[:, 3:]
+        self._curves = values[:, 4:]
         # The log is standardised with its replicates, so that under the model its rank among them is uniform.
         roots = np.sqrt(self._curves + 1 / len(start))
         self._distances = (roots - np.median(roots, axis=0)) / np.maximum(roots.std(axis=0), 1e-9)
-        columns = [np.abs(self._distances).max(axis=1), *values[:, :3].T]
+        columns = [np.abs(self._distances).max(axis=1), *values[:, :4].T]
         self._values = dict(zip(FEATURES, columns, strict=True))
         if len(start) == 1 or (watches.most == 1).all():
             del self._values["spread"]

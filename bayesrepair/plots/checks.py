@@ -20,13 +20,16 @@ _FEATURES = {
     "spread": ("Spread between systems", "Variance of the counts over their mean"),
     "short_gaps": ("Short gaps", "Share of gaps below a fifth of the mean"),
     "trend": ("Trend", "Mean place of a failure in its watch"),
+    "bend": ("Form of the trend", "Variation of the logs of those places"),
 }
 _FAILURES = "Mean cumulative failures per system"
 
 
 def plot_check(check: "Check") -> Figure:
     names = [name for name in _FEATURES if name in check.table.index]
-    figure, axes = style.panels(2, 2) if len(names) == 3 else style.panels(1, 1 + len(names))
+    figure, axes = style.panels(2, len(names) // 2 + 1) if len(names) > 2 else style.panels(1, 1 + len(names))
+    if len(axes) > 1 + len(names):
+        axes.pop().remove()
 
     def title(ax: Axes, name: str, words: str) -> None:
         missed = name in check.table.index and bool(check.table.loc[name, "missed"])

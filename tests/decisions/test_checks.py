@@ -45,7 +45,7 @@ def test_every_model_is_quiet_on_its_own_replicate(name):
     case = CASES[name]
     replicate = case.model.at(case.params, case.fleet(60, 160)).simulate(random_seed=2)
     table = case.model.at(case.params, replicate).check().table
-    assert len(table) == 4 and table["p_value"].min() > 0.004
+    assert len(table) == 5 and table["p_value"].min() > 0.004
 
 
 def test_each_feature_is_caught():
@@ -148,3 +148,10 @@ def test_a_fleet_without_failures():
     fit = with_draws(model, data, {"scale": np.geomspace(500, 5000, 200)})
     assert fit.check().passed and fit.residuals().passed and fit.prior_check().passed
     assert not CONSTANT.at({"scale": 20}, data).check().passed
+
+
+def test_a_trend_of_the_wrong_form_is_missed_in_one_long_history():
+    data = dataset("halfbeak")
+    power = br.TrendRenewal().fit(data, random_seed=1).check()
+    assert power.table.loc["bend", "missed"]
+    assert "log-linear" in " ".join(power._sentences())

@@ -12,7 +12,7 @@ def test_plots_have_labelled_axes_and_keep_users_text(size):
     labels = [rf"$\nope_{n}$ <b>" for n in range(size)]
     data = assemble(labels, rows.system, rows.time, rows.kind, unit="days")
     fit = MODEL.fit(data, draws=400, chains=2, random_seed=1)
-    over_age = [fit.intensity(labels[0]), fit.residuals(), fit.check(replicates=100), fit.prior_check()]
+    over_age = [fit.intensity(labels[0]), fit.residuals(), fit.check(replicates=200), fit.prior_check()]
     others = [fit.forecast(50), fit.backtest(), fit.sensitivity()]
     plots = [fit.plot_expected_failures(), fit.plot_rocof(), *(each.plot() for each in over_age + others)]
     for position, plot in enumerate(plots):
