@@ -11,6 +11,7 @@ from tests.support import ROOT
 LAYERS = [
     "errors",
     "progress",
+    "arguments",
     "data",
     "nonparametric",
     "ops",

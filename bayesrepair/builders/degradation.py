@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import is_number
 from bayesrepair.builders.binding import Binding, Draws, Labels
 from bayesrepair.builders.lives import Survival
 from bayesrepair.builders.model import Model, check_choice
 from bayesrepair.builders.simulation import Seed
-from bayesrepair.builders.values import flat_values, is_number, labels_of
+from bayesrepair.builders.values import flat_values, labels_of
 from bayesrepair.builders.wear_record import Units, WearRecord
 from bayesrepair.builders.wear_simulation import simulate_readings
 from bayesrepair.components.frailties import FRAILTIES

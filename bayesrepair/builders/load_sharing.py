@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
+from bayesrepair.arguments import is_number, positive
 from bayesrepair.builders.binding import Draws, Labels
 from bayesrepair.builders.history_binding import HistoryBinding
 from bayesrepair.builders.history_model import HISTORY_ANSWERS, HistoryModel
 from bayesrepair.builders.lives import Survival
 from bayesrepair.builders.simulation import Seed, simulate, windows
-from bayesrepair.builders.values import flat_values, is_number, labels_of
+from bayesrepair.builders.values import flat_values, labels_of
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import direction, estimate, number
@@ -66,7 +67,7 @@ class LoadSharing(HistoryModel):
                 raise ValueError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
             object.__setattr__(self, name, int(value))
         if not (self.load is None or isinstance(self.load, str)):
-            object.__setattr__(self, "load", checked_load(self.load))
+            object.__setattr__(self, "load", positive("load", self.load))
         super().__post_init__()
 
     @property
@@ -124,12 +125,6 @@ class LoadSharing(HistoryModel):
             binding.mechanisms = [f"component {place + 1}" for place in range(self.components)]
         delay = math.inf if replace_after is None else replace_after
         return _retired(simulate(binding, theta, random_seed), binding.fatal, delay)
-
-
-def checked_load(load: Any) -> float:
-    if not (is_number(load) and load > 0):
-        raise ValueError(f"load must be a number above 0, not {load!r}.")
-    return float(load)
 
 
 def _retired(history: History, fatal: int, delay: float) -> History:
@@ -264,7 +259,7 @@ class LoadSharingBinding(HistoryBinding):
         if load is None and self.load is None:
             raise ValueError(f"The load is the column {self.model.load!r}, so say which load is meant: give load=.")
         working = self.model.components - np.arange(self.fatal)
-        return np.log(checked_load(self.load if load is None else load) / working)
+        return np.log(positive("load", self.load if load is None else load) / working)
 
     def scales(self, thetas: np.ndarray, log_loads: np.ndarray) -> np.ndarray:
         """A component's Weibull scale, for each draw (rows) under each load."""

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from bayesrepair.arguments import is_number
 from bayesrepair.builders.binding import Binding, Labels
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Anchor, Parameter
@@ -25,10 +25,6 @@ class FrozenDict(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FrozenDict, (dict(self),)
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def checked_priors(priors: Mapping[str, Any] | None, names: Sequence[str], model: str) -> FrozenDict:

@@ -13,11 +13,11 @@ from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import FAILURE, arrays, locate
 from bayesrepair.data.labels import counted
 from bayesrepair.decisions.cuts import outcomes
+from bayesrepair.decisions.draws import prepared
 from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.decisions.futures import Futures
 from bayesrepair.decisions.replicates import Watches
 from bayesrepair.decisions.result import Result, span
-from bayesrepair.decisions.systems import prepared
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import fitting
 from bayesrepair.inference.fit import Fit

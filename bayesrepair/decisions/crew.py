@@ -5,21 +5,21 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.arguments import as_floats, is_number, positive
 from bayesrepair.builders.binding import Draws
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import PLANNED, arrays
 from bayesrepair.decisions import crew_runs as runs
-from bayesrepair.decisions.crew_draws import quantiles, summary_table, thinned
+from bayesrepair.decisions.draws import quantiles, summary_table, thinned
+from bayesrepair.decisions.result import Result
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import as_html, as_text
 from bayesrepair.ops.threads import in_threads
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _FEW_EVENTS = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrewEffect:
+class CrewEffect(Result):
     """What ``fit.crew_effect`` returns.
 
     The measures are ``naked_failure_rate`` (without the crew), ``observed_failure_rate`` (with it), ``share_caught``
@@ -46,6 +46,8 @@ class CrewEffect:
     draws: xr.Dataset
     _unit: str | None
     _notes: tuple[str, ...]
+
+    _format = {"max_rows": 60, "float_format": number}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -92,11 +94,8 @@ class CrewEffect:
             )
         return [*found, *self._notes]
 
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self.table.to_string(max_rows=60, float_format=number))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self.table.to_html(max_rows=60, float_format=number))
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
 
 @dataclass(frozen=True)
@@ -138,8 +137,12 @@ def crew_effect(
     if horizon is None:
         watched = 0.0 if has_formula else float(arrays(binding.data).end.max())
         horizon = watched or math.inf
-    horizon = _positive(horizon, "horizon", "an age")
-    interval = math.inf if planned is None else _positive(planned, "planned", "the interval between planned PM")
+    horizon = positive("horizon", horizon, endless=True, meaning="an age")
+    interval = (
+        math.inf
+        if planned is None
+        else positive("planned", planned, endless=True, meaning="the interval between planned PM")
+    )
     is_exact = has_formula and horizon == interval == math.inf
 
     rows, coords = thinned(fit, len(fit._thetas) if is_exact else _SIMULATED_DRAWS)
@@ -239,17 +242,11 @@ def _check_settles(binding: Any, draws: Draws, interval: float, wanted: int) -> 
                 )
 
 
-def _positive(value: Any, name: str, meaning: str) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and float(value) > 0):
-        raise ValueError(f"{name} must be {meaning}: one number above 0, not {value!r}.")
-    return float(value)
-
-
 def _checked_costs(cost_failure: Any, cost_pm: Any) -> tuple[float, float] | None:
     if cost_failure is None and cost_pm is None:
         return None
     for name, cost in (("cost_failure", cost_failure), ("cost_pm", cost_pm)):
-        if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= float(cost) < math.inf):
+        if not (is_number(cost) and cost >= 0):
             raise ValueError(
                 f"A cost rate needs cost_failure and cost_pm, each a number from 0 up. {name} is {cost!r}."
             )
@@ -265,10 +262,7 @@ def _checked_values(binding: Any, tried: Mapping[str, Any]) -> dict[str, np.ndar
             raise NotApplicableError(
                 f"{binding.model!r} has no {name}: its crew's alert follows the hazard. RepairAlert(alert='power') has."
             )
-        try:
-            values = np.array(given, float)
-        except (TypeError, ValueError):
-            values = np.array(np.nan)
+        values = as_floats(given)
         is_chance = name == "p_caught"
         inside = (values >= 0) & (values <= 1) if is_chance else (values > 0) & np.isfinite(values)
         if values.ndim > 1 or not values.size or not inside.all():

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.builders.simulation import Seed, checked_ages, windows
+from bayesrepair.arguments import checked_ages
+from bayesrepair.builders.simulation import Seed, windows
 from bayesrepair.data.covariates import Design
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.cuts import intensity_at
 from bayesrepair.decisions.denoising import denoised
+from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.decisions.forecast import beyond_the_data
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
-from bayesrepair.decisions.systems import prepared, spaced
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.ops.futures import tally

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.decisions.crew_draws import summary_table
+from bayesrepair.arguments import as_floats
+from bayesrepair.decisions.draws import summary_table
 from bayesrepair.decisions.result import Result
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.nonparametric.sojourns import sojourns
@@ -70,10 +71,7 @@ def failure_rates(fit: Posterior, ages: Any) -> FailureRates:
 
 
 def _checked(given: Any) -> np.ndarray:
-    try:
-        ages = np.array(given, float, ndmin=1)
-    except (TypeError, ValueError):
-        ages = np.array([np.nan])
+    ages = np.atleast_1d(as_floats(given))
     if ages.ndim > 1 or not ages.size or not ((ages > 0) & np.isfinite(ages)).all():
         raise ValueError("ages must be finite numbers above 0. At 0 itself a rate can be infinite.")
     return ages

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.arguments import check_level
 from bayesrepair.builders.simulation import Seed
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import CAUGHT, locate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.cuts import outcomes
+from bayesrepair.decisions.draws import prepared
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, rank_of, summary
 from bayesrepair.decisions.result import Result, span
-from bayesrepair.decisions.systems import prepared
 from bayesrepair.errors import NotApplicableError, warn
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import check_level
 from bayesrepair.ops.futures import NEW
 from bayesrepair.progress import progress
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesrepair.builders.simulation import Seed
-from bayesrepair.decisions.systems import spaced
+from bayesrepair.decisions.draws import spaced
 from bayesrepair.ops.futures import count_futures, summarise
 from bayesrepair.ops.paths import Plan
 from bayesrepair.ops.threads import available_cores

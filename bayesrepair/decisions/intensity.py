@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.builders.simulation import checked_ages
+from bayesrepair.arguments import check_level, checked_ages
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.history import FAILURE, locate
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.decisions.cuts import intensity_at
+from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.decisions.result import Result, span
-from bayesrepair.decisions.systems import prepared, spaced
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import check_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

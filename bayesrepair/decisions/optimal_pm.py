@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from bayesrepair.arguments import check_level, positive
 from bayesrepair.builders.model import check_choice
 from bayesrepair.builders.simulation import Seed
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import arrays
-from bayesrepair.decisions.intervals import positive
 from bayesrepair.decisions.pm_advice import OptimalPM
 from bayesrepair.decisions.pm_search import Choice, Search
 from bayesrepair.decisions.pm_setting import setting_of
 from bayesrepair.decisions.pm_words import assumptions
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import check_level
 
 type CostOfPM = float | Mapping[float, float] | Callable[[float], float]
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayesrepair.data.history import END, KINDS, arrays, extra_columns, locate
 from bayesrepair.data.labels import clipped, counted
-from bayesrepair.decisions.crew_draws import thinned
+from bayesrepair.decisions.draws import thinned
+from bayesrepair.decisions.result import Result
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.imperfect_maintenance import smooth
-from bayesrepair.nonparametric.display import as_html, as_text
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _CLEAR = 0.9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PerfectRepairs:
+class PerfectRepairs(Result):
     """What ``fit.perfect_repairs`` returns.
 
     Attributes:
@@ -35,6 +35,8 @@ class PerfectRepairs:
 
     table: pd.DataFrame
     _unit: str | None
+
+    _format = {"max_rows": 30, "index": False}
 
     def plot(self, system: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """The chances of one system against its age. The system need not be named where there is only one."""
@@ -52,11 +54,8 @@ class PerfectRepairs:
             f"{_CLEAR:.0%}) and {minimal:,} clearly minimal. The log leaves {len(chances) - perfect - minimal:,} open."
         ]
 
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self.table.round(3).to_string(max_rows=30, index=False))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self.table.round(3).to_html(max_rows=30, index=False))
+    def _shown(self) -> pd.DataFrame:
+        return self.table.round(3)
 
 
 def perfect_repairs(fit: Posterior, systems: Any) -> PerfectRepairs:

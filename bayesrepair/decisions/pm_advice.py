@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import positive
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import chance, number
-from bayesrepair.decisions.intervals import duration, per, positive
 from bayesrepair.decisions.pm_search import Choice, cheaper, equal_parts, pays
 from bayesrepair.decisions.pm_words import obstacle
-from bayesrepair.decisions.result import Result
+from bayesrepair.decisions.result import Result, duration, per
 from bayesrepair.inference.posterior import Posterior
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayesrepair.data.history import END, assemble
 from bayesrepair.data.labels import listing
+from bayesrepair.decisions.draws import spaced
 from bayesrepair.decisions.plans import readings
-from bayesrepair.decisions.systems import spaced
 from bayesrepair.errors import silence
 from bayesrepair.inference.posterior import Posterior
 

@@ -8,8 +8,8 @@ from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import CAUGHT, PLANNED, arrays
 from bayesrepair.data.labels import listing
-from bayesrepair.decisions.intervals import duration
 from bayesrepair.decisions.pm_search import Choice
+from bayesrepair.decisions.result import duration
 from bayesrepair.inference.posterior import Posterior
 
 

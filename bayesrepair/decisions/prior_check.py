@@ -11,9 +11,9 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import arrays
 from bayesrepair.decisions.check import mean_cumulative, observed_events
+from bayesrepair.decisions.draws import spaced
 from bayesrepair.decisions.replicates import run
 from bayesrepair.decisions.result import Result, span
-from bayesrepair.decisions.systems import spaced
 from bayesrepair.errors import NotApplicableError, silence
 
 if TYPE_CHECKING:

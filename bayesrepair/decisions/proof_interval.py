@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from bayesrepair.arguments import positive
 from bayesrepair.components.wording import estimate, number
-from bayesrepair.decisions.intervals import duration, per, positive, refined_minimum
-from bayesrepair.decisions.result import Result
-from bayesrepair.decisions.systems import spaced
+from bayesrepair.decisions.draws import spaced
+from bayesrepair.decisions.intervals import refined_minimum
+from bayesrepair.decisions.result import Result, duration, per
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.periodic_long_run import long_run_measures
 

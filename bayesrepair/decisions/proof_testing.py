@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrepair.decisions.intervals import positive
+from bayesrepair.arguments import positive
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.periodic_chances import transitions
 from bayesrepair.likelihoods.periodic_long_run import long_run_measures

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.arguments import age_list, check_level
 from bayesrepair.builders.simulation import Seed
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.labels import counted
-from bayesrepair.decisions.survival import checked_ages
+from bayesrepair.decisions.result import Result
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods import wear_units as slots
 from bayesrepair.likelihoods.wear_runs import lives_left
-from bayesrepair.nonparametric.display import as_html, as_text, check_level
 from bayesrepair.ops.threads import in_threads
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RemainingLife:
+class RemainingLife(Result):
     """The time from each working unit's last row to its failure.
 
     Attributes:
@@ -36,6 +36,8 @@ class RemainingLife:
     _unit: str | None
     _last: pd.DataFrame
     _failed: int
+
+    _format = {"max_rows": 20, "float_format": "{:.5g}".format}
 
     def _flat(self) -> np.ndarray:
         return self.lives.to_numpy().reshape(-1, self.lives.sizes["system"])
@@ -50,9 +52,7 @@ class RemainingLife:
         """Each unit's chance of failing within this much more time. Their sum is the expected number of failures."""
         if np.ndim(within):
             raise ValueError(f"within must be one length of time, not {within!r}.")
-        return pd.Series(
-            np.mean(self._flat() <= checked_ages(within, "within"), axis=0), self._last.index, name="p_fails"
-        )
+        return pd.Series(np.mean(self._flat() <= age_list(within, "within"), axis=0), self._last.index, name="p_fails")
 
     def plot(self, ax: "Axes | None" = None, *, most: int = 30) -> "Axes":
         """The median and the 50% and 95% intervals, for the ``most`` units that are due soonest."""
@@ -72,14 +72,8 @@ class RemainingLife:
             found.append(f"System {self._last.index[first]} is due {'next' if past else 'first'}: {left}.")
         return found + ([f"Left out: {counted(self._failed, 'system')} that failed."] if self._failed else [])
 
-    def _soonest(self) -> pd.DataFrame:
+    def _shown(self) -> pd.DataFrame:
         return self.table().sort_values("median", kind="stable")
-
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self._soonest().to_string(max_rows=20, float_format="{:.5g}".format))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self._soonest().to_html(max_rows=20, float_format="{:.5g}".format))
 
 
 def _present(binding: Any) -> np.ndarray:

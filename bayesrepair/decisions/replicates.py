@@ -8,7 +8,7 @@ import numpy as np
 from bayesrepair.builders.simulation import NOT_VARYING, Seed, plan_of, simulate
 from bayesrepair.data.history import END, RETIRED, History, arrays, extra_columns, revised
 from bayesrepair.decisions.cuts import outcomes
-from bayesrepair.decisions.systems import prepared
+from bayesrepair.decisions.draws import prepared
 from bayesrepair.errors import silence
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.nonparametric.kaplan_meier import KaplanMeier, kaplan_meier

@@ -10,8 +10,8 @@ from bayesrepair.components.wording import number
 from bayesrepair.data.history import END, KINDS
 from bayesrepair.data.labels import counted
 from bayesrepair.decisions.cuts import cut_loglik, outcomes
+from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.decisions.result import Result
-from bayesrepair.decisions.systems import prepared, spaced
 from bayesrepair.errors import NotApplicableError, warn
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.nonparametric.display import p_text

@@ -1,17 +1,19 @@
-"""How the answers of a History print."""
+"""How answers print."""
 
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from bayesrepair.components.wording import number
 from bayesrepair.nonparametric.display import as_html, as_text
 
-_ROWS = 12
-
 
 class Result(ABC):
     """An answer that prints as sentences, and then a short table."""
+
+    #: What pandas is told when it prints the table.
+    _format: ClassVar[dict[str, Any]] = {"max_rows": 12, "float_format": number}
 
     @abstractmethod
     def _sentences(self) -> list[str]: ...
@@ -21,13 +23,25 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         table = self._shown()
-        return as_text(self._sentences(), "" if table is None else table.to_string(max_rows=_ROWS, float_format=number))
+        return as_text(self._sentences(), "" if table is None else table.to_string(**self._format))
 
     def _repr_html_(self) -> str:
         table = self._shown()
-        return as_html(self._sentences(), "" if table is None else table.to_html(max_rows=_ROWS, float_format=number))
+        return as_html(self._sentences(), "" if table is None else table.to_html(**self._format))
 
 
 def span(time: float, unit: str | None) -> str:
     """``365 days``."""
     return f"{number(time, 5)} {unit or 'units of time'}"
+
+
+def duration(time: float, unit: str | None) -> str:
+    """``730 hours``."""
+    return f"{number(time, 4 if time == round(time) and time < 1e4 else 3)} {unit or 'units of time'}"
+
+
+def per(unit: str | None) -> str:
+    """``per hour``."""
+    if unit and unit.isalpha() and len(unit) > 3 and unit.endswith("s") and not unit.endswith("ss"):
+        return f"per {unit[:-1]}"
+    return f"per {unit or 'unit of time'}"

@@ -11,8 +11,8 @@ from bayesrepair.builders.values import centred_anchors, within_range
 from bayesrepair.components.distributions import log_prior
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.labels import listing
+from bayesrepair.decisions.draws import prepared
 from bayesrepair.decisions.result import Result
-from bayesrepair.decisions.systems import prepared
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.posterior import Posterior
 

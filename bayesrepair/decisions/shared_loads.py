@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrepair.arguments import age_list
 from bayesrepair.data.history import locate
-from bayesrepair.decisions.survival import checked_ages
 from bayesrepair.errors import silence
 from bayesrepair.inference.posterior import Posterior
 
@@ -24,7 +24,7 @@ def survivor_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.D
             "Give the ages of the failures (and a load= if need be), or else system=, a label in the data."
         )
     if system is None:
-        ages = checked_ages(failures, "failures")
+        ages = age_list(failures, "failures")
         if (np.diff(ages) < 0).any() or len(ages) > binding.fatal:
             raise ValueError(f"failures must be ages in rising order, and at most the {binding.fatal} that stop it.")
         lengths, fails = np.diff(ages, prepend=0.0), np.ones(len(ages), bool)

@@ -5,31 +5,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrepair.arguments import age_list
 from bayesrepair.builders.lives import HasLife
+from bayesrepair.decisions.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.progress import progress
 
 _BLOCK = 500  # draws between two looks at the progress bar
 
 
-def checked_ages(ages: Any, name: str) -> np.ndarray:
-    try:
-        found = np.array(ages, float, ndmin=1)
-    except (TypeError, ValueError):
-        found = np.array([np.nan])
-    if found.ndim > 1 or not found.size or not np.all(np.isfinite(found) & (found >= 0)):
-        raise ValueError(f"{name} must be an age or a list of ages: finite numbers, not below 0.")
-    return found
-
-
-def spread_draws(fit: Posterior, count: int) -> np.ndarray:
-    """``count`` rows of ``theta``, taken evenly through the draws, and so repeated if there are fewer."""
-    return fit._thetas[np.arange(count) * len(fit._thetas) // count]
-
-
 def survival(fit: Posterior, times: Any, load: Any, sharing: bool, progressbar: bool) -> xr.DataArray:
     binding: HasLife = fit._binding
-    ages, thetas, blocks = checked_ages(times, "times"), fit._thetas, []
+    ages, thetas, blocks = age_list(times, "times"), fit._thetas, []
     curve = next(iter(binding.life_curves(load, sharing).values()))
     with progress("Survival", len(thetas), show=progressbar) as bar:
         for first in range(0, len(thetas), _BLOCK):
@@ -54,7 +41,7 @@ def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
 def life_bands(fit: Posterior, times: Any, load: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Ages, and for each curve its mean and its 95% band."""
     load = fit._binding.plotted_load(load)
-    ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else checked_ages(times, "times")
+    ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else age_list(times, "times")
     ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit._thetas), 500)), {}
     for label, curve in fit._binding.life_curves(load).items():
         values = curve(thetas, ages)

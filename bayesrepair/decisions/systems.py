@@ -1,33 +1,18 @@
 """Which systems are the bad ones."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import check_level
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.errors import silence
+from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import check_level
 from bayesrepair.ops.futures import frailties
 from bayesrepair.ops.threads import in_threads
 from bayesrepair.progress import progress
 
 _BLOCK = 1024  # systems whose draws are held at once
 _MOST_WORK, _FEWEST_DRAWS = 40_000_000, 1000
-
-
-def spaced(size: int, most: float) -> np.ndarray:
-    """At most ``most`` positions, and at least one, evenly spread through ``size``."""
-    count = int(max(1, min(size, most)))
-    return ((np.arange(count) + 0.5) * size / count).astype(np.int64)
-
-
-def prepared(fit: Posterior) -> Any:
-    """The fit's binding with its layout made, without repeating the warnings that its data gave at the fit."""
-    with silence():
-        _ = fit._binding.layout
-    return fit._binding
 
 
 def systems(fit: Posterior, level: float) -> pd.DataFrame:

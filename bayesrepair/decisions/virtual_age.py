@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesrepair.arguments import as_floats, check_level
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import KINDS, locate
+from bayesrepair.decisions.result import Result
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.virtual_age_path import virtual_ages
-from bayesrepair.nonparametric.display import as_html, as_text, check_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ _MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VirtualAgePath:
+class VirtualAgePath(Result):
     """What ``fit.virtual_age`` returns.
 
     Attributes:
@@ -36,6 +37,8 @@ class VirtualAgePath:
     system: Any
     level: float
     _unit: str | None
+
+    _format = {"max_rows": 12, "index": False, "float_format": "{:.5g}".format}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The virtual age with its band, and a mark at each event."""
@@ -52,11 +55,8 @@ class VirtualAgePath:
             f"{number(middle)}{unit}{band}."
         ]
 
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self.table.to_string(max_rows=12, index=False, float_format="{:.5g}".format))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self.table.to_html(max_rows=12, index=False, float_format="{:.5g}".format))
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
 
 def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: float) -> VirtualAgePath:
@@ -103,10 +103,7 @@ def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: flo
 
 
 def _checked(times: Any, end: float) -> np.ndarray:
-    try:
-        asked = np.array(times, float, ndmin=1)
-    except (TypeError, ValueError):
-        asked = np.empty(0)
+    asked = np.atleast_1d(as_floats(times))
     if asked.ndim != 1 or not asked.size or not ((asked >= 0) & (asked <= end)).all():
         raise ValueError(
             f"times must be ages from 0 to {end:g}, where this system's watch ends. Beyond that the virtual age "

@@ -17,12 +17,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayesrepair.arguments import check_level, positive
 from bayesrepair.builders.simulation import Seed
 from bayesrepair.components.wording import chance, number
-from bayesrepair.decisions.survival import age_survived, spread_draws
-from bayesrepair.decisions.wear_pm import check_positive, check_share, run_cycles
+from bayesrepair.decisions.draws import spread_draws
+from bayesrepair.decisions.result import Result
+from bayesrepair.decisions.survival import age_survived
+from bayesrepair.decisions.wear_pm import check_share, run_cycles
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import as_html, as_text, check_level
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ _FOR_MAP, _FOR_SEARCH, _DRAWS, _REPEATS = 400, 2000, 1000, 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WearPolicy:
+class WearPolicy(Result):
     """The PM with the least posterior mean cost per unit of time within the horizon.
 
     Attributes:
@@ -83,12 +85,6 @@ class WearPolicy:
             without = "over a thousand times that"
         costs = f"{within} it costs {number(self.cost_rate)} per unit of time, against {without} without PM."
         return [advice, costs, *self._notes]
-
-    def __repr__(self) -> str:
-        return as_text(self._sentences())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences())
 
 
 @dataclass(frozen=True)
@@ -160,7 +156,7 @@ def optimal_wear_pm(
     progressbar: bool,
 ) -> WearPolicy:
     for name, value in prices.items():
-        check_positive(name, value, or_zero=name in ("cost_pm", "cost_removed"))
+        positive(name, value, zero=name in ("cost_pm", "cost_removed"))
     if not (prices["cost_pm"] or prices["cost_removed"]):
         raise ValueError("A PM that costs nothing is best done all the time. Give cost_pm or cost_removed above 0.")
     check_level(level)
@@ -168,7 +164,7 @@ def optimal_wear_pm(
         check_share(wear_kept)
     for name, value in (("interval", interval), ("horizon", horizon)):
         if value is not None:
-            check_positive(name, value)
+            positive(name, value)
     life = age_survived(fit, 0.5)
     horizon = float(horizon or number(_LIVES * max(life, interval or 0.0), 2).replace(",", ""))
     first = interval or min(life, horizon) / 15

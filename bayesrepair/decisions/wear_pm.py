@@ -8,23 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.arguments import is_number, positive
 from bayesrepair.builders.simulation import Seed
-from bayesrepair.builders.values import is_number
 from bayesrepair.components.wording import chance, estimate, number
+from bayesrepair.decisions.result import Result
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.likelihoods.wear_runs import under_pm
-from bayesrepair.nonparametric.display import as_html, as_text
 from bayesrepair.ops.threads import in_threads
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PARTS, _MOST_CYCLES = 16, 250  # steps of the intensity in one cycle, and cycles that are shown
-
-
-def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
-    if not (is_number(value) and (value >= 0 if or_zero else value > 0)):
-        raise ValueError(f"{name} must be a finite number {'of at least' if or_zero else 'above'} 0, not {value!r}.")
 
 
 def check_share(wear_kept: Any) -> None:
@@ -46,7 +41,7 @@ def run_cycles(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WearPM:
+class WearPM(Result):
     """What periodic PM does to the failure rate of a new unit.
 
     Attributes:
@@ -65,6 +60,8 @@ class WearPM:
     age_kept: xr.DataArray
     _unit: str | None
     _renews: bool
+
+    _format = {"max_rows": 10, "float_format": "{:.4g}".format}
 
     @property
     def p_settles(self) -> float:
@@ -95,15 +92,12 @@ class WearPM:
             f"The mean failure rate is {number(rates[0])} in the first cycle and {number(rates[-1])} in the last.",
         ]
 
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self.table.to_string(max_rows=10, float_format="{:.4g}".format))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self.table.to_html(max_rows=10, float_format="{:.4g}".format))
+    def _shown(self) -> pd.DataFrame:
+        return self.table
 
 
 def wear_pm(fit: Posterior, interval: float, wear_kept: float, cycles: int, random_seed: Seed) -> WearPM:
-    check_positive("interval", interval)
+    positive("interval", interval)
     check_share(wear_kept)
     if not (is_number(cycles) and cycles in range(1, _MOST_CYCLES + 1)):
         raise ValueError(f"cycles must be a whole number from 1 to {_MOST_CYCLES}, not {cycles!r}.")

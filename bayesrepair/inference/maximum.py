@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.arguments import check_level
 from bayesrepair.builders.binding import Binding
 from bayesrepair.builders.values import nested, users_priors
 from bayesrepair.components.prior import Prior
@@ -113,8 +114,7 @@ class MaximumLikelihood:
         Where the data leave an end open, it is the parameter's bound, or infinite. Where the likelihood has several
         maxima, the interval reaches over all that are high enough.
         """
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+        check_level(level)
         rows = {key: each.interval(key, level) for each in self._best.profilers for key in each.keys}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["lower", "upper"])
         return table.loc[[key for key in self._best.values if key in rows]]

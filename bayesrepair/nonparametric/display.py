@@ -20,9 +20,3 @@ def as_html(sentences: Iterable[str], table: str = "") -> str:
 def p_text(p_value: float) -> str:
     """``p = 0.017``, or ``p < 0.001``."""
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-
-
-def check_level(level: float) -> None:
-    """Refuse a level that is not a probability."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95 for 95%. It is {level}.")

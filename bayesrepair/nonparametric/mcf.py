@@ -7,12 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesrepair.arguments import check_level
 from bayesrepair.data.covariates import fixed_values
 from bayesrepair.data.history import EVENTS, FAILURE, History, arrays, extra_columns
 from bayesrepair.data.labels import counted, listing, natural_order
 from bayesrepair.data.reader import as_history
 from bayesrepair.errors import DataError, NotApplicableError, warn
-from bayesrepair.nonparametric.display import as_html, as_text, check_level, p_text
+from bayesrepair.nonparametric.display import as_html, as_text, p_text
 from bayesrepair.nonparametric.nelson_aalen import GroupTest, Steps, compare_groups, count_at_risk
 
 if TYPE_CHECKING:

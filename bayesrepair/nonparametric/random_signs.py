@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import check_level
 from bayesrepair.data.history import CAUGHT, FAILURE, History, extra_columns
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.data.reader import as_history
 from bayesrepair.errors import DataError, warn
-from bayesrepair.nonparametric.display import as_html, as_text, check_level, p_text
+from bayesrepair.nonparametric.display import as_html, as_text, p_text
 from bayesrepair.nonparametric.kaplan_meier import kaplan_meier
 from bayesrepair.nonparametric.sojourns import sojourns
 

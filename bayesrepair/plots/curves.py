@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesrepair.arguments import check_level
 from bayesrepair.builders.simulation import Seed
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
 from bayesrepair.decisions.check import mean_cumulative, observed_events
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.nonparametric.display import check_level
 from bayesrepair.plots import style
 
 if TYPE_CHECKING:

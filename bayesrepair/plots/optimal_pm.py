@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrepair.decisions.intervals import duration
 from bayesrepair.decisions.pm_advice import OptimalPM
+from bayesrepair.decisions.result import duration
 from bayesrepair.plots import style
 
 

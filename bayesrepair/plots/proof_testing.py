@@ -6,9 +6,10 @@ from numbers import Integral
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrepair.decisions.intervals import duration, positive
+from bayesrepair.arguments import positive
 from bayesrepair.decisions.proof_interval import IntervalChoice
 from bayesrepair.decisions.proof_testing import measures, unavailability
+from bayesrepair.decisions.result import duration
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.plots import style
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.crew import CrewEffect
-from bayesrepair.decisions.crew_draws import quantiles
+from bayesrepair.decisions.draws import quantiles
 from bayesrepair.decisions.failure_rates import FailureRates
 from bayesrepair.decisions.perfect_repairs import PerfectRepairs
 from bayesrepair.plots import style

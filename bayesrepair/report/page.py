@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayesrepair
-from bayesrepair.builders.values import is_number
+from bayesrepair.arguments import positive
 from bayesrepair.data.atomic import replacing
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.cube import Cube
@@ -61,8 +61,8 @@ def write_report(
         progressbar: Whether long work shows a bar.
     """
     for name, value in {"horizon": horizon, "cost_failure": cost_failure, "cost_pm": cost_pm}.items():
-        if value is not None and not (is_number(value) and value > 0):
-            raise ValueError(f"{name} must be a number above 0, not {value!r}.")
+        if value is not None:
+            positive(name, value)
     if (cost_failure is None) != (cost_pm is None):
         raise ValueError("Advice on PM needs both cost_failure and cost_pm.")
     seed = random_seed if isinstance(random_seed, int) else root_seed(random_seed)

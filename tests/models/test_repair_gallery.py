@@ -1,5 +1,3 @@
-import runpy
-
 import numpy as np
 import pytensor
 import pytest
@@ -7,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import bayesrepair as br
 from tests.repair_support import log_of
-from tests.support import ROOT
+from tests.support import gallery
 
 PYTHON = pytensor.compile.Mode("py", "fast_compile")
 CASES = {
@@ -21,15 +19,11 @@ DATA = log_of(
 )
 
 
-def build(name):
-    return runpy.run_path(ROOT / "models" / f"{name}.py")["build"]
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_an_open_model_equals_the_library_in_terms_density_and_gradient(name):
     model, params = CASES[name]
     found = []
-    for graph in (build(name)(DATA), model.build(DATA)):
+    for graph in (gallery(name).build(DATA), model.build(DATA)):
         assert [variable.name for variable in graph.free_RVs] == list(params)
         inputs, density = graph.value_vars, graph.logp()
         point = [np.log(value / (1 - value) if key.startswith("p_") else value) for key, value in params.items()]
@@ -43,4 +37,4 @@ def test_an_open_model_equals_the_library_in_terms_density_and_gradient(name):
 def test_an_open_model_refuses_what_it_would_get_wrong(name):
     for rows in ([(1, "start"), (2, "caught"), (3, "failure")], [(2, "caught"), (3, "failure"), (3, "failure")]):
         with pytest.raises(ValueError, match="watched from new, and no tied"):
-            build(name)(log_of([*rows, (5, "end")]))
+            gallery(name).build(log_of([*rows, (5, "end")]))

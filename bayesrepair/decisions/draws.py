@@ -1,12 +1,33 @@
-"""What the answers about the crew and about hidden repairs share: which draws they use, and how they sum them up."""
+"""What answers share: which draws they use, and how they sum them up."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrepair.errors import silence
 from bayesrepair.inference.posterior import Posterior
 
 SUMMARY = {"median": 0.5, "lower": 0.025, "upper": 0.975}
+
+
+def prepared(fit: Posterior) -> Any:
+    """The fit's binding with its layout made, without repeating the warnings that its data gave at the fit."""
+    with silence():
+        _ = fit._binding.layout
+    return fit._binding
+
+
+def spaced(size: int, most: float) -> np.ndarray:
+    """At most ``most`` positions, and at least one, evenly spread through ``size``."""
+    count = int(max(1, min(size, most)))
+    return ((np.arange(count) + 0.5) * size / count).astype(np.int64)
+
+
+def spread_draws(fit: Posterior, count: int) -> np.ndarray:
+    """``count`` rows of ``theta``, taken evenly through the draws, and so repeated if there are fewer."""
+    return fit._thetas[np.arange(count) * len(fit._thetas) // count]
 
 
 def thinned(fit: Posterior, most: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
