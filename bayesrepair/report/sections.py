@@ -201,7 +201,7 @@ def remaining_life(subject: Subject) -> Content:
     if not (subject.answers("remaining_life") and subject.fit.data is not None):
         return None
     life = subject.fit.remaining_life()
-    return [*_shown(life, "The life that each unit has left"), table(life._soonest())], [
+    return [*_shown(life, "The life that each unit has left"), table(life._shown())], [
         Text(" ".join(life._sentences()))
     ]
 
