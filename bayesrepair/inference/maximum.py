@@ -33,7 +33,8 @@ class Highest:
 
 def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
     """``also`` gives further starts, as a value or an array for each key."""
-    values, profilers = {}, []
+    values: dict[str, Any] = {}
+    profilers = []
     for part in binding.parts:
         target = Target(part, posterior=False)
         peaks = find_peaks(target, also=None if also is None else target.points(also))

@@ -22,7 +22,7 @@ _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% inter
 
 def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mapping[str, np.ndarray]) -> list[str]:
     draws = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
-    flat = {**draws, **{key: each.ravel() for key, each in values.items()}}
+    flat: dict[str, Any] = {**draws, **{key: each.ravel() for key, each in values.items()}}
     centred = centred_anchors(binding)
     found = []
     for parameter in binding.parameters:

@@ -33,7 +33,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("draws", "tune", "chains", "cores"):
             value = getattr(self, name)
-            if not (isinstance(value, Integral) and value >= 1) and (name, value) != ("cores", None):
+            if not (isinstance(value, Integral) and int(value) >= 1) and (name, value) != ("cores", None):
                 raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {self.target_accept!r}.")

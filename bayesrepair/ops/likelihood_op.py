@@ -35,7 +35,7 @@ class Likelihood(Op):
         return Apply(self, inputs, [pt.dvector(), pt.dmatrix()])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list[Any]]) -> None:
-        thetas, reals, ints = (np.require(each, requirements="CW") for each in inputs[:3])
+        thetas, reals, ints = (np.require(each, requirements=("C", "W")) for each in inputs[:3])
         address = find_callback(self.kernel).address
         outputs[0][0], outputs[1][0] = by_system(address, thetas, reals, ints, int(inputs[3]))
 
