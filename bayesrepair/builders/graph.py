@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pytensor.tensor.exceptions import NotScalarConstantError
 
 from bayesrepair.builders.binding import Binding
 from bayesrepair.builders.model import Model
+from bayesrepair.builders.simulation import by_system
 from bayesrepair.builders.values import centred_anchors, flat_entries, labels_of, priors_in_force, within_range
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior, distribution_of
@@ -76,17 +79,39 @@ def observe(model: Model, data: Any, params: Mapping[str, Any]) -> Any:
     binding = model._bind(data, labels_of(params, model))
     for parameter, labels in binding.labels.items():
         if labels and parameter in params and not isinstance(params[parameter], Mapping):
-            tensor = pt.as_tensor(params[parameter])
+            entry = _as_pandas(params[parameter])
+            if isinstance(entry, pd.Series | pd.DataFrame) and not isinstance(entry.axes[-1], pd.RangeIndex):
+                params[parameter] = dict(entry.items())
+                continue
+            tensor = _in_order(pt.as_tensor(entry), labels)
             if tensor.ndim:
                 tensor = _sized(tensor, len(labels), f"The last axis of {parameter}", f"labels ({', '.join(labels)})")
                 params[parameter] = {label: tensor[..., position] for position, label in enumerate(labels)}
     values = {}
     for key, entry in flat_entries(binding, params).items():
-        tensor = pt.as_tensor(np.asarray(entry, float) if hasattr(entry, "to_numpy") else entry)
+        if isinstance(entry := _as_pandas(entry), pd.Series):
+            entry = by_system(entry, binding.systems, key)
+        tensor = pt.as_tensor(np.array(entry, float) if isinstance(entry, np.ndarray | pd.Index) else entry)
+        tensor = _in_order(tensor, binding.systems)
         if tensor.ndim > 1:
             raise ValueError(f"{key} must be a scalar or have one value a system, but it has {tensor.ndim} axes.")
         values[key] = _sized(tensor, len(binding.systems), key, "systems") if tensor.ndim else tensor
     return _attach(binding, values, name, "system" if name == "history" else f"{name}_system")
+
+
+def _as_pandas(entry: Any) -> Any:
+    return entry.to_pandas() if isinstance(entry, xr.DataArray) else entry
+
+
+def _in_order(tensor: Any, labels: Any) -> Any:
+    """A variable whose last dimension has these very labels is read by them, and not by position."""
+    graph = pm.modelcontext(None)
+    dims = graph.named_vars_to_dims.get(tensor.name) if graph.named_vars.get(tensor.name) is tensor else None
+    own = [str(label) for label in (graph.coords.get(dims[-1]) if dims else None) or ()]
+    wanted = [str(label) for label in labels]
+    if own == wanted or sorted(own) != sorted(wanted):
+        return tensor
+    return tensor[..., pd.Index(own).get_indexer(pd.Index(wanted))]
 
 
 def _sized(tensor: Any, size: int, what: str, of: str) -> Any:

@@ -39,6 +39,11 @@ class HistoryModel(Model):
 
     def _blank(self, given: Labels) -> History:
         labels = given.get("coef") or ()
+        if not labels and (names := getattr(self, "covariates", ())) and "coef" in self._parameter_names():
+            raise ValueError(
+                f"Without data, params must give coef as a dict by label, such as {{{names[0]!r}: 0.5}} for a number "
+                f"or {{'{names[0]}[level]': 0.5}} for a category."
+            )
         # Zero for a number; for a category, a level that has no coefficient and so is the reference.
         values = {name: 0.0 if name in labels else "(reference)" for name in getattr(self, "covariates", ())}
         return windows([0.0], covariates=values)

@@ -114,9 +114,9 @@ class Model(ABC):
 
         Args:
             data: The model's data.
-            **params: Each parameter, as a scalar or with one value a system, in the order of ``data.systems``. A
-                labelled parameter is a dict by label, or a tensor whose last axis runs over the labels. ``name=``
-                renames the observed variable, for a model that observes several logs.
+            **params: Each parameter, as a scalar or with one value a system, in the order of ``data.systems``; a
+                Series is read by its index. A labelled parameter is a dict by label, or a tensor whose last axis runs
+                over the labels. ``name=`` renames the observed variable, for a model that observes several logs.
         """
         from bayesrepair.builders.graph import observe
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import checked_ages
 from bayesrepair.builders.history_binding import HistoryBinding
 from bayesrepair.data.history import (
     END,
@@ -36,35 +37,57 @@ def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any 
         raise ValueError("ends must have one age for each system, such as [730] * 40, or be a dict by system.")
     size, everyone = len(systems), np.arange(len(systems))
     ends = checked_ages(ends, "ends")
-    starts = np.zeros(size) if starts is None else checked_ages(_by_system(starts, systems, "starts"), "starts")
+    starts = np.zeros(size) if starts is None else checked_ages(by_system(starts, systems, "starts"), "starts")
     if (starts > ends).any():
         raise ValueError(f"System {systems[np.argmax(starts > ends)]} starts after its end.")
     late = np.flatnonzero(starts > 0)
     rows = [
-        pd.DataFrame({"system": everyone, "time": ends, "kind": END}),
-        pd.DataFrame({"system": late, "time": starts[late], "kind": START}),
+        pd.DataFrame({"system": everyone, "time": ends, "event": END}),
+        pd.DataFrame({"system": late, "time": starts[late], "event": START}),
     ]
     if planned is not None:
         owner, ages = planned_ages(planned, systems, ends)
-        rows.append(pd.DataFrame({"system": owner, "time": ages, "kind": PLANNED}))
-    table = pd.DataFrame() if covariates is None else covariates
-    is_readings = isinstance(table, pd.DataFrame) and {"system", "time"} <= set(table)
+        rows.append(pd.DataFrame({"system": owner, "time": ages, "event": PLANNED}))
+    table = _covariate_table(covariates)
+    is_readings = "time" in table
     if is_readings:
         owner = positions_of(table["system"], systems, "covariates")
-        rows.append(table.assign(system=owner, time=checked_ages(table["time"], "The covariates' time"), kind=READING))
+        rows.append(table.assign(system=owner, time=checked_ages(table["time"], "The covariates' time"), event=READING))
     frame = pd.concat(rows, ignore_index=True)
     owner, time = frame["system"].to_numpy(), frame["time"].to_numpy()
-    frame = frame[(time <= ends[owner]) & ((time >= starts[owner]) | (frame["kind"] == READING))]
+    frame = frame[(time <= ends[owner]) & ((time >= starts[owner]) | (frame["event"] == READING))]
     frame = frame.assign(time=np.maximum(frame["time"], starts[frame["system"]]))
     if not is_readings:
         for name, values in table.items():
-            frame[name] = _by_system(values, systems, f"The covariate {name!r}")[frame["system"]]
-    extra = frame.drop(columns=["system", "time", "kind"])
-    return assemble(systems, frame["system"], frame["time"], frame["kind"], extra)
+            frame[name] = by_system(values, systems, f"The covariate {name!r}")[frame["system"]]
+    extra = frame.drop(columns=["system", "time", "event"])
+    return assemble(systems, frame["system"], frame["time"], frame["event"], extra)
+
+
+def _covariate_table(covariates: Any) -> Any:
+    """Readings, which have the columns ``system`` and ``time``, or else the covariates alone, each by system."""
+    if covariates is None:
+        return {}
+    if not isinstance(covariates, Mapping | pd.DataFrame):
+        raise ValueError(f"covariates must be a dict by column name or a DataFrame, not {covariates!r}.")
+    if "event" in covariates or ("time" in covariates and "system" not in covariates):
+        raise ValueError("A covariate cannot be named 'event' or 'time'. Readings need the columns system and time.")
+    if "system" not in covariates:
+        return covariates
+    table = pd.DataFrame(covariates)
+    return table if "time" in table else table.set_index("system")
+
+
+def _names_systems(planned: pd.Series, systems: pd.Index) -> bool:
+    """A column of ages that was cut from a table keeps its row numbers, which name no system."""
+    is_column = not planned.index.name and planned.index.dtype.kind == "i" and all(map(np.isscalar, planned))
+    return not is_column and is_labelled(planned, systems)
 
 
 def planned_ages(planned: Any, systems: pd.Index, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The system and the age of each planned PM, from an interval, ages for all, or ages for each system."""
+    if isinstance(planned, pd.Series) and _names_systems(planned, systems):
+        planned = {label: np.hstack(list(ages)) for label, ages in planned.groupby(level=0)}
     if isinstance(planned, Mapping):
         lists: list[Any] = [()] * len(systems)
         for position, ages in zip(positions_of(list(planned), systems, "planned"), planned.values(), strict=True):
@@ -84,16 +107,6 @@ def planned_ages(planned: Any, systems: pd.Index, ends: np.ndarray) -> tuple[np.
     return owner, checked_ages(np.concatenate([np.ravel(ages) for ages in lists]), "planned")
 
 
-def checked_ages(values: Any, what: str) -> np.ndarray:
-    try:
-        ages = np.array(values, float)
-    except (TypeError, ValueError):
-        ages = np.array([np.nan])
-    if not (np.isfinite(ages) & (ages >= 0)).all():
-        raise ValueError(f"{what} must be ages: finite numbers, not below 0.")
-    return ages
-
-
 def positions_of(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
     labels = pd.Index(labels).astype(str)
     positions = systems.astype(str).get_indexer(labels)
@@ -103,11 +116,20 @@ def positions_of(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
     return positions
 
 
-def _by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
+def is_labelled(values: pd.Series, systems: pd.Index) -> bool:
+    """Whether a Series' index names systems. Unnamed row numbers do so only where they are the systems' labels."""
+    if values.index.name or not values.index.equals(pd.RangeIndex(len(values))):
+        return True
+    return len(values) == len(systems) and bool(values.index.astype(str).isin(systems.astype(str)).all())
+
+
+def by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
     """One value for all, a list in the systems' order, or a dict or Series by their labels."""
     if isinstance(values, Mapping):
-        values = pd.Series(values)
-    if isinstance(values, pd.Series) and not values.index.equals(pd.RangeIndex(len(values))):
+        values = pd.Series(values).rename_axis("system")
+    if isinstance(values, pd.Series) and is_labelled(values, systems):
+        if not values.index.is_unique:
+            raise ValueError(f"{what} has several values for system {values.index[values.index.duplicated()][0]}.")
         values = values.iloc[np.argsort(positions_of(values.index, systems, what))]
     if np.ndim(values) and len(values) != len(systems):
         raise ValueError(f"{what} has {len(values)} values for {len(systems)} systems.")

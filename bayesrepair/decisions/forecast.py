@@ -172,6 +172,8 @@ def forecast(
     events, design = binding.events, binding.design
     old, notes = _in_service(fit, systems)
     is_table = isinstance(new_units, dict | pd.DataFrame)
+    if isinstance(new_units, pd.DataFrame):
+        new_units = new_units.reset_index(drop=True)
     new = _new_labels(new_units, binding.systems, fit._record.has_data)
     if not len(old) + len(new):
         raise NotApplicableError("There is no system in service to forecast. For new ones give new_units=.")
