@@ -323,4 +323,4 @@ class DegradationBinding(Binding):
     def findings(self, draws: Draws) -> list[str]:
         goal = f"the threshold {number(self.model.threshold)}" if self.record.span else "the median threshold"
         age = estimate(self.typical_life(self.thetas(draws)))
-        return [f"The mean wear reaches {goal} at age {age}.", self.frailty.finding(draws)]
+        return [f"The mean wear reaches {goal} at age {age}.", self.frailty.sentence(draws, self.model.priors)]

@@ -201,4 +201,4 @@ class TrendRenewalBinding(HistoryBinding):
                 "It is not clear that a repair changes the risk",
             )
             found.append(direction(draws["renewal_shape"], 1.0, "renewal_shape", *sentences))
-        return [*found, self.frailty.finding(draws), *coefficient_findings(self.design, draws)]
+        return [*found, self.frailty.sentence(draws, self.model.priors), *coefficient_findings(self.design, draws)]

@@ -213,4 +213,8 @@ class VirtualAgeBinding(HistoryBinding):
                     f"It is not clear that a failure changes {what}",
                 )
                 found.append(direction(draws[factor], 1.0, factor, *sentences))
-        return [*found, self.frailty.finding(draws), *link_findings(self.model.link, self.design, draws)]
+        return [
+            *found,
+            self.frailty.sentence(draws, self.model.priors),
+            *link_findings(self.model.link, self.design, draws),
+        ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import SURE, estimate
+from bayesrepair.components.wording import SURE, estimate, is_fixed, number
 from bayesrepair.data.covariates import Design
 
 
@@ -39,13 +39,21 @@ def covariate_means(design: Design) -> dict[str, float]:
     return {f"coef[{label}]": float(mean) for label, mean in zip(design.labels, values.mean(axis=0), strict=True)}
 
 
+def _telling_step(size: float) -> float:
+    """One unit, or a power of ten where a unit's factor would print as 1 (a kilometre run) or be astronomical."""
+    return 1.0 if 0.01 <= size <= 10 else 10.0 ** math.ceil(math.log10(0.1 / size))
+
+
 def coefficient_findings(design: Design, draws: Mapping[str, np.ndarray]) -> list[str]:
     clear, unclear = [], []
     for label in design.labels:
         coef = draws[f"coef[{label}]"]
         if max(np.mean(coef > 0), np.mean(coef < 0)) >= SURE:
-            subject = label if label.endswith("]") else f"Each unit of {label}"
-            clear.append(f"{subject} multiplies the rate by {estimate(np.exp(np.clip(coef, -700, 700)))}.")
-        else:
+            step = 1.0 if label.endswith("]") else _telling_step(abs(float(np.median(coef))))
+            amount = "unit of" if step == 1 else f"rise of {number(step)} in"
+            subject = label if label.endswith("]") else f"Each {amount} {label}"
+            factor = estimate(np.exp(np.clip(step * coef, -700, 700)))
+            clear.append(f"{subject} multiplies the rate by {factor}{', by assumption' * is_fixed(coef)}.")
+        elif not is_fixed(coef):
             unclear.append(label)
     return clear + ([f"No clear effect is seen of {', '.join(unclear)}."] if unclear else [])

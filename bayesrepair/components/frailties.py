@@ -16,9 +16,9 @@ import numpy as np
 
 from bayesrepair.components.gamma_frailty import SCRATCH, draw_gamma, gamma_constant, integrate_gamma
 from bayesrepair.components.parameter import Parameter, chance_parameter
-from bayesrepair.components.prior import Prior
+from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.components.renewal import Tail, log_tail
-from bayesrepair.components.wording import estimate, number
+from bayesrepair.components.wording import estimate, is_fixed, number
 from bayesrepair.ops.jit import inline, inner
 from bayesrepair.ops.special import stirling_rest
 
@@ -211,6 +211,7 @@ class Frailty:
         derived: For each name, its meaning and its formula in the values by key.
         starts: How many starts the search for modes needs for it.
         has_levels: Whether a system is good or bad.
+        alike: The parameter, and its value, at which systems do not differ.
     """
 
     code: int
@@ -219,10 +220,21 @@ class Frailty:
     derived: Mapping[str, tuple[str, Callable[[Mapping[str, Any]], Any]]] = field(default_factory=dict)
     starts: int = 1
     has_levels: bool = False
+    alike: tuple[str, float] = ("", 0.0)
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters(0)]
+
+    def sentence(self, draws: Mapping[str, np.ndarray], priors: Mapping[str, Any]) -> str:
+        """The finding, unless the user's prior has no density where systems are alike, and so settles the matter."""
+        name, plain = self.alike
+        if isinstance(priors.get(name), Prior) and draws[name].size > 1:
+            prior = distribution_of(priors[name]).cut(0.0, 1.0 if plain else math.inf)
+            near = plain + 1e-4 * (prior.quantile(0.5) - plain)
+            if abs(prior.cdf(near) - prior.cdf(plain)) < 5e-6:
+                return f"Your prior takes it as given that systems differ ({name} {estimate(draws[name])})."
+        return self.finding(draws)
 
 
 def _gamma_parameters(slot: int) -> list[Parameter]:
@@ -235,7 +247,8 @@ def _gamma_finding(draws: Mapping[str, np.ndarray]) -> str:
     variance = draws["frailty_variance"]
     low, high = np.quantile(variance, [0.025, 0.975])
     if low == high:
-        return f"Systems' rates vary about the fleet's with a standard deviation of {math.sqrt(low):.0%}."
+        assumed = ", by assumption" * is_fixed(variance)
+        return f"Systems' rates vary about the fleet's with a standard deviation of {math.sqrt(low):.0%}{assumed}."
     # A variance is never exactly 0 in the draws: it is set off from 0 when the interval is short of reaching for it.
     if low > 0.2 * np.median(variance):
         return f"Some systems are worse than others (frailty_variance {estimate(variance)})."
@@ -252,12 +265,14 @@ def _two_point_parameters(slot: int) -> list[Parameter]:
 def _two_point_finding(draws: Mapping[str, np.ndarray]) -> str:
     p_good, good = draws["p_good"], draws["good_level"]
     variance = p_good * (1 - good) ** 2 / (1 - p_good)
+    if not variance.any():
+        return "With good_level at 1, all systems are alike."
     if np.quantile(variance, 0.025) < 0.1 * np.median(variance):
         return f"The data do not show clearly that there are good and bad systems (good_level {estimate(good)})."
     ratio = np.median(draws["bad_level"] / np.maximum(good, 1e-150))
     return (
         f"About {np.median(1 - p_good):.0%} of systems are bad, and run at {number(ratio)} times the rate of the good "
-        f"ones (p_good {estimate(p_good)})."
+        f"ones (p_good {estimate(p_good)}){', by assumption' * is_fixed(variance)}."
     )
 
 
@@ -267,7 +282,7 @@ def _bad_level(values: Mapping[str, Any]) -> Any:
 
 FRAILTIES = {
     None: Frailty(NONE),
-    "gamma": Frailty(GAMMA, _gamma_parameters, _gamma_finding, starts=3),
+    "gamma": Frailty(GAMMA, _gamma_parameters, _gamma_finding, starts=3, alike=("frailty_variance", 0.0)),
     "two_point": Frailty(
         TWO_POINT,
         _two_point_parameters,
@@ -275,5 +290,6 @@ FRAILTIES = {
         {"bad_level": ("a bad system's rate, as a multiple of the fleet's mean", _bad_level)},
         starts=24,
         has_levels=True,
+        alike=("good_level", 1.0),
     ),
 }

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesrepair.builders.values import centred_anchors
 from bayesrepair.components.prior import Prior, distribution_of
-from bayesrepair.components.wording import chance, number
+from bayesrepair.components.wording import chance, number, told_apart
 from bayesrepair.inference.posterior import Posterior
 
 _WIDTH = 110
@@ -95,8 +95,9 @@ def _rows(fit: Posterior) -> list[tuple[str, ...]]:
     meaning = meanings(fit)
     rows = [("", "value", "", "")] if fit._known else [("", "median", "95% interval", "")]
     for key, (middle, low, high) in zip(estimates(fit).index, estimates(fit).to_numpy(), strict=True):
-        interval = "" if fit._known else f"{number(low)} to {number(high)}"
-        rows.append((key, number(middle, 5 if fit._known else 3), interval, meaning[key]))
+        median, *ends = told_apart(middle, low, high)
+        cells = (number(middle, 5), "") if fit._known else (median, " to ".join(ends))
+        rows.append((key, *cells, meaning[key]))
     return rows
 
 

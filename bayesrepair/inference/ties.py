@@ -40,7 +40,7 @@ def check_ties(binding: Binding, draws: Mapping[str, np.ndarray]) -> tuple[str, 
         elif not moved:
             return f"The {tied} do not decide the conclusion: {evidence}.".replace("event do", "event does"), False
     if not moved:
-        return f"Merging the {tied} changes little: every best estimate stays within its interval.", False
+        return f"Merging the {tied} changes little: no best estimate leaves its interval.", False
     return (
         f"The ties decide the conclusion ({tied}): {'; '.join(moved)}. What follows holds only if tied events are "
         "separate failures. If each tie is one event entered twice, or one repair of several parts, read the log with "

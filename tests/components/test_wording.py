@@ -1,0 +1,58 @@
+"""A sentence keeps the digits that matter, and does not pass off an assumption as a finding."""
+
+import numpy as np
+import pytest
+
+import bayesrepair as br
+from bayesrepair.components.wording import estimate
+
+
+@pytest.mark.parametrize(
+    ("coef", "sentence"),
+    [
+        (2e-5, "Each rise of 10,000 in x multiplies the rate by 1.22."),
+        (-300.0, "Each rise of 0.001 in x multiplies the rate by 0.741."),
+        (0.5, "Each unit of x multiplies the rate by 1.65."),
+    ],
+)
+def test_a_covariate_in_any_unit_has_a_legible_effect(coef, sentence):
+    known = br.TrendRenewal(covariates=["x"]).at({"scale": 1, "shape": 1, "coef": {"x": coef}})
+    assert sentence in " ".join(repr(known).split())
+
+
+def test_a_narrow_interval_is_not_rounded_away():
+    assert estimate(np.linspace(1.001, 1.005, 401)) == "1.003, 95% interval 1.001 to 1.005"
+    assert estimate(np.linspace(1, 5, 401)) == "3, 95% interval 1.1 to 4.9"
+
+
+def test_what_was_fixed_is_called_an_assumption():
+    model = br.TrendRenewal(frailty="gamma", covariates=["x", "y"])
+    values = {"scale": 1.0, "shape": 2.0, "frailty_variance": 0.25}
+    binding = model.at({**values, "coef": {"x": 1.0, "y": 0.0}})._binding
+    draws = {key: np.full(9, value) for key, value in {**values, "coef[x]": 1.0, "coef[y]": 0.0}.items()}
+    assert binding.findings(draws) == [
+        "The fleet is wearing out (by assumption: shape is fixed at 2).",
+        "Systems' rates vary about the fleet's with a standard deviation of 50%, by assumption.",
+        "Each unit of x multiplies the rate by 2.72, by assumption.",
+    ]
+
+
+def test_equal_levels_make_no_bad_systems():
+    known = br.TrendRenewal(frailty="two_point").at({"scale": 1, "shape": 1, "p_good": 0.5, "good_level": 1})
+    assert "all systems are alike" in repr(known)
+
+
+@pytest.mark.parametrize(
+    ("prior", "opening"),
+    [
+        (br.Prior.between(0.2, 1), "Your prior takes it as given"),
+        (br.Prior("Gamma", alpha=2, beta=4), "Your prior takes it as given"),
+        (br.Prior("Exponential", lam=2), "Some systems are worse"),
+        (br.Prior("Normal", mu=0, sigma=0.5), "Some systems are worse"),
+    ],
+)
+def test_a_prior_that_rules_out_alike_systems_is_no_evidence_that_they_differ(prior, opening):
+    model = br.TrendRenewal("constant", frailty="gamma", priors={"frailty_variance": prior})
+    binding = model.at({"scale": 1, "frailty_variance": 0.5})._binding
+    draws = {"scale": np.linspace(1, 2, 9), "frailty_variance": np.linspace(0.2, 1, 9)}
+    assert binding.findings(draws)[-1].startswith(opening)
