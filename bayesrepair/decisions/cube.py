@@ -188,6 +188,8 @@ class Cube:
         binding, found = self._fits["HTRP"]._binding, []
         if binding.observed.sum() < _FEW_FAILURES:
             found.append(f"With fewer than {_FEW_FAILURES} failures these p-values are only a rough guide.")
+        if endless := [name for name, found_there in self._maxima[0].items() if found_there.unbounded]:
+            found.append(f"No test is made of {listing(endless, 8)}, which can match so few failures exactly.")
         if len(binding.systems) < FEWEST_SYSTEMS:
             found.append("So few systems can say little or nothing of how systems differ.")
         if binding.frailty.has_levels:

@@ -69,7 +69,7 @@ def nested_maxima(fits: Mapping[str, Fit], bindings: Mapping[str, Binding]) -> d
         for each in inside:
             if each.loglik > best.loglik - _NO_GAIN:
                 values = {key: (best.values | _PLAIN | each.values)[key] for key in best.values}
-                best = Maximum(each.loglik, values, best.free)
+                best = Maximum(each.loglik, values, best.free, each.unbounded or best.unbounded)
         found[name] = best
     return found
 
@@ -86,7 +86,9 @@ def edge_tests(fits: Mapping[str, Fit], maxima: Mapping[str, Maximum]) -> pd.Dat
     for (smaller, larger), direction in EDGES.items():
         statistic = 2 * (maxima[larger].loglik - maxima[smaller].loglik)
         extra = maxima[larger].free - maxima[smaller].free
-        if extra and _nests(fits[smaller], fits[larger]):
+        if maxima[larger].unbounded:
+            tested = (math.nan, "none: the likelihood has no maximum")
+        elif extra and _nests(fits[smaller], fits[larger]):
             tested = p_value(statistic, extra, on_boundary=direction == "frailty")
         else:
             tested = (math.nan, "none: the parameter is fixed")

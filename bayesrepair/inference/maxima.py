@@ -17,11 +17,15 @@ LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Maximum:
-    """A model's highest log-likelihood, its parameters there by key, and how many of them are free."""
+    """A model's highest log-likelihood, its parameters there by key, and how many of them are free.
+
+    ``unbounded`` says that the likelihood rises without end, so that these are only where the search stopped.
+    """
 
     loglik: float
     values: dict[str, float]
     free: int
+    unbounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def maximum_of(fit: Posterior, binding: Binding, starts: Collection[Mapping[str,
         return Maximum(float(binding.layout.pointwise(binding.thetas(middle)).sum()), middle, 0)
     starts = [middle, *(values for _, values in fit._record.modes), *starts]
     best = highest(binding, {key: np.array([start.get(key, middle[key]) for start in starts]) for key in middle})
-    return Maximum(best.loglik, best.values, best.free)
+    return Maximum(best.loglik, best.values, best.free, any(each.unbounded() for each in best.profilers))
 
 
 def merged_log(fits: Collection[Posterior]) -> tuple[int, Any]:
@@ -57,7 +61,7 @@ def beaten(maxima: Mapping[Any, Maximum]) -> set[Any]:
         name
         for name, own in maxima.items()
         for other in maxima.values()
-        if 2 * (other.loglik - own.loglik) > chdtri(max(other.free - own.free, 1), LEVEL)
+        if not other.unbounded and 2 * (other.loglik - own.loglik) > chdtri(max(other.free - own.free, 1), LEVEL)
     }
 
 

@@ -109,6 +109,16 @@ class MaximumLikelihood:
         free = ", ".join(key for profiler in self._best.profilers for key in profiler.keys)
         raise ValueError(f"{key!r} is not a free parameter of this model. Those are {free}.")
 
+    def _without_maximum(self) -> str:
+        keys = [key for each in self._best.profilers for key in each.unbounded()]
+        if not keys:
+            return ""
+        return (
+            f"The data do not settle {' and '.join(keys)}. The likelihood has no maximum: it rises without end, since "
+            "the model can match these few events exactly. The estimates are only where the search stopped, and have "
+            "no intervals. Use fit(), or a simpler model."
+        )
+
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Profile-likelihood intervals, in the columns ``lower`` and ``upper``.
 
@@ -116,6 +126,8 @@ class MaximumLikelihood:
         maxima, the interval reaches over all that are high enough.
         """
         check_level(level)
+        if endless := self._without_maximum():
+            raise DataError(endless)
         rows = {key: each.interval(key, level) for each in self._best.profilers for key in each.keys}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["lower", "upper"])
         return table.loc[[key for key in self._best.values if key in rows]]
@@ -155,6 +167,8 @@ class MaximumLikelihood:
         lines = [f"Maximum likelihood of {self._binding.model!r} on {self._binding.describe()}: {self.loglik:.4f}"]
         width = max(map(len, self._best.values))
         lines += [f"  {key:<{width}}  {number(value, 5)}" for key, value in self._best.values.items()]
+        if endless := self._without_maximum():
+            return [*lines, endless]
         for key in (key for each in self._best.profilers for key in each.runaways()):
             lines.append(f"The likelihood is as high far beyond this {key}: the data do not settle it.")
         if others and math.isfinite(max(others)):

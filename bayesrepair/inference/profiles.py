@@ -88,7 +88,14 @@ class Profiler:
 
     def interval(self, key: str, level: float) -> tuple[float, float]:
         allowed = float(chdtri(1, 1 - level)) / 2
-        return self._end(key, -1, allowed), self._end(key, 1, allowed)
+        # Along a runaway the likelihood overflows in the end, which must not be taken for a bound.
+        open_side = self._side(key) if key in self.runaways() else 0
+        low, high = (self._range(key)[s > 0] if s == open_side else self._end(key, s, allowed) for s in (-1, 1))
+        return low, high
+
+    def _side(self, key: str) -> int:
+        """1 if the maximum lies above the middle of the default prior, and otherwise -1."""
+        return 1 if self.target.guides[self.keys.index(key)].cdf(self._tops(0.0)[key][0]) > 0.5 else -1
 
     def runaways(self) -> list[str]:
         """The parameters whose maximum lies at an open end of their range, or on a ridge that runs there."""
@@ -96,9 +103,18 @@ class Profiler:
         for parameter, guide in zip(self.target.free, self.target.guides, strict=True):
             value = float(tops[parameter.key][0])
             if not parameter.closed and not 1e-4 < guide.cdf(value) < 1 - 1e-4:
-                further = self._moved(parameter.key, value, math.copysign(1.0, guide.cdf(value) - 0.5))
+                further = self._moved(parameter.key, value, self._side(parameter.key))
                 if self._best({parameter.key: further}, tops)[0] < 1e-3:
                     found.append(parameter.key)
+        return found
+
+    def unbounded(self) -> list[str]:
+        """The runaways along which the likelihood does not level off, but was still rising where the search ended."""
+        tops, found = self._tops(0.0), []
+        for key in self.runaways():
+            nearer = {key: self._moved(key, float(tops[key][0]), -1.0)}
+            if self._side(key) > 0 and 0.25 < self._best(nearer, tops)[0] < math.inf:
+                found.append(key)
         return found
 
     def grid(self, key: str, size: int) -> np.ndarray:
