@@ -209,6 +209,11 @@ def forecast(
     if far := beyond_the_data(fit, float(np.max(entry + horizons))):
         warn(far)
         notes.append(far)
+    if len(new) and not fit._known and (youngest := events.start.min()) > 0.1 * horizons[len(old) :].max():
+        notes.append(
+            f"No system was watched before the age of {span(youngest, binding.data.unit)}. Until then the new units' "
+            "failures rest on the model's form, which the data cannot check."
+        )
 
     who = [counted(len(each), noun) for each, noun in ((old, "system"), (new, "new unit")) if len(each)]
     length = span(horizons[0], binding.data.unit) if np.ptp(horizons) == 0 else "horizons given"

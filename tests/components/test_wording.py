@@ -5,6 +5,7 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.components.wording import estimate
+from tests.decisions.history_cases import with_draws
 
 
 @pytest.mark.parametrize(
@@ -56,3 +57,11 @@ def test_a_prior_that_rules_out_alike_systems_is_no_evidence_that_they_differ(pr
     binding = model.at({"scale": 1, "frailty_variance": 0.5})._binding
     draws = {"scale": np.linspace(1, 2, 9), "frailty_variance": np.linspace(0.2, 1, 9)}
     assert binding.findings(draws)[-1].startswith(opening)
+
+
+@pytest.mark.parametrize(("start", "new_units", "said"), [(30, 1, True), (30, 0, False), (0, 1, False)])
+def test_a_forecast_says_where_new_units_are_younger_than_any_watched(start, new_units, said):
+    model = br.TrendRenewal()
+    log = model.simulate({"scale": 10, "shape": 2}, [50] * 3, starts=start, random_seed=1)
+    fit = with_draws(model, log, {"scale": [9, 11] * 50, "shape": [2] * 100})
+    assert ("before the age of 30" in " ".join(fit.forecast(10, new_units=new_units)._sentences())) is said
