@@ -6,9 +6,11 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from bayesrepair.builders.history_binding import HistoryBinding
 from bayesrepair.builders.values import centred_anchors
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.components.wording import chance, number, told_apart
+from bayesrepair.data.history import CAUGHT, FAILURE
 from bayesrepair.inference.posterior import Posterior
 
 _WIDTH = 110
@@ -26,6 +28,12 @@ def findings(fit: Posterior) -> list[str]:
     record = fit._record
     doubts = [record.diagnostics.describe()] if record.diagnostics and not record.diagnostics.clean else []
     found = " ".join(filter(None, fit._binding.findings(fit._draws)))
+    if not fit._known and isinstance(fit._binding, HistoryBinding) and not fit._binding.count(FAILURE, CAUGHT):
+        # A young fleet without failures pushes a shape up as surely as wear would, but that is no sign of wear.
+        found = (
+            "The log has no failure. It shows that failures are rare at the ages watched, and nothing of how the risk "
+            f"changes: the rest comes from the priors. {found if len(fit._binding.parameters) == 1 else ''}"
+        ).strip()
     return [*doubts, *([record.ties] if record.ties_decide else []), *filter(None, [found])]
 
 

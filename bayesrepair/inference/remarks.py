@@ -12,7 +12,7 @@ from bayesrepair.builders.values import centred_anchors, within_range
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import number
+from bayesrepair.components.wording import SURE, number
 from bayesrepair.inference.climbing import climb
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.target import Target
@@ -39,7 +39,25 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
             found.append(pile)
         elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
             found.append(f"The data set no upper bound on {key}: the top of its interval is the prior's.")
-    return found + _conflicts(binding, priors, flat)
+    return found + _foregone(binding, priors, flat) + _conflicts(binding, priors, flat)
+
+
+def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
+    """The directions that a fit states, and that the user's prior would have stated without any data."""
+    found = []
+    for parameter in binding.parameters:
+        prior, default = priors[parameter.key], parameter.default
+        # The default prior of a shape, a slope or a coefficient is centred on the plain case.
+        if not (isinstance(prior, Prior) and default and default.arguments.get("mu") == 0) or parameter.name == "scale":
+            continue
+        plain = float(default.name == "LogNormal")
+        before, after = within_range(parameter, prior).cdf(plain), np.mean(draws[parameter.key] < plain)
+        if prior != default and (min(before, after) >= SURE or max(before, after) <= 1 - SURE):
+            found.append(
+                f"Your prior already puts {parameter.key} {'below' if before > 0.5 else 'above'} {plain:g}, so that "
+                "direction is not a finding of the data alone."
+            )
+    return found
 
 
 def _conflicts(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import bayesrepair as br
+from bayesrepair.builders.values import priors_in_force
 from bayesrepair.components.wording import estimate
+from bayesrepair.inference.display import findings
+from bayesrepair.inference.remarks import remarks
 from tests.decisions.history_cases import with_draws
 
 
@@ -65,3 +68,20 @@ def test_a_forecast_says_where_new_units_are_younger_than_any_watched(start, new
     log = model.simulate({"scale": 10, "shape": 2}, [50] * 3, starts=start, random_seed=1)
     fit = with_draws(model, log, {"scale": [9, 11] * 50, "shape": [2] * 100})
     assert ("before the age of 30" in " ".join(fit.forecast(10, new_units=new_units)._sentences())) is said
+
+
+def test_a_log_without_failures_shows_no_wear():
+    model = br.TrendRenewal(priors={"scale": br.Prior.between(500, 5000)})
+    log = model.simulate({"scale": 1e9, "shape": 1}, [100] * 200, random_seed=1)
+    (said,) = findings(with_draws(model, log, {"scale": [1000, 2000], "shape": [2, 5]}))
+    assert said.startswith("The log has no failure")
+    assert "wearing out" not in said
+
+
+@pytest.mark.parametrize(("low", "said"), [(1.5, True), (0.8, False)])
+def test_a_direction_that_the_prior_gave_is_named(low, said):
+    model = br.TrendRenewal(priors={"shape": br.Prior.between(low, 4)})
+    binding = model._bind(model.simulate({"scale": 10, "shape": 2}, [30] * 3, random_seed=1))
+    draws = {"scale": np.linspace(8, 12, 50), "shape": np.linspace(1.7, 2.3, 50)}
+    notes = remarks(binding, priors_in_force(binding), draws)
+    assert any("Your prior already puts shape above 1" in note for note in notes) is said
