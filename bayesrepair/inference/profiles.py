@@ -120,7 +120,8 @@ class Profiler:
     def grid(self, key: str, size: int) -> np.ndarray:
         """Values across the 99.5% interval. An open end is cut where the default prior ends."""
         low, high = self.interval(key, 0.995)
-        parameter, guide = (each[self.keys.index(key)] for each in (self.target.free, self.target.guides))
+        position = self.keys.index(key)
+        parameter, guide = self.target.free[position], self.target.guides[position]
         best = float(self._tops(0.0)[key][0])
         if math.isinf(low) or (low == parameter.lower and not parameter.closed):
             low = min(float(guide.quantile(0.001)), self._moved(key, best, -1.0))
