@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesrepair.builders.simulation import MOST_EVENTS, checked_ages, planned_ages, positions_of, windows
+from bayesrepair.arguments import checked_ages
+from bayesrepair.builders.simulation import MOST_EVENTS, planned_ages, positions_of, windows
 from bayesrepair.data.history import extra_columns
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import DataError, warn
