@@ -33,6 +33,7 @@ _HOMES = {
     "load": "inference.storage",
     "cube": "decisions.cube",
     "optimal_pm": "decisions.optimal_pm",
+    "write_report": "report.page",
 }
 _MODULES = {"datasets": "data.datasets", "ops": "ops"}
 
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from bayesrepair.nonparametric.mcf import mcf as mcf
     from bayesrepair.nonparametric.random_signs import random_signs as random_signs
     from bayesrepair.nonparametric.trend_tests import trend_tests as trend_tests
+    from bayesrepair.report.page import write_report as write_report
 else:
 
     def __getattr__(name: str) -> Any:

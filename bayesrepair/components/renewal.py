@@ -22,7 +22,6 @@ EXPONENTIAL, WEIBULL, GAMMA = range(3)
 type Pair = tuple[float, float]
 #: The log of the open gap (minus infinity where there is no tail), the law's shape, and its log Γ and ψ.
 type Tail = tuple[float, float, float, float]
-NO_TAIL = (-math.inf, 1.0, 0.0, 0.0)
 
 
 @inner

@@ -102,7 +102,7 @@ class Trend:
     parameter: Callable[[int, float], Parameter] | None = None
     plain: float = 0.0
     is_power: bool = False
-    affine: bool = True
+    affine: bool = False
 
 
 def _shape(slot: int, oldest: float) -> Parameter:
@@ -115,7 +115,9 @@ def _slope(slot: int, oldest: float) -> Parameter:
 
 
 TRENDS = {
-    "power": Trend(POWER, "the age at which the cumulative rate reaches 1", "shape", _shape, 1.0, is_power=True),
-    "constant": Trend(CONSTANT, "the mean time between failures"),
-    "loglinear": Trend(LOGLINEAR, "one over the rate at age 0", "slope", _slope),
+    "power": Trend(
+        POWER, "the age at which the cumulative rate reaches 1", "shape", _shape, 1.0, is_power=True, affine=True
+    ),
+    "constant": Trend(CONSTANT, "the mean time between failures", affine=True),
+    "loglinear": Trend(LOGLINEAR, "one over the rate at age 0", "slope", _slope, affine=True),
 }

@@ -161,7 +161,7 @@ class Cube:
         return plot_cube(self, ax)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
-        """Write a self-contained HTML page of the comparison."""
+        """Write a self-contained HTML page of the comparison, with ``write_report``'s options."""
         from bayesrepair.report.page import write_report
 
         write_report(self, path, **options)

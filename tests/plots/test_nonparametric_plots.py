@@ -18,7 +18,9 @@ def marks(ax):
 def test_the_event_plot_marks_every_kind_of_row():
     events = ["start", "failure", "failure", "retired", "caught", "planned", "end"]
     frame = pd.DataFrame({"system": np.repeat(AWKWARD, [4, 3]), "time": [1, 2, 2, 5, 3, 4, 6], "event": events})
-    ax = br.read(frame, unit="days").plot()
+    with pytest.warns(br.DataWarning, match="duplicate"):
+        data = br.read(frame, unit="days")
+    ax = data.plot()
     assert marks(ax) == {
         "Failure": [2, 2],
         "Caught by PM": [3],
