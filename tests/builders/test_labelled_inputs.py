@@ -35,6 +35,9 @@ def test_two_values_for_one_system_are_refused():
     twice = pd.Series([0.0, 1.0], [1, 1])
     with pytest.raises(ValueError, match="several values for system 1"):
         MODEL.simulate(PARAMS, [10, 20], covariates={"x": twice})
+    known = MODEL.at(PARAMS, MODEL.simulate(PARAMS, [10, 20], covariates={"x": [0, 1]}, random_seed=1))
+    with pytest.raises(ValueError, match="several values for system 1"):
+        known.forecast(5, covariates={"x": twice})
 
 
 @pytest.mark.parametrize(
