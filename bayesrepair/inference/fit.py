@@ -72,7 +72,7 @@ class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, Wea
         save(self, path)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
-        """Write a self-contained HTML page of the findings, the plots and the checks, with ``write_report``'s options."""
+        """Write a self-contained HTML page of findings, plots and checks, with ``write_report``'s options."""
         from bayesrepair.report.page import write_report
 
         write_report(self, path, **options)
