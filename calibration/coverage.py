@@ -26,7 +26,11 @@ def one_fleet(name: str, seed: int) -> pd.DataFrame | None:
     failures = int(data.frame["event"].eq("failure").sum())
     if not failures:
         return None
-    fit, profile = model.fit(data, **SAMPLING, random_seed=generator), model.mle(data).intervals(0.9)
+    fit = model.fit(data, **SAMPLING, random_seed=generator)
+    try:
+        profile = model.mle(data).intervals(0.9)
+    except br.DataError:  # a likelihood with no maximum gives no interval, which counts as a miss
+        profile = pd.DataFrame(np.nan, list(truth), ["lower", "upper"])
     rows = {}
     for key, true in truth.items():
         low, high = np.quantile(fit.idata["posterior"][key], [0.05, 0.95])

@@ -13,6 +13,8 @@ from bayesrepair.inference.target import Target, search_range
 
 _FARTHEST = 14.0  # in the log or the logit of a parameter: a profile that is still high out there is open
 
+type Values = dict[str, np.ndarray]
+
 
 class Profiler:
     """Profiles of one target, whose local maxima are ``peaks``."""
@@ -76,15 +78,38 @@ class Profiler:
             if drop <= allowed:
                 inside, near = outside, found
                 continue
-            both = {name: np.r_[near[name], found[name]] for name in near}
-
-            def excess(value: float, starts: Mapping[str, np.ndarray] = both) -> float:
-                return math.sqrt(min(max(self._best({key: value}, starts)[0], 0.0), 1e6)) - math.sqrt(allowed)
-
-            if inside > 0 and outside > 0:
-                return math.exp(brentq(lambda x: excess(math.exp(x)), math.log(inside), math.log(outside), xtol=1e-6))
-            return brentq(excess, inside, outside, xtol=1e-6 * abs(outside - inside))
+            inside, near, is_end = self._crossing(key, (inside, outside), drop, near, found, allowed)
+            if is_end:
+                return inside
         return self._range(key)[sign > 0]
+
+    def _crossing(
+        self, key: str, ends: tuple[float, float], drop: float, near: Values, far: Values, allowed: float
+    ) -> tuple[float, Values, bool]:
+        """Where the profile crosses ``allowed`` between a value inside and one outside, whose drop is given.
+
+        Each climb starts from the last point inside, so that a narrow ridge is followed. A profile is continuous: if
+        it only seems to cross, by a jump, then the climb had lost the ridge, and the last item is False.
+        """
+        forth, back = (math.log, math.exp) if min(ends) > 0 else (float, float)
+        inside, outside = map(forth, ends)
+        drops = {outside: drop}
+
+        def excess(place: float) -> float:
+            nonlocal near
+            if place not in drops:
+                starts = {name: np.r_[near[name], far[name]] for name in near}
+                drops[place], found = self._best({key: back(place)}, starts)
+                near = found if drops[place] <= allowed else near
+                if place == inside:
+                    drops[place] = min(drops[place], allowed)
+            return math.sqrt(min(max(drops[place], 0.0), 1e6)) - math.sqrt(allowed)
+
+        root = brentq(excess, inside, outside, xtol=1e-7 * abs(outside - inside))
+        # A jump to a likelihood of zero is a true wall.
+        beyond = min((place for place in drops if drops[place] > allowed), key=lambda place: abs(place - root))
+        is_wall = math.isinf(drops[beyond])
+        return back(root), near, is_wall or abs(excess(root)) < 0.01
 
     def interval(self, key: str, level: float) -> tuple[float, float]:
         allowed = float(chdtri(1, 1 - level)) / 2

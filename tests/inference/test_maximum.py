@@ -77,3 +77,14 @@ def test_profiles_in_one_parameter_and_in_two():
     assert surface.sel(scale=600, shape=1.6) == pytest.approx(-347.20189384956853)
     with pytest.raises(ValueError, match="not a free parameter.*scale, shape"):
         found.profile("beta")
+
+
+def test_a_profile_follows_the_ridge_of_a_log_of_first_failures():
+    """With no second failure, only the product of the two shapes is bounded."""
+    times = [np.nan, 576.4, 460.9, 881.1, 505.1, 583.8, 742.4, 789.9, 1205.8, 995.5]
+    failures = pd.DataFrame({"system": range(10), "time": times, "event": "failure"}).dropna()
+    ends = pd.DataFrame({"system": range(10), "time": np.linspace(700, 1300, 10), "event": "end"})
+    found = br.TrendRenewal(renewal="weibull").mle(pd.concat([failures, ends])).intervals(0.9)
+    assert found.loc["shape", "lower"] < 0.01
+    assert found.loc["renewal_shape", "upper"] > 300
+    assert 0 < found.loc["scale", "lower"] < 739 < found.loc["scale", "upper"] < np.inf
