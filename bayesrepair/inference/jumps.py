@@ -67,6 +67,8 @@ class Mixture:
             scatter = (offsets * held[:, None, :]) @ offsets.transpose(0, 2, 1)
             scatter += memory * mixture.factors @ mixture.factors.transpose(0, 2, 1)
             covariances = scatter / (counts + memory)[:, None, None]
+            # A component that holds only a few points flattens onto them, until rounding leaves it no volume.
+            covariances *= 1 + 1e-9 * np.eye(size)
             shares = counts / counts.sum() + 0.1 / len(counts)
             mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
         return mixture
@@ -80,7 +82,8 @@ def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> 
         covariance += np.diag(1e-6 * np.diag(covariance) + 1e-14)
         centres.append(generator.choice(pilot, each, replace=False))
         factors += [np.linalg.cholesky(covariance / 2)] * each
-    points = np.vstack(pilots)
+    # A pilot that stuck repeats a point, which would draw a component onto itself.
+    points = np.unique(np.vstack(pilots), axis=0)
     mixture = Mixture(np.full(len(factors), 1 / len(factors)), np.vstack(centres), np.array(factors))
     return mixture.refitted(points, np.ones(len(points)), 20)
 

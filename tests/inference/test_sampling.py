@@ -94,9 +94,11 @@ class TwoHills:
         return np.logaddexp(narrow, np.log(0.8) - 0.5 * (points**2).sum(axis=1)), None
 
 
-def test_jumps_weight_modes_rightly_from_pilots_that_do_not():
+@pytest.mark.parametrize("stuck", [0, 400])
+def test_jumps_weight_modes_rightly_from_pilots_that_do_not(stuck):
     generator = np.random.default_rng(1)
     pilots = [generator.normal(8, 0.05, (900, 3)), generator.normal(0.5, 0.7, (100, 3))]
+    pilots[1] = np.vstack([pilots[1], np.repeat(pilots[1][:2], stuck, axis=0)])
     points, statistics, _ = jump(
         TwoHills(), pilots, draws=1000, chains=4, cores=1, care=1, generator=generator, advance=lambda done: None
     )
