@@ -13,8 +13,8 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.cuts import intensity_at
 from bayesrepair.decisions.denoising import denoised
 from bayesrepair.decisions.draws import prepared, spaced
-from bayesrepair.decisions.forecast import beyond_the_data
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
+from bayesrepair.decisions.reach import before_the_data, beyond_the_data
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.ops.futures import tally
@@ -36,6 +36,10 @@ def curve(fit: Posterior, times: Any, covariates: Any, planned: Any, random_seed
     plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]))
     if far := beyond_the_data(fit, float(ages[-1])):
         warn(far)
+    # The mean function sums the rate from age 0, whatever the ages asked.
+    unseen = not rate or ages[0] < binding.events.start.min()
+    if unseen and (early := before_the_data(fit, float(ages[-1]))):
+        warn(early)
     changes = plan.maintained.any() or (plan.ages[plan.ages < ages[-1]] > 0).any()
     if binding.mean_function is not None and not changes:
         values = _exact(binding, fit._thetas, plan, ages)[int(rate)]

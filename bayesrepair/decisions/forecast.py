@@ -17,6 +17,7 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.cuts import outcomes
 from bayesrepair.decisions.draws import prepared
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, rank_of, summary
+from bayesrepair.decisions.reach import before_the_data, beyond_the_data
 from bayesrepair.decisions.result import Result, span
 from bayesrepair.errors import NotApplicableError, warn
 from bayesrepair.inference.posterior import Posterior
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 #: Draws times systems, above which the counts are not kept, but made again in blocks when they are asked for.
 MOST_KEPT = 20_000_000
 LEVEL = 0.9
-_FAR = 1.5  # times the oldest age seen, beyond which a forecast rests on the model's form more than on the data
 
 
 class Forecast(Result):
@@ -209,27 +209,13 @@ def forecast(
     if far := beyond_the_data(fit, float(np.max(entry + horizons))):
         warn(far)
         notes.append(far)
-    if len(new) and not fit._known and (youngest := events.start.min()) > 0.1 * horizons[len(old) :].max():
-        notes.append(
-            f"No system was watched before the age of {span(youngest, binding.data.unit)}. Until then the new units' "
-            "failures rest on the model's form, which the data cannot check."
-        )
+    if len(new) and (early := before_the_data(fit, float(horizons[len(old) :].max()))):
+        notes.append(early)
 
     who = [counted(len(each), noun) for each, noun in ((old, "system"), (new, "new unit")) if len(each)]
     length = span(horizons[0], binding.data.unit) if np.ptp(horizons) == 0 else "horizons given"
     futures = Futures(binding, fit._futures()[0], plan, np.r_[old, np.full(len(new), NEW)], random_seed)
     return Forecast(fit, futures, units, f"For {' and '.join(who)} over the next {length}", notes)
-
-
-def beyond_the_data(fit: Posterior, age: float) -> str:
-    """A sentence of caution if an age is far past the oldest that a fit has seen."""
-    oldest = float(fit._binding.events.end.max())
-    if fit._known or age <= _FAR * oldest:
-        return ""
-    return (
-        f"This reaches an age of {span(age, fit._binding.data.unit)}, but no system has been seen past "
-        f"{number(oldest, 5)}. That far out the answer rests on the model's form, which the data cannot check."
-    )
 
 
 def _in_service(fit: Posterior, systems: Any) -> tuple[np.ndarray, list[str]]:

@@ -9,6 +9,7 @@ from bayesrepair.components.wording import number
 from bayesrepair.data.history import CAUGHT, PLANNED, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.pm_search import Choice
+from bayesrepair.decisions.reach import before_the_data
 from bayesrepair.decisions.result import duration
 from bayesrepair.inference.posterior import Posterior
 
@@ -56,6 +57,8 @@ def _cautions(fit: Posterior, choice: Choice) -> list[str]:
             f"No system has been seen past {duration(oldest, binding.data.unit)}. Beyond that age the saving rests on "
             "the model's form, which the data cannot check."
         )
+    if early := before_the_data(fit, min(choice.interval, horizon)):
+        found.append(early)
     if ignored := binding.count(*(kind for kind in (CAUGHT, PLANNED) if kind not in binding.kinds)):
         found.append(
             f"The log holds {ignored:,} PM that this model ignores, so 'no PM' here means carrying on as in the log. "
