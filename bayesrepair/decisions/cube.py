@@ -139,7 +139,7 @@ class Cube:
         """The table of ``compare`` by corner, with ``max_loglik``, and ``max_loglik_merged`` if ties were spread."""
         table = Comparison(self._compared.loc[list(self._fits)])
         for column, found in zip(("max_loglik", "max_loglik_merged"), self._maxima, strict=False):
-            table[column] = [found[name].loglik for name in table.index]
+            table[column] = [np.inf if found[name].unbounded else found[name].loglik for name in table.index]
         table._verdict, table._method = self._compared._verdict, self._compared._method
         table.attrs = dict(self._compared.attrs)
         return table

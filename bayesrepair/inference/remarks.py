@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from scipy.special import chdtri
 
 from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.values import centred_anchors, within_range
+from bayesrepair.builders.values import centred_anchors, nested, users_priors, within_range
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import SURE, number
+from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.climbing import climb
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.target import Target
@@ -39,7 +41,7 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
             found.append(pile)
         elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
             found.append(f"The data set no upper bound on {key}: the top of its interval is the prior's.")
-    return found + _foregone(binding, priors, flat) + _conflicts(binding, priors, flat)
+    return found + _foregone(binding, priors, flat) + _conflicts(binding, priors, flat) + _assumed(binding, draws)
 
 
 def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
@@ -75,6 +77,30 @@ def _conflicts(binding: Binding, priors: Mapping[str, Prior | float], draws: Map
         for p in own
         if not 0.001 < within_range(p, cast(Prior, priors[p.key])).cdf(best.values[p.key]) < 0.999
     ]
+
+
+def _assumed(binding: Binding, fixed: Mapping[str, Any]) -> list[str]:
+    """That the fixed values are no findings, and whether the data contradict them."""
+    if not fixed:
+        return []
+    values = " and ".join(f"{key} at {value:g}" for key, value in fixed.items())
+    found = [f"This fit holds {values}: that is assumed, not found, and the intervals do not allow for its error."]
+    if any(parameter.default is None for parameter in binding.parameters):
+        return found
+    kept = {key: prior for key, prior in users_priors(binding).items() if key not in fixed}
+    model = replace(binding.model, priors=nested([p for p in binding.parameters if p.key in kept], kept))
+    with silence():
+        freed = model._bind(binding.data, binding.given)
+        try:
+            freed.check_fittable()
+        except DataError:
+            return found
+        best = highest(freed)
+    gain = best.loglik - highest(binding).loglik
+    if gain < chdtri(len(fixed), 0.001) / 2 or any(each.unbounded() for each in best.profilers):
+        return found
+    alone = " and ".join(f"{key} near {number(best.values[key])}" for key in fixed)
+    return [*found, f"The data contradict what is fixed: alone, they put {alone}. Check the value, and its unit."]
 
 
 def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:

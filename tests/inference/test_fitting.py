@@ -184,6 +184,17 @@ def test_a_fit_says_what_it_ignored_and_what_it_did_not_learn():
     )
 
 
+def test_a_fit_says_what_is_assumed_and_whether_the_data_contradict_it():
+    def said(model):
+        return words(model.fit(dataset("valve_seats"), random_seed=1))
+
+    plausible = said(br.BrownProschan(priors={"p_perfect": 0.1}))
+    assert "holds p_perfect at 0.1: that is assumed, not found" in plausible
+    assert "contradict" not in plausible
+    assert "alone, they put scale near 554" in said(br.TrendRenewal(priors={"scale": 1.5}))
+    assert "assumed" not in said(br.TrendRenewal())
+
+
 def test_labels_stay_text_in_a_notebook():
     _, _, frame = fleet_with_covariates()
     page = br.TrendRenewal(covariates=["site"]).fit(frame.replace("south", "x<b>"), random_seed=1)._repr_html_()

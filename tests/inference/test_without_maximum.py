@@ -5,7 +5,6 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.decisions import cube_edges
-from bayesrepair.decisions.cube import Cube
 from bayesrepair.inference.maxima import simplest
 from tests.decisions.history_cases import with_draws
 
@@ -34,6 +33,7 @@ def test_a_likelihood_that_levels_off_keeps_its_intervals():
     assert best.intervals().loc["coef[x]", "upper"] == float("inf")
 
 
+@pytest.mark.filterwarnings("ignore::bayesrepair.ConvergenceWarning")
 def test_the_cube_makes_no_test_of_an_unbounded_model():
     log, start = one_system([2, 8], 10), {"scale": 5.0, "shape": 1.0, "renewal_shape": 2.0, "frailty_variance": 0.1}
     fits = {
@@ -47,4 +47,6 @@ def test_the_cube_makes_no_test_of_an_unbounded_model():
     assert pd.isna(tests.loc[("NHPP", "TRP"), "p_value"])
     choice = simplest(found, cube_edges.losers(found, tests))
     assert choice == "HPP"
-    assert "No test is made of TRP and HTRP" in " ".join(Cube(fits, None, [found], [tests], [choice])._cautions())
+    cube = br.cube(log, random_seed=1, draws=200, tune=200, chains=2)
+    assert "No test is made of TRP and HTRP" in repr(cube).replace("\n", " ")
+    assert list(cube.table.index[cube.table["max_loglik"] == float("inf")]) == ["TRP", "HTRP"]

@@ -110,7 +110,7 @@ class WearAnswers(Posterior):
         wear_kept: float | None = None,
         horizon: float | None = None,
         level: float = 0.95,
-        random_seed: int | np.random.Generator | None = None,
+        random_seed: int | np.random.Generator | None = 0,
         progressbar: bool = True,
     ) -> "WearPolicy":
         """For Degradation: the interval and the share of ``wear_pm`` with the least posterior mean cost.
