@@ -12,7 +12,7 @@ from bayesrepair.data.log import Log
 
 def check_order(log: Log) -> None:
     """Each system has one end, at most one start, and all else between them. A repeated start or end is dropped."""
-    same = np.diff(log.system) == 0
+    same = log.system[1:] == log.system[:-1]
     bounds = ((log.kind[:-1] >= END) & same) | ((log.kind[1:] == START) & same)
     if not bounds.any():
         return
@@ -39,15 +39,19 @@ def check_order(log: Log) -> None:
 
 def tied(log: Log) -> tuple[np.ndarray, np.ndarray]:
     """The rows of the events that are at the time of the event before them, and the rows of those."""
-    events = np.flatnonzero(np.isin(log.kind, EVENTS, kind="table"))
+    # Only a row at the time of its neighbour can be in a tie, and most logs have few.
+    level = np.flatnonzero(log.time[1:] == log.time[:-1])
+    level = np.union1d(level, level + 1)
+    events = level[np.isin(log.kind[level], EVENTS)]
     repeats = (np.diff(log.time[events]) == 0) & (np.diff(log.system[events]) == 0)
     return events[1:][repeats], events[:-1][repeats]
 
 
 def at_entry(log: Log) -> np.ndarray:
     """The failures and caught PMs at the very age at which the watch began, where no model can have one."""
-    entry = np.fmax(log.latest(log.kind == START), 0.0)
-    return ((log.kind == FAILURE) | (log.kind == CAUGHT)) & (log.time == entry[log.system])
+    starts = log.kind == START
+    entry = np.fmax(log.latest(starts), 0.0)[log.system] if starts.any() else 0.0
+    return ((log.kind == FAILURE) | (log.kind == CAUGHT)) & (log.time == entry)
 
 
 def find_resolution(log: Log, seconds: float | None, needed: bool) -> float | None:
@@ -85,7 +89,8 @@ def leave_entry(log: Log, resolution: float | None) -> None:
 
 def warn_of_duplicates(log: Log) -> None:
     """Rows that repeat the one before in every column."""
-    rows = np.flatnonzero((np.diff(log.time) == 0) & (np.diff(log.kind) == 0) & (np.diff(log.system) == 0))
+    rows = np.flatnonzero(log.time[1:] == log.time[:-1])
+    rows = rows[(log.kind[rows] == log.kind[rows + 1]) & (log.system[rows] == log.system[rows + 1])]
     for _, column in log.extra.items():
         first, second = (column.iloc[positions].reset_index(drop=True) for positions in (rows, rows + 1))
         rows = rows[((first == second) | (first.isna() & second.isna())).to_numpy()]
@@ -120,7 +125,7 @@ def warn_of_labels(log: Log) -> None:
 
 def warn_if_all_failed(log: Log) -> None:
     """A log of work orders knows nothing of the systems that needed none."""
-    if len(log.labels) > 1 and not np.isnan(log.latest(log.kind == FAILURE)).any():
+    if len(log.labels) > 1 and log.having(log.kind == FAILURE).all():
         log.warn(
             f"every system has failed (all {len(log.labels):,}), and no register was given. If others were watched and "
             "never failed, the rate will come out too high: give them an 'end' row, or list the fleet in assets=."
@@ -130,9 +135,9 @@ def warn_if_all_failed(log: Log) -> None:
 def warn_of_gaps_in_covariates(log: Log) -> None:
     """A covariate that some systems lack. Columns that only describe events, as an order number does, may."""
     lacking = []
-    for name in log.extra.columns.difference(OF_THE_EVENT, sort=False):
+    for name in [name for name in log.extra if name not in OF_THE_EVENT]:
         known = log.extra[name].notna().to_numpy()
-        missing = np.isnan(log.latest(known))
+        missing = ~log.having(known)
         if missing.any() and not missing.all():
             of_events = np.isin(log.kind[known & (log.source >= 0)], EVENTS).all() and (known & (log.source >= 0)).any()
             if not (of_events and fixed_values(log.extra[name], log.system)[1]):

@@ -24,7 +24,8 @@ def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
     gaps = [is_blank(sheet.columns[i]) for i in essential]
     empty = np.logical_and.reduce(gaps) if gaps else np.ones(len(sheet.rows), dtype=bool)
     for column in sheet.columns:
-        empty[empty] = is_blank(column[empty]) if empty.any() else False
+        if empty.any():
+            empty[empty] = is_blank(column[empty])
     filled = np.flatnonzero(~empty)
     reasons: dict[int, str] = {}
     if len(filled):
@@ -48,8 +49,10 @@ def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
 
 def _cells(sheet: Sheet, positions: np.ndarray) -> dict[int, list[str]]:
     """The keys of the filled cells of some rows."""
-    first = positions.min(initial=len(sheet.rows))
-    rows = zip(*(column.iloc[first:].iloc[positions - first].tolist() for column in sheet.columns), strict=True)
+    if not len(positions):
+        return {}
+    first = positions.min()
+    rows = zip(*(column.array[first:][positions - first].tolist() for column in sheet.columns), strict=True)
     keys = ([text for cell in row if (text := key(cell_text(cell)[:200]))] or [""] for row in rows)
     return dict(zip(positions.tolist(), keys, strict=True))
 
@@ -79,11 +82,11 @@ def _below_the_table(sheet: Sheet, filled: np.ndarray, incomplete: set[int]) -> 
 
 
 def _repeated_headers(sheet: Sheet, essential: Sequence[int]) -> dict[int, str]:
+    dtypes = [sheet.columns[i].dtype for i in essential]
+    if not all(pd.api.types.is_object_dtype(dtype) or isinstance(dtype, pd.StringDtype) for dtype in dtypes):
+        return {}
     repeats = np.full(len(sheet.rows), bool(essential))
     for i in essential:
-        column = sheet.columns[i]
-        if column.dtype != object and not isinstance(column.dtype, pd.StringDtype):
-            return {}
         if repeats.any():
-            repeats &= column.eq(sheet.header[i]).to_numpy(bool, na_value=False)
+            repeats &= sheet.columns[i].eq(sheet.header[i]).to_numpy(bool, na_value=False)
     return dict.fromkeys(np.flatnonzero(repeats).tolist(), "repeated headers")

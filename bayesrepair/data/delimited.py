@@ -83,7 +83,8 @@ def _reader(lines: Iterator[str] | list[str], delimiter: str, strict: bool = Fal
 
 def _regular(content: bytes, body: int, delimiter: str, width: int, count: int) -> pyarrow.Table | None:
     """The cells, fast, if each line is one row of the header's width."""
-    if delimiter == " " or (b'"' in content and (f'{delimiter} "'.encode() in content or b'\n "' in content)):
+    quoted = b'"' in content
+    if delimiter == " " or (quoted and (f'{delimiter} "'.encode() in content or b'\n "' in content)):
         return None
     if content.count(b'"', content.rfind(b"\n", 0, -1) + 1) % 2:
         return None
@@ -91,8 +92,10 @@ def _regular(content: bytes, body: int, delimiter: str, width: int, count: int) 
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(content).slice(body)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_LINE_LENGTH),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
+            pyarrow.csv.ReadOptions(
+                column_names=names, use_threads=len(content) > _LINE_LENGTH, block_size=_LINE_LENGTH
+            ),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.large_string())),
         )
     except pyarrow.ArrowException:

@@ -214,13 +214,14 @@ def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.n
     if "event" not in table:
         return np.full(len(table), FAILURE, np.int8)
     codes, texts = table.distinct("event")
-    words = texts.map(_word)
+    words = np.array([_word(text) for text in texts.tolist()], object)
     kinds = np.full(len(texts), _UNKNOWN, np.int8)
     known = events if layout.decode else _WORDS | dict(events)
     if layout.decode:
-        for kind, mask in layout.decode(readings(words.where(words.isin(["0", "1"]), texts)).values(None)).items():
+        numerals = texts.mask((words == "0") | (words == "1"), words)
+        for kind, mask in layout.decode(readings(numerals).values(None)).items():
             kinds[mask] = kind
-    kinds = words.map(known).fillna(dict(enumerate(kinds))).to_numpy(np.int8)
+    kinds = np.array([known.get(word, kind) for word, kind in zip(words, kinds, strict=True)], np.int8)
     if (unknown := kinds == _UNKNOWN).any():
         first, count = int(np.argmax(unknown)), int(unknown[codes].sum())
         word, others = clipped(texts[first]), texts[unknown & (words != words[first])].unique()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesrepair.data.history import KINDS
 from bayesrepair.data.labels import clipped, natural_order
-from bayesrepair.data.order import row_order
+from bayesrepair.data.order import in_order, row_order
 from bayesrepair.data.sheet import cell_text
 from bayesrepair.data.table import Table
 from bayesrepair.errors import DataError
@@ -51,6 +51,8 @@ class Log:
 
     def keep_systems(self, mask: np.ndarray) -> None:
         """Leave out all other systems."""
+        if mask.all():
+            return
         self.take(mask[self.system])
         self.labels, self.system = self.labels[mask], (np.cumsum(mask) - 1)[self.system]
 
@@ -64,8 +66,16 @@ class Log:
     def sort(self) -> None:
         """Put systems and rows in the order of a History."""
         order = natural_order(self.labels)
-        self.labels, self.system = self.labels[order], np.argsort(order)[self.system]
-        self.take(row_order(self.system, self.time, self.kind, self.extra))
+        if (order[1:] < order[:-1]).any():
+            self.labels, self.system = self.labels[order], np.argsort(order)[self.system]
+        if not in_order(self.system, self.time):
+            self.take(row_order(self.system, self.time, self.kind, self.extra))
+
+    def having(self, mask: np.ndarray) -> np.ndarray:
+        """Whether each system has any of these rows."""
+        found = np.zeros(len(self.labels), bool)
+        found[self.system[mask]] = True
+        return found
 
     def latest(self, mask: np.ndarray) -> np.ndarray:
         """Each system's greatest time among these rows, or NaN."""

@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 
 
+def in_order(system: np.ndarray, time: np.ndarray) -> bool:
+    """Whether system and time alone show that the rows are sorted."""
+    return bool((system[1:] >= system[:-1]).all() and ((system[1:] > system[:-1]) | (time[1:] > time[:-1])).all())
+
+
 def row_order(system: np.ndarray, time: np.ndarray, kind: np.ndarray, extra: pd.DataFrame) -> np.ndarray:
     """The positions that sort rows by system, time, kind and then by whatever else they hold."""
     if not len(time):

@@ -159,7 +159,7 @@ def _check_arguments(table: Table, layout: Layout, times: str, events: Any, end:
 def _kinds(table: Table, layout: Layout, events: Any, times: str) -> tuple[np.ndarray, pd.Index]:
     """The kind of each row, and the systems of the rows that ``events=`` drops, which were watched all the same."""
     kind = layouts.event_kinds(table, layout, layouts.check_events(events))
-    dropped, idle = kind == DROPPED, pd.Index([])
+    dropped, idle = kind == DROPPED, pd.RangeIndex(0)
     if dropped.any():
         words = listing(map(repr, table.text("event")[dropped].unique()))
         table.sheet.dropped["by events="] = int(dropped.sum())
@@ -185,7 +185,8 @@ def _log(table: Table, kind: np.ndarray, clock: Clock, times: str) -> Log:
         if credits := int((extra["cost"] < 0).sum()):
             row = table.rows[np.argmax(extra["cost"] < 0)]
             table.sheet.warn(f"the cost is negative in {counted(credits, 'row')}, such as row {row}. It is kept so.")
-    extra = pd.concat([extra, table.others()], axis="columns")
+    if table.spare():
+        extra = pd.concat([extra, table.others()], axis="columns")
 
     system, labels = table.labels("system") if "system" in table else (np.zeros(len(table)), pd.Index(["1"]))
     if times == "lifetimes" and len(labels) != len(table):
@@ -197,7 +198,7 @@ def _log(table: Table, kind: np.ndarray, clock: Clock, times: str) -> Log:
         raise DataError(f"{table.name}: times={times!r} needs lengths of time, but the times are dates. Leave it out.")
     if times == "gaps":
         time = watch.without_float_noise(pd.Series(time).groupby(system).cumsum().to_numpy(), time)
-    log = Log(table, labels, system.astype(np.int64), time, kind, np.arange(len(table)), extra)
+    log = Log(table, labels, system.astype(np.int64, copy=False), time, kind, np.arange(len(table)), extra)
     log.take(kind != DROPPED)
     return log
 
@@ -205,14 +206,14 @@ def _log(table: Table, kind: np.ndarray, clock: Clock, times: str) -> Log:
 def _complete(log: Log, clock: Clock, register_rows: np.ndarray, at_last_event: bool) -> None:
     """Count ages, give each system its end and its start, and sort."""
     marks = watch.count_ages(log, clock, register_rows)
-    start = pd.Series(marks["start"], log.labels)
+    labels = log.labels
     watch.add_ends(log, marks["end"], marks["retired"], at_last_event)
-    log.keep_systems(~np.isnan(log.latest(log.kind >= END)))
+    log.keep_systems(log.having(log.kind >= END))
     watch.fill_added_rows(log)
     log.sort()
     checks.check_order(log)
-    if (start > 0).any():
-        watch.enter_late(log, start.reindex(log.labels).to_numpy())
+    if (marks["start"] > 0).any():
+        watch.enter_late(log, pd.Series(marks["start"], labels).reindex(log.labels).to_numpy())
         watch.fill_added_rows(log)
         log.sort()
 
@@ -252,6 +253,8 @@ def _settle_ties(log: Log, clock: Clock, ties: str, resolution: Any) -> float | 
 
 def _narrowed(log: Log) -> pd.DataFrame:
     """The other columns that hold anything, with whole numbers as integers however the source came to them."""
+    if not log.extra.shape[1]:
+        return log.extra
     extra = log.extra.dropna(axis="columns", how="all")
     floats = [name for name in extra if extra[name].dtype.kind == "f" and name not in OF_THE_EVENT]
     whole = [name for name in floats if ((extra[name] % 1 == 0) & (extra[name].abs() < 2**53)).all()]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ HEADER_WITHIN = 100
 BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 # Exports pad cells with no-break and zero-width spaces, marks of byte order and NULs too.
 SPACES = " \t\r\n\x0b\x0c\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_TEXT = pd.StringDtype("pyarrow", np.nan)
 
 
 @dataclass
@@ -53,7 +55,12 @@ class Sheet:
 
 def key(text: Any) -> str:
     """A name or a keyword without its letter case, spacing and final stop."""
-    plain = unicodedata.normalize("NFKC", cell_text(text)).strip(SPACES).casefold()
+    return _key(cell_text(text))
+
+
+@lru_cache(1024)
+def _key(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text).strip(SPACES).casefold()
     return re.sub(r"[\s_]+", " ", plain).rstrip(".: ")
 
 
@@ -87,7 +94,9 @@ def cell_text(cell: Any) -> str:
 def raw_text(column: pd.Series) -> pd.Series:
     """A column as text, with its spaces."""
     if isinstance(column.dtype, pd.StringDtype):
-        return (column.fillna("") if column.hasnans else column).astype("str")
+        if column.dtype == _TEXT and not pyarrow.table([column.array], names=["text"])["text"].null_count:
+            return column
+        return column.fillna("").astype("str")
     if column.dtype == object:
         return pd.Series([cell_text(cell) for cell in column], column.index, dtype="str")
     codes, values = pd.factorize(column, use_na_sentinel=False)

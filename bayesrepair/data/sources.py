@@ -126,5 +126,5 @@ def _from_frame(name: str, frame: pd.DataFrame, kind: str) -> Sheet:
     check_shape(name, *frame.shape)
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    columns = [frame.iloc[:, i] for i in range(frame.shape[1])]
+    columns = [column for _, column in frame.items()]
     return Sheet(name, [cell_text(label) for label in frame.columns], columns, np.arange(len(frame)), {"type": kind})

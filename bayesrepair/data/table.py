@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from bayesrepair.data.sources import open_sheet
 from bayesrepair.errors import DataError
 
 _LABELS = ("system", "event", "state", "mechanism")
+_CLEAN = re.compile(r"\w([ -~]*\w)?", re.ASCII)
 _PROBE = 200
+_MANY = 50_000  # rows, above which a shortcut saves more than it costs
 
 
 class Table:
@@ -36,6 +39,12 @@ class Table:
             raise DataError(f'decimal= must be "." or ",", not {decimal!r}.')
         self.sheet, self.name, self.places, self._decimal = sheet, sheet.name, dict(places), decimal
         drop_clutter(sheet, [places[role] for role in essential if role in places])
+        self._ahead: tuple[pd.Series, Future[tuple[np.ndarray, pd.Series]]] | None = None
+        if len(self) > _MANY and "system" in self and self.cells("system").dtype.kind == "O":
+            # Hashing the labels is the slowest step, and frees the GIL: it runs while the other columns are parsed.
+            pool = ThreadPoolExecutor(1)
+            self._ahead = self.cells("system"), pool.submit(_factorized, self.cells("system"))
+            pool.shutdown(wait=False)
 
     @property
     def rows(self) -> np.ndarray:
@@ -66,24 +75,13 @@ class Table:
 
     def distinct(self, role: str) -> tuple[np.ndarray, pd.Series]:
         """Codes, and the trimmed text for which each stands. Texts repeat where only spaces told them apart."""
-        codes, texts = self._factorized(role)
+        codes, texts = _factorized(self.cells(role))
         return codes, self._cleaned(texts)
-
-    def _factorized(self, role: str) -> tuple[np.ndarray, pd.Series]:
-        cells = raw_text(self.cells(role)).array
-        if 2 * (cells[1 : _PROBE + 1] != cells[:-1][:_PROBE]).sum() < _PROBE < len(cells):
-            # A sorted log repeats each label, and comparing neighbours is faster than hashing them.
-            heads = np.r_[True, cells[1:] != cells[:-1]]
-            codes, texts = cells[heads].factorize()
-            codes = codes[np.cumsum(heads) - 1]
-        else:
-            codes, texts = cells.factorize()
-        return codes, pd.Series(texts)
 
     def has_integers(self, role: str) -> bool:
         """Whether this is a DataFrame's column of integers, which stay integers as labels."""
         column = self.cells(role)
-        whole = column.dtype.kind in "iu" and not column.hasnans and not (column > 2**63 - 1).any()
+        whole = column.dtype.kind in "iu" and not column.hasnans and not column.to_numpy().max(initial=0) > 2**63 - 1
         return whole and self.sheet.facts["type"] == "DataFrame"
 
     def labels(self, role: str) -> tuple[np.ndarray, pd.Index]:
@@ -91,7 +89,8 @@ class Table:
         if self.has_integers(role):
             codes, numbers = pd.factorize(self.cells(role).to_numpy())
             return codes, pd.Index(numbers, dtype="int64")
-        codes, raw = self._factorized(role)
+        column = self.cells(role)
+        codes, raw = self._ahead[1].result() if self._ahead and self._ahead[0] is column else _factorized(column)
         texts = self._cleaned(raw)
         if (blank := (texts == "").to_numpy()).any():
             raise self.error(int(np.argmax(blank[codes])), f"{self.heading(role)!r} is empty. Fill it in on every row.")
@@ -137,6 +136,8 @@ class Table:
     def spare(self) -> dict[str, int]:
         """The columns that have no role and are not empty, by a name of their own."""
         names: dict[str, int] = {}
+        if len(self.places) == len(self.sheet.header):
+            return names
         for place, heading in enumerate(self._cleaned(pd.Series(self.sheet.header, dtype="str"))):
             column = self.sheet.columns[place]
             if place in self.places.values() or (is_blank(column.iloc[:1]).all() and is_blank(column).all()):
@@ -221,6 +222,8 @@ class Table:
         return marks
 
     def _cleaned(self, text: pd.Series) -> pd.Series:
+        if len(text) < _PROBE and all(map(_CLEAN.fullmatch, text.tolist())):
+            return text
         text = text.str.strip(SPACES)
         if not text.str.isascii().all():
             text = text.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)
@@ -228,6 +231,18 @@ class Table:
             # The two ways in which an export keeps a spreadsheet from interpreting text: ="007" and '=A1.
             text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True).str.replace(r"^'('*[-=+@])", r"\1", regex=True)
         return text
+
+
+def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    cells = raw_text(column).array
+    if len(cells) > _MANY and 2 * (cells[1 : _PROBE + 1] != cells[:_PROBE]).sum() < _PROBE:
+        # A sorted log repeats each label, and comparing neighbours is faster than hashing them.
+        heads = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+        codes, texts = cells[heads].factorize()
+        codes = np.repeat(codes, np.diff(heads, append=len(cells)))
+    else:
+        codes, texts = cells.factorize()
+    return codes, pd.Series(texts)
 
 
 def _proves_point(cells: list[Any]) -> bool:

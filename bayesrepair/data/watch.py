@@ -153,7 +153,8 @@ def add_ends(log: Log, end: np.ndarray, retired: np.ndarray, at_last_event: bool
         raise log.error(
             f"system {listing(log.labels[retired < 0])} retired before it was installed. Correct the dates."
         )
-    log.kind[(log.kind == END) & (log.time == retired[log.system])] = RETIRED
+    own_ends = np.flatnonzero(log.kind == END)
+    log.kind[own_ends[log.time[own_ends] == retired[log.system[own_ends]]]] = RETIRED
     ends = np.fmin(end, retired)
     if at_last_event:
         ends = np.where(
@@ -161,6 +162,8 @@ def add_ends(log: Log, end: np.ndarray, retired: np.ndarray, at_last_event: bool
         )
     if (unknown := np.isnan(own) & np.isnan(ends)).any():
         raise log.error(_no_end(log, unknown, at_last_event))
+    if not np.isnan(own).any():
+        return
     unborn = np.isnan(own) & (ends < 0) & (np.bincount(log.system, minlength=len(ends)) == 0)
     added = np.flatnonzero(np.isnan(own) & ~unborn)
     log.add(added, ends[added], np.where(ends == retired, RETIRED, END)[added])

@@ -16,7 +16,6 @@ For a Poisson model they are the entry, each change of a covariate and the end. 
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from bayesrepair.data.covariates import Design
 from bayesrepair.data.history import FAILURE, Arrays
@@ -96,9 +95,11 @@ def pooled(whole: Parts, design: Design, *, poisson: bool, frail: bool) -> Parts
         keys.insert(0, counts)
     if not poisson:
         keys.append(np.where(counts > 1, np.arange(len(counts)), -1))
-    group = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
-    _, examples, weights = np.unique(group, return_index=True, return_counts=True)
-    size = len(examples)
+    order = np.lexsort(keys[::-1])
+    heads = np.r_[True, np.diff(np.array(keys)[:, order]).any(axis=0)]
+    group, examples = np.empty(len(order), int), order[heads]
+    group[order] = np.cumsum(heads) - 1
+    size, weights = len(examples), np.bincount(group)
 
     lengths = np.diff(starts)[examples]
     marks = np.repeat(starts[examples] - _starts(lengths)[:-1], lengths) + np.arange(lengths.sum())
