@@ -1,7 +1,8 @@
 """Rows of an export that are not data: empty rows, totals, units, repeated headers and footers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,15 +50,19 @@ def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
 
 def _cells(sheet: Sheet, positions: np.ndarray) -> dict[int, list[str]]:
     """The keys of the filled cells of some rows."""
-    if not len(positions):
-        return {}
-    first = positions.min()
-    rows = zip(*(column.array[first:][positions - first].tolist() for column in sheet.columns), strict=True)
+    if len(positions) <= 1:
+        rows: Iterable[Sequence[Any]] = [[column.array[position] for column in sheet.columns] for position in positions]
+    else:
+        first = positions.min()
+        rows = zip(*(column.array[first:][positions - first].tolist() for column in sheet.columns), strict=True)
     keys = ([text for cell in row if (text := key(cell_text(cell)[:200]))] or [""] for row in rows)
     return dict(zip(positions.tolist(), keys, strict=True))
 
 
 def _below_the_table(sheet: Sheet, filled: np.ndarray, incomplete: set[int]) -> dict[int, str]:
+    unbroken = (np.diff(sheet.rows[filled[-_LAST_ROWS:]]) == 1).all()
+    if unbroken and not _TOTAL.fullmatch(_cells(sheet, filled[-1:])[filled[-1]][0]):
+        return {}
     last = _cells(sheet, filled[-_LAST_ROWS:])
     positions = list(last)
     reasons = {}

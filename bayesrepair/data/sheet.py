@@ -94,7 +94,7 @@ def cell_text(cell: Any) -> str:
 def raw_text(column: pd.Series) -> pd.Series:
     """A column as text, with its spaces."""
     if isinstance(column.dtype, pd.StringDtype):
-        if column.dtype == _TEXT and not pyarrow.table([column.array], names=["text"])["text"].null_count:
+        if column.dtype == _TEXT and not _arrow(column).null_count:
             return column
         return column.fillna("").astype("str")
     if column.dtype == object:
@@ -106,11 +106,16 @@ def raw_text(column: pd.Series) -> pd.Series:
 def is_blank(column: pd.Series) -> np.ndarray:
     """Which cells hold nothing."""
     if column.dtype.kind in "biufmM":
-        return column.isna().to_numpy()
+        return np.asarray(column.array.isna())
     text = raw_text(column)
-    if all(map(_begins_visibly, pyarrow.table([text], names=["text"])["text"].chunks)):
+    if all(map(_begins_visibly, _arrow(text).chunks)):
         return np.zeros(len(text), dtype=bool)
     return (text.str.strip(SPACES) == "").to_numpy()
+
+
+def _arrow(text: pd.Series) -> pyarrow.ChunkedArray:
+    """The buffers of a column of text, without a copy."""
+    return text.array.__arrow_array__()
 
 
 def _begins_visibly(texts: pyarrow.Array) -> bool:

@@ -43,7 +43,7 @@ def _curvature(target: Target, points: np.ndarray, gradients: np.ndarray, cores:
     with np.errstate(all="ignore"):
         rows = (gradients[:, None, :] - nearby.reshape(moved.shape)) / nudges[:, :, None]
     rows[~np.isfinite(values.reshape(nudges.shape))] = 0.0
-    rows = np.clip(np.nan_to_num(rows), -1e150, 1e150)
+    rows = np.where(np.isnan(rows), 0.0, rows).clip(-1e150, 1e150)
     return (rows + rows.transpose(0, 2, 1)) / 2
 
 
