@@ -1,7 +1,5 @@
 """Reading and validating a large tidy log, against pandas.read_csv."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -9,19 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayesrepair as br
-from benchmarks.harness import Row, median_seconds
-
-# Run in a process of its own, because the peak of this one is that of whatever ran before.
-_PEAK = """
-import sys
-import bayesrepair as br, pandas as pd
-def memory(field):
-    return next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(field))
-read = {"ours": br.read, "pandas": pd.read_csv}[sys.argv[1]]
-before = memory("VmRSS")
-read(sys.argv[2])
-print((memory("VmHWM") - before) / 1024)
-"""
+from benchmarks.harness import Row, median_seconds, trial
 
 
 def fleet(rows: int) -> pd.DataFrame:
@@ -34,10 +20,6 @@ def fleet(rows: int) -> pd.DataFrame:
     return pd.DataFrame({"system": "P-" + pd.Series(system).astype("str"), "time": time, "event": event})
 
 
-def _megabytes(reader: str, path: Path) -> float:
-    return float(subprocess.run([sys.executable, "-c", _PEAK, reader, path], capture_output=True, check=True).stdout)
-
-
 def run() -> list[Row]:
     rows, seconds = [], {}
     with tempfile.TemporaryDirectory() as folder:
@@ -48,9 +30,10 @@ def run() -> list[Row]:
             ratio = seconds[order] / median_seconds(lambda: pd.read_csv(path))
             measured = f"{seconds[order]:.2f} s, {ratio:.1f} times pandas.read_csv"
             rows.append(Row(f"Read and validate 1,000,000 tidy rows, {order}", measured, "within 5 times", ratio <= 5))
-        if sys.platform == "linux":
-            memory = f"{_megabytes('ours', path):.0f} MB; pandas.read_csv takes {_megabytes('pandas', path):.0f} MB"
-            rows.append(Row("Peak memory in reading 1,000,000 rows", memory))
+        ours, theirs = (trial("reading", reader, path)["megabytes"] for reader in ("ours", "pandas"))
+        rows.append(
+            Row("Peak memory in reading 1,000,000 rows", f"{ours:.0f} MB; pandas.read_csv takes {theirs:.0f} MB")
+        )
         fleet(100_000).to_csv(path, index=False)
         growth = seconds["sorted"] / median_seconds(lambda: br.read(path), repeats=5)
     return [*rows, Row("Read 1,000,000 rows against 100,000", f"{growth:.1f} times as long", "about 10", growth <= 13)]

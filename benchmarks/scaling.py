@@ -22,7 +22,7 @@ def run() -> list[Row]:
         tenth, whole = trial("utility", paths[10_000]), trial("utility", paths[100_000])
     seconds = [run["fit"] + run["loo"] + run["forecast"] for run in (tenth, whole)]
     time, memory = seconds[1] / seconds[0], whole["megabytes"] / tenth["megabytes"]
-    steps = f"fit {whole['fit']:.0f} s, LOO {whole['loo']:.0f} s, forecast table {whole['forecast']:.0f} s"
+    steps = "fit {fit:.0f} s, a second fit and LOO of both {loo:.0f} s, forecast table {forecast:.0f} s".format(**whole)
     return [
         *rows,
         Row(

@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -20,7 +21,9 @@ FULL = br.TrendRenewal(renewal="weibull", frailty="gamma")
 
 
 def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    if sys.platform == "linux":  # There ru_maxrss starts at the parent's peak.
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def posterior(model: br.TrendRenewal, path: str) -> dict[str, float]:
@@ -32,6 +35,12 @@ def posterior(model: br.TrendRenewal, path: str) -> dict[str, float]:
     return {"seconds": seconds, "ess": ess, "rate": ess / seconds, "megabytes": peak_megabytes() - before}
 
 
+def reading(reader: str, path: str) -> dict[str, float]:
+    read, before = {"ours": br.read, "pandas": pd.read_csv}[reader], peak_megabytes()
+    read(path)
+    return {"megabytes": peak_megabytes() - before}
+
+
 def cube() -> dict[str, float]:
     began = time.perf_counter()
     repr(br.cube(br.datasets.load("valve_seats"), random_seed=1, progressbar=False))
@@ -39,11 +48,12 @@ def cube() -> dict[str, float]:
 
 
 def utility(path: str) -> dict[str, float]:
-    """Read, fit, LOO and the forecast's table."""
+    """Read and fit; compare by LOO with a second fit, which has no frailty; make the forecast's table."""
     marks = [time.perf_counter()]
     fit = br.TrendRenewal(frailty="gamma").fit(br.read(path), random_seed=1, progressbar=False)
     marks.append(time.perf_counter())
-    br.compare({"fit": fit}, progressbar=False)
+    plain = br.TrendRenewal().fit(fit.data, random_seed=1, progressbar=False)
+    br.compare({"frailty": fit, "plain": plain}, progressbar=False)
     marks.append(time.perf_counter())
     fit.forecast(365, random_seed=1).table()
     marks.append(time.perf_counter())
@@ -54,6 +64,7 @@ def utility(path: str) -> dict[str, float]:
 TRIALS = {
     "full": partial(posterior, FULL),
     "power": partial(posterior, br.TrendRenewal()),
+    "reading": reading,
     "cube": cube,
     "utility": utility,
 }
