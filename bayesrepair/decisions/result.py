@@ -31,12 +31,12 @@ class Result(ABC):
 
 
 def span(time: float, unit: str | None) -> str:
-    """``365 days``."""
+    """A time that the user or the log gave, with all its digits: ``36,525 days``."""
     return f"{number(time, 5)} {unit or 'units of time'}"
 
 
 def duration(time: float, unit: str | None) -> str:
-    """``730 hours``."""
+    """A time that was worked out, with the few digits that it deserves: ``36,500 days``."""
     return f"{number(time, 4 if time == round(time) and time < 1e4 else 3)} {unit or 'units of time'}"
 
 
