@@ -64,6 +64,9 @@ def one_fleet(name: str, seed: int) -> dict[str, float] | None:
 
 
 def calibrate(name: str, fleets: int, executor: Executor | None = None) -> Calibration:
-    tasks = {fleet: (name, seed_for(0, name, fleet)) for fleet in range(fleets)}
-    found = list(results(one_fleet, tasks, executor, description=name).values())
+    """A fleet that the model refuses is replaced by another, unless it refuses as many as were asked for."""
+    found: list[dict[str, float] | None] = []
+    while (lacking := fleets - len(found) + found.count(None)) and found.count(None) < fleets:
+        tasks = {fleet: (name, seed_for(0, name, fleet)) for fleet in range(len(found), len(found) + lacking)}
+        found += results(one_fleet, tasks, executor, description=name).values()
     return Calibration(pd.DataFrame([ranks for ranks in found if ranks]), found.count(None))
