@@ -23,6 +23,8 @@ plugins:
             members_order: source
             merge_init_into_class: false
             filters: ["!^_"]
+extra_css: [tables.css]
+
 nav:
   - index.md
   - Start:
