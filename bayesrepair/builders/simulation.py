@@ -116,6 +116,13 @@ def positions_of(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
     return positions
 
 
+def owners_of(values: pd.Series, systems: pd.Index, what: str) -> np.ndarray:
+    """The position of the system that each value's label names. No system may have two."""
+    if not values.index.is_unique:
+        raise ValueError(f"{what} has several values for system {values.index[values.index.duplicated()][0]}.")
+    return positions_of(values.index, systems, what)
+
+
 def is_labelled(values: pd.Series, systems: pd.Index) -> bool:
     """Whether a Series' index names systems. Unnamed row numbers do so only where they are the systems' labels."""
     if values.index.name or not values.index.equals(pd.RangeIndex(len(values))):
@@ -128,9 +135,7 @@ def by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
     if isinstance(values, Mapping):
         values = pd.Series(values).rename_axis("system")
     if isinstance(values, pd.Series) and is_labelled(values, systems):
-        if not values.index.is_unique:
-            raise ValueError(f"{what} has several values for system {values.index[values.index.duplicated()][0]}.")
-        values = values.iloc[np.argsort(positions_of(values.index, systems, what))]
+        values = values.iloc[np.argsort(owners_of(values, systems, what))]
     if np.ndim(values) and len(values) != len(systems):
         raise ValueError(f"{what} has {len(values)} values for {len(systems)} systems.")
     return np.broadcast_to(np.asarray(values), len(systems))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import estimate, is_fixed
+from bayesrepair.components.wording import evidence
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ class RepairRule:
 
     def finding(self, name: str, action: str, draws: np.ndarray) -> str:
         low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
-        evidence = f"by assumption: {name} is fixed at" if is_fixed(draws) else name
-        figures, about = f"({evidence} {estimate(draws)})", "about " if low < high else ""
+        figures, about = f"({evidence(name, draws)})", "about " if low < high else ""
         subject = action[0].upper() + action[1:]
         if high < 0:
             return f"{subject} adds {about}{-middle:.0%} to {self.target} {figures}."

@@ -31,6 +31,11 @@ def estimate(draws: np.ndarray) -> str:
     return number(middle) if low == high else "{}, 95% interval {} to {}".format(*told_apart(middle, low, high))
 
 
+def evidence(name: str, draws: np.ndarray) -> str:
+    """What a finding rests on: a parameter's estimate, or the value at which it was fixed."""
+    return f"by assumption: {name} is fixed at {estimate(draws)}" if is_fixed(draws) else f"{name} {estimate(draws)}"
+
+
 def chance(share: float) -> str:
     """A posterior chance as a percentage, never 0 or 100: draws cannot show that much."""
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
@@ -40,8 +45,7 @@ def direction(draws: np.ndarray, plain: float, name: str, above: str, below: str
     """The sentence for the side of ``plain`` on which the draws lie, with the estimate."""
     higher, lower = np.mean(draws > plain), np.mean(draws < plain)
     if higher >= SURE or lower >= SURE:
-        evidence = f"by assumption: {name} is fixed at" if is_fixed(draws) else name
-        return f"{above if higher >= SURE else below} ({evidence} {estimate(draws)})."
+        return f"{above if higher >= SURE else below} ({evidence(name, draws)})."
     if higher == lower == 0:
         return ""
     return f"{unclear} ({name} {estimate(draws)}; the chance that it is above {plain:g} is {chance(higher)})."

@@ -185,8 +185,8 @@ def _log(table: Table, kind: np.ndarray, clock: Clock, times: str) -> Log:
         if credits := int((extra["cost"] < 0).sum()):
             row = table.rows[np.argmax(extra["cost"] < 0)]
             table.sheet.warn(f"the cost is negative in {counted(credits, 'row')}, such as row {row}. It is kept so.")
-    if table.spare():
-        extra = pd.concat([extra, table.others()], axis="columns")
+    if (others := table.others()).shape[1]:
+        extra = pd.concat([extra, others], axis="columns")
 
     system, labels = table.labels("system") if "system" in table else (np.zeros(len(table)), pd.Index(["1"]))
     if times == "lifetimes" and len(labels) != len(table):

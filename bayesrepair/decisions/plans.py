@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.arguments import checked_ages
-from bayesrepair.builders.simulation import MOST_EVENTS, is_labelled, planned_ages, positions_of, windows
+from bayesrepair.builders.simulation import MOST_EVENTS, is_labelled, owners_of, planned_ages, positions_of, windows
 from bayesrepair.data.history import extra_columns
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import DataError, warn
@@ -29,9 +29,7 @@ def by_unit(values: Any, units: pd.Index, what: str) -> pd.Series:
         values = values.to_numpy()
     if isinstance(values, Mapping | pd.Series):
         values = pd.Series(values)
-        if not values.index.is_unique:
-            raise ValueError(f"{what} has several values for system {values.index[values.index.duplicated()][0]}.")
-        return values.set_axis(positions_of(values.index, units, what))
+        return values.set_axis(owners_of(values, units, what))
     if np.ndim(values) and np.shape(values) != (len(units),):
         raise ValueError(f"{what} has {np.size(values)} values for {len(units)} systems: {listing(units)}.")
     return pd.Series(list(values) if np.ndim(values) else values, range(len(units)))

@@ -102,7 +102,7 @@ def checks(fit: Posterior) -> list[str]:
 def _rows(fit: Posterior) -> list[tuple[str, ...]]:
     meaning = meanings(fit)
     rows: list[tuple[str, ...]] = [("", "value", "", "")] if fit._known else [("", "median", "95% interval", "")]
-    for key, (middle, low, high) in zip(estimates(fit).index, estimates(fit).to_numpy(), strict=True):
+    for key, middle, low, high in estimates(fit).itertuples():
         median, *ends = told_apart(middle, low, high)
         cells = (number(middle, 5), "") if fit._known else (median, " to ".join(ends))
         rows.append((key, *cells, meaning[key]))

@@ -46,7 +46,7 @@ def maximum_of(fit: Posterior, binding: Binding, starts: Collection[Mapping[str,
         return Maximum(float(binding.layout.pointwise(binding.thetas(middle)).sum()), middle, 0)
     starts = [middle, *(values for _, values in fit._record.modes), *starts]
     best = highest(binding, {key: np.array([start.get(key, middle[key]) for start in starts]) for key in middle})
-    return Maximum(best.loglik, best.values, best.free, any(each.unbounded() for each in best.profilers))
+    return Maximum(best.loglik, best.values, best.free, bool(best.unbounded()))
 
 
 def merged_log(fits: Collection[Posterior]) -> tuple[int, Any]:

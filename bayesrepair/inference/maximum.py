@@ -30,6 +30,10 @@ class Highest:
     free: int
     profilers: Sequence[Profiler]
 
+    def unbounded(self) -> list[str]:
+        """The keys along which the likelihood rises without end."""
+        return [key for each in self.profilers for key in each.unbounded()]
+
 
 def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
     """``also`` gives further starts, as a value or an array for each key."""
@@ -110,7 +114,7 @@ class MaximumLikelihood:
         raise ValueError(f"{key!r} is not a free parameter of this model. Those are {free}.")
 
     def _without_maximum(self) -> str:
-        keys = [key for each in self._best.profilers for key in each.unbounded()]
+        keys = self._best.unbounded()
         if not keys:
             return ""
         return (

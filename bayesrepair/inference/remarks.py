@@ -97,7 +97,7 @@ def _assumed(binding: Binding, fixed: Mapping[str, Any]) -> list[str]:
             return found
         best = highest(freed)
     gain = best.loglik - highest(binding).loglik
-    if gain < chdtri(len(fixed), 0.001) / 2 or any(each.unbounded() for each in best.profilers):
+    if gain < chdtri(len(fixed), 0.001) / 2 or best.unbounded():
         return found
     alone = " and ".join(f"{key} near {number(best.values[key])}" for key in fixed)
     return [*found, f"The data contradict what is fixed: alone, they put {alone}. Check the value, and its unit."]
