@@ -14,25 +14,25 @@ _HOMES = {
     "DataWarning": "errors",
     "NotApplicableError": "errors",
     "History": "data.history",
-    "read": "data.reader",
+    "read": "readers.reader",
     "mcf": "nonparametric.mcf",
     "random_signs": "nonparametric.random_signs",
     "trend_tests": "nonparametric.trend_tests",
     "Prior": "components.prior",
-    "BrownProschan": "builders.brown_proschan",
-    "Degradation": "builders.degradation",
-    "ImperfectMaintenance": "builders.imperfect_maintenance",
-    "LoadSharing": "builders.load_sharing",
-    "PeriodicTest": "builders.periodic_test",
-    "RepairAlert": "builders.repair_alert",
-    "TrendRenewal": "builders.trend_renewal",
-    "VirtualAge": "builders.virtual_age",
-    "Fit": "inference.fit",
-    "compare": "inference.compare",
-    "fit_groups": "inference.groups",
+    "BrownProschan": "families.hidden_repairs.brown_proschan",
+    "Degradation": "families.degradation.model",
+    "ImperfectMaintenance": "families.hidden_repairs.imperfect_maintenance",
+    "LoadSharing": "families.load_sharing.model",
+    "PeriodicTest": "families.periodic_test.model",
+    "RepairAlert": "families.repair_alert.model",
+    "TrendRenewal": "families.trend_renewal.model",
+    "VirtualAge": "families.virtual_age.model",
+    "Fit": "fit",
+    "compare": "comparison.compare",
+    "fit_groups": "analysis.groups",
     "load": "inference.storage",
-    "cube": "decisions.cube",
-    "optimal_pm": "decisions.optimal_pm",
+    "cube": "families.trend_renewal.cube",
+    "optimal_pm": "decisions.pm.optimal_pm",
     "write_report": "report.page",
 }
 _MODULES = {"datasets": "data.datasets", "ops": "ops"}
@@ -41,31 +41,31 @@ __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
     from bayesrepair import ops as ops
-    from bayesrepair.builders.brown_proschan import BrownProschan as BrownProschan
-    from bayesrepair.builders.degradation import Degradation as Degradation
-    from bayesrepair.builders.imperfect_maintenance import ImperfectMaintenance as ImperfectMaintenance
-    from bayesrepair.builders.load_sharing import LoadSharing as LoadSharing
-    from bayesrepair.builders.periodic_test import PeriodicTest as PeriodicTest
-    from bayesrepair.builders.repair_alert import RepairAlert as RepairAlert
-    from bayesrepair.builders.trend_renewal import TrendRenewal as TrendRenewal
-    from bayesrepair.builders.virtual_age import VirtualAge as VirtualAge
+    from bayesrepair.analysis.groups import fit_groups as fit_groups
+    from bayesrepair.comparison.compare import compare as compare
     from bayesrepair.components.prior import Prior as Prior
     from bayesrepair.data import datasets as datasets
     from bayesrepair.data.history import History as History
-    from bayesrepair.data.reader import read as read
-    from bayesrepair.decisions.cube import cube as cube
-    from bayesrepair.decisions.optimal_pm import optimal_pm as optimal_pm
+    from bayesrepair.decisions.pm.optimal_pm import optimal_pm as optimal_pm
     from bayesrepair.errors import ConvergenceWarning as ConvergenceWarning
     from bayesrepair.errors import DataError as DataError
     from bayesrepair.errors import DataWarning as DataWarning
     from bayesrepair.errors import NotApplicableError as NotApplicableError
-    from bayesrepair.inference.compare import compare as compare
-    from bayesrepair.inference.fit import Fit as Fit
-    from bayesrepair.inference.groups import fit_groups as fit_groups
+    from bayesrepair.families.degradation.model import Degradation as Degradation
+    from bayesrepair.families.hidden_repairs.brown_proschan import BrownProschan as BrownProschan
+    from bayesrepair.families.hidden_repairs.imperfect_maintenance import ImperfectMaintenance as ImperfectMaintenance
+    from bayesrepair.families.load_sharing.model import LoadSharing as LoadSharing
+    from bayesrepair.families.periodic_test.model import PeriodicTest as PeriodicTest
+    from bayesrepair.families.repair_alert.model import RepairAlert as RepairAlert
+    from bayesrepair.families.trend_renewal.cube import cube as cube
+    from bayesrepair.families.trend_renewal.model import TrendRenewal as TrendRenewal
+    from bayesrepair.families.virtual_age.model import VirtualAge as VirtualAge
+    from bayesrepair.fit import Fit as Fit
     from bayesrepair.inference.storage import load as load
     from bayesrepair.nonparametric.mcf import mcf as mcf
     from bayesrepair.nonparametric.random_signs import random_signs as random_signs
     from bayesrepair.nonparametric.trend_tests import trend_tests as trend_tests
+    from bayesrepair.readers.reader import read as read
     from bayesrepair.report.page import write_report as write_report
 else:
 

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 import bayesrepair as br
-from bayesrepair.ops.vector import exp_in_place, log_in_place
+from bayesrepair.engine.vector import exp_in_place, log_in_place
 from benchmarks.harness import Row, fleet, median_seconds
 
 REPEATS = 200

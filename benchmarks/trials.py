@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 import bayesrepair as br
-import bayesrepair.decisions.cube
+import bayesrepair.families.trend_renewal.cube
 import bayesrepair.inference.fitting
 
 FULL = br.TrendRenewal(renewal="weibull", frailty="gamma")

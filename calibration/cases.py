@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayesrepair as br
-from bayesrepair.builders.model import Model
+from bayesrepair.model import Model
 
 
 def near(median: float, sigma: float = 0.25) -> br.Prior:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import bayesrepair as br
-from bayesrepair.builders.registry import models
 from bayesrepair.errors import silence
 from bayesrepair.inference.storage import FORMAT
+from bayesrepair.registry import models
 
 ROOT = Path(__file__).parent.parent
 

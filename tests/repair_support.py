@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1, expn, logsumexp
 
-from bayesrepair.builders.values import flat_values, labels_of
 from bayesrepair.data.history import KINDS, assemble
+from bayesrepair.inference.values import flat_values, labels_of
 
 CREW = {"scale": 10.0, "shape": 2.2, "p_caught": 0.55, "p_perfect_pm": 0.4, "p_perfect_repair": 0.7}
 OTHER_CREW = {"scale": 14.0, "shape": 0.8, "p_caught": 0.3, "p_perfect_pm": 0.15, "p_perfect_repair": 0.5}

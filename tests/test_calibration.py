@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesrepair.builders.registry import models
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.renewal import RENEWALS
-from bayesrepair.components.repair_rules import RULES
+from bayesrepair.families.virtual_age.repair_rules import RULES
+from bayesrepair.registry import models
 from calibration.cases import CASES
 from calibration.coverage import coverage
 from calibration.ranks import calibrate, uniformity

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import bayesrepair as br
-from bayesrepair.builders.registry import models
 from bayesrepair.errors import silence
+from bayesrepair.registry import models
 
 # The fits are short, to be quick, and so may be warned of.
 pytestmark = pytest.mark.filterwarnings(

@@ -11,10 +11,10 @@ import pandas as pd
 from bayesrepair.cli import inputs, notation, outputs, sampling
 from bayesrepair.cli.fit import fit_record
 from bayesrepair.cli.models import chosen_models, no_use_for, typed_options
-from bayesrepair.decisions.cube import cube
-from bayesrepair.inference.compare import compare
+from bayesrepair.comparison.compare import compare
+from bayesrepair.families.trend_renewal.cube import cube
+from bayesrepair.fit import Fit
 from bayesrepair.inference.executors import root_seed, seed_for
-from bayesrepair.inference.fit import Fit
 from bayesrepair.inference.storage import load
 
 _CUBE_OPTIONS = ("trend", "renewal", "frailty", "covariates")
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
         table = compare(fits, executor=executor, random_seed=seed, progressbar=not arguments.quiet, **refits)
 
     def draw() -> Any:
-        from bayesrepair.plots.comparison import plot_comparison
+        from bayesrepair.comparison.plot import plot_comparison
 
         return plot_comparison(table)
 

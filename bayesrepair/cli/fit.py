@@ -5,12 +5,12 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from bayesrepair.builders.model import Model
+from bayesrepair.analysis.groups import fit_groups
 from bayesrepair.cli import inputs, outputs, sampling
 from bayesrepair.cli.models import chosen_models
+from bayesrepair.fit import Fit
 from bayesrepair.inference import display
-from bayesrepair.inference.fit import Fit
-from bayesrepair.inference.groups import fit_groups
+from bayesrepair.model import Model
 from bayesrepair.nonparametric.display import as_text
 
 SOME_GROUPS_FAILED = 3

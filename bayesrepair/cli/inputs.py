@@ -11,11 +11,11 @@ from bayesrepair.cli import notation
 from bayesrepair.cli.parser import READER
 from bayesrepair.data import datasets
 from bayesrepair.data.labels import listing
-from bayesrepair.data.limits import LIMITS
-from bayesrepair.data.reader import read
+from bayesrepair.readers.limits import LIMITS
+from bayesrepair.readers.reader import read
 
 if TYPE_CHECKING:
-    from bayesrepair.builders.model import Model
+    from bayesrepair.model import Model
 
 _NETCDF = b"\x89HDF\r\n\x1a\n"
 

@@ -9,12 +9,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesrepair.builders.model import Model
-from bayesrepair.builders.registry import models
-from bayesrepair.builders.trend_renewal import TrendRenewal
 from bayesrepair.cli import notation
 from bayesrepair.data.labels import listing
-from bayesrepair.decisions.cube_edges import corner_models
+from bayesrepair.families.trend_renewal.cube_edges import corner_models
+from bayesrepair.families.trend_renewal.model import TrendRenewal
+from bayesrepair.model import Model
+from bayesrepair.registry import models
 
 _OPTION = "option_"
 _ACTIONS: dict[Any, Any] = {bool: argparse.BooleanOptionalAction, Sequence[str]: "append"}

@@ -74,7 +74,7 @@ def save_plot(arguments: argparse.Namespace, draw: Callable[[], Any]) -> None:
     """Save what ``draw`` makes, if ``--plot`` was given."""
     if arguments.plot:
         _no_windows()
-        from bayesrepair.plots.export import image
+        from bayesrepair.plotting.export import image
 
         content = image(draw, Path(arguments.plot).suffix[1:].lower())
         with replacing(arguments.plot) as file:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesrepair.ops.jit import inner
+from bayesrepair.engine.jit import inner
 
 FLAT, NORMAL, LOG_NORMAL, LOGIT_NORMAL, GAMMA, INVERSE_GAMMA, BETA, STUDENT, WEIBULL, LAPLACE, TRIANGLE = range(11)
 

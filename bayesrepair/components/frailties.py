@@ -19,8 +19,8 @@ from bayesrepair.components.parameter import Parameter, chance_parameter
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.components.renewal import Tail, log_tail
 from bayesrepair.components.wording import estimate, is_fixed, number
-from bayesrepair.ops.jit import inline, inner
-from bayesrepair.ops.special import stirling_rest
+from bayesrepair.engine.jit import inline, inner
+from bayesrepair.engine.special import stirling_rest
 
 NONE, GAMMA, TWO_POINT = range(3)
 

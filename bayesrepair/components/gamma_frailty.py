@@ -14,9 +14,9 @@ import math
 import numpy as np
 
 from bayesrepair.components.renewal import Tail, log_tail
-from bayesrepair.ops.jit import inline, inner, summing
-from bayesrepair.ops.special import stirling_rest
-from bayesrepair.ops.vector import vector_exp
+from bayesrepair.engine.jit import inline, inner, summing
+from bayesrepair.engine.special import stirling_rest
+from bayesrepair.engine.vector import vector_exp
 
 _NODES = 24  # in one pass: a fixed multiple of the widest vector, and enough for most systems
 _DROP = 23.0  # the fall of the log integrand beyond which nothing is left

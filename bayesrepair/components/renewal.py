@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.ops.expint import log_expint_terms
-from bayesrepair.ops.jit import inner
-from bayesrepair.ops.special import digamma
+from bayesrepair.engine.expint import log_expint_terms
+from bayesrepair.engine.jit import inner
+from bayesrepair.engine.special import digamma
 
 EXPONENTIAL, WEIBULL, GAMMA = range(3)
 

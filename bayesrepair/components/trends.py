@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter, shape_parameter
 from bayesrepair.components.prior import Prior
-from bayesrepair.ops.jit import inline, inner, kernel
+from bayesrepair.engine.jit import inline, inner, kernel
 
 CONSTANT, POWER, LOGLINEAR = range(3)
 

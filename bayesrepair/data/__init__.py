@@ -1,1 +1,1 @@
-"""Event logs: their validated form, the readers of files and the bundled data sets."""
+"""Event logs and the other tables in their validated form, and the bundled data sets."""

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
 from bayesrepair.data.labels import listing
-from bayesrepair.data.numerals import NOT_AVAILABLE, readings
-from bayesrepair.data.sheet import key
 from bayesrepair.errors import DataError, warn
+from bayesrepair.readers.numerals import NOT_AVAILABLE, readings
+from bayesrepair.readers.sheet import key
 
 
 @dataclass(frozen=True, eq=False)

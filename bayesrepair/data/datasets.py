@@ -4,8 +4,8 @@ import warnings
 from importlib.resources import files
 
 from bayesrepair.data.history import History
-from bayesrepair.data.reader import read
 from bayesrepair.errors import DataError, DataWarning
+from bayesrepair.readers.reader import read
 
 __all__ = ["describe", "load", "names"]
 

@@ -60,7 +60,7 @@ class History:
     _unit: str | None
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        from bayesrepair.data.reader import read
+        from bayesrepair.readers.reader import read
 
         self.__setstate__(read(frame).__getstate__())
 
@@ -145,7 +145,7 @@ class History:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The event plot: a line for each system and a mark for each event."""
-        from bayesrepair.plots.events import plot_events
+        from bayesrepair.data.event_plot import plot_events
 
         return plot_events(self, ax=ax)
 

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.clock import Clock, settle_unit
 from bayesrepair.data.history import locate
 from bayesrepair.data.labels import counted, natural_order
-from bayesrepair.data.table import Table
 from bayesrepair.errors import DataError
+from bayesrepair.readers.clock import Clock, settle_unit
+from bayesrepair.readers.table import Table
 
 
 class Observations:

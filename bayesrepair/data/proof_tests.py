@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.checks import look_alike_labels
 from bayesrepair.data.labels import clipped, listing
 from bayesrepair.data.observations import Observations, observed_frame
-from bayesrepair.data.table import read_table
+from bayesrepair.readers.checks import look_alike_labels
+from bayesrepair.readers.table import read_table
 
 
 class ProofTests(Observations):

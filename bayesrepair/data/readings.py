@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayesrepair.data.labels import clipped
 from bayesrepair.data.observations import Observations, observed_frame
-from bayesrepair.data.roles import missing_column
-from bayesrepair.data.table import Table, read_table
 from bayesrepair.errors import DataError
+from bayesrepair.readers.roles import missing_column
+from bayesrepair.readers.table import Table, read_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +41,7 @@ class Readings(Observations):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each system's levels over age, with a cross at a failure."""
-        from bayesrepair.plots.wear import plot_readings
+        from bayesrepair.families.degradation.plots import plot_readings
 
         return plot_readings(self, ax)
 

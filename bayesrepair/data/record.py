@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesrepair.data.history import EVENTS, FAILURE, KINDS, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, listing
-from bayesrepair.data.table import Table
 from bayesrepair.data.ties import count_ties
+from bayesrepair.readers.table import Table
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces", "": "one column"}
 

@@ -12,9 +12,9 @@ import pandas as pd
 from bayesrepair.data.grid import grid_step, spoiled_grid
 from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, listing
-from bayesrepair.data.sheet import Sheet
-from bayesrepair.data.table import Table
 from bayesrepair.errors import DataError, warn
+from bayesrepair.readers.sheet import Sheet
+from bayesrepair.readers.table import Table
 
 # What a spreadsheet would run as a formula. The reader takes the added apostrophe off again.
 _FORMULA = r"^('*[-=+@])"
@@ -84,7 +84,7 @@ def _workbook(frame: pd.DataFrame, path: Path) -> None:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
-    from bayesrepair.data.workbook import SHEET_ROWS
+    from bayesrepair.readers.workbook import SHEET_ROWS
 
     if len(frame) >= SHEET_ROWS:
         raise DataError(f"A sheet holds {SHEET_ROWS:,} rows, and the log has {len(frame):,}. Write .csv or .parquet.")

@@ -1,1 +1,1 @@
-"""Answers drawn from a fit: forecasts, checks and maintenance policies."""
+"""Forecasts, curves and maintenance policies. Each takes a posterior, and knows no family."""

@@ -7,19 +7,19 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import checked_ages
-from bayesrepair.builders.simulation import Seed, windows
+from bayesrepair.checks.cuts import intensity_at
 from bayesrepair.data.covariates import Design
 from bayesrepair.decisions import plans
-from bayesrepair.decisions.cuts import intensity_at
 from bayesrepair.decisions.denoising import denoised
-from bayesrepair.decisions.draws import prepared, spaced
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
 from bayesrepair.decisions.reach import before_the_data, beyond_the_data
+from bayesrepair.engine.futures import tally
+from bayesrepair.engine.paths import Plan
+from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import silence, warn
+from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.ops.futures import tally
-from bayesrepair.ops.paths import Plan
-from bayesrepair.ops.threads import in_threads
+from bayesrepair.inference.simulation import Seed, windows
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
 _WORK = 10_000_000  # steps of the process, over all draws

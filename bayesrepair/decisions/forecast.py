@@ -9,19 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level
-from bayesrepair.builders.simulation import Seed
+from bayesrepair.checks.cuts import outcomes
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import CAUGHT, locate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.decisions import plans
-from bayesrepair.decisions.cuts import outcomes
-from bayesrepair.decisions.draws import prepared
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, rank_of, summary
 from bayesrepair.decisions.reach import before_the_data, beyond_the_data
-from bayesrepair.decisions.result import Result, span
+from bayesrepair.engine.futures import NEW
 from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.inference.draws import prepared
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.ops.futures import NEW
+from bayesrepair.inference.result import Result, span
+from bayesrepair.inference.simulation import Seed
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class Forecast(Result):
 
     def plot(self) -> "Figure":
         """The chance of each total, with the stock for 95%, and the systems that are expected to fail most."""
-        from bayesrepair.plots.forecast import plot_forecast
+        from bayesrepair.decisions.forecast_plot import plot_forecast
 
         return plot_forecast(self)
 

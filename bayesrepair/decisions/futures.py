@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrepair.builders.simulation import Seed
-from bayesrepair.decisions.draws import spaced
-from bayesrepair.ops.futures import count_futures, summarise
-from bayesrepair.ops.paths import Plan
-from bayesrepair.ops.threads import available_cores
+from bayesrepair.engine.futures import count_futures, summarise
+from bayesrepair.engine.paths import Plan
+from bayesrepair.engine.threads import available_cores
+from bayesrepair.inference.draws import spaced
+from bayesrepair.inference.simulation import Seed
 
 UNITS, _DRAWS = 256, 125
 #: The range of the number of events at which one unit's future is stopped.

@@ -7,14 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level, checked_ages
+from bayesrepair.checks.cuts import intensity_at
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.history import FAILURE, locate
 from bayesrepair.data.labels import clipped, counted, listing
-from bayesrepair.decisions.cuts import intensity_at
-from bayesrepair.decisions.draws import prepared, spaced
-from bayesrepair.decisions.result import Result, span
 from bayesrepair.errors import NotApplicableError
+from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result, span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ class Intensity(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The intensity with its band, over the system's events."""
-        from bayesrepair.plots.curves import plot_intensity
+        from bayesrepair.decisions.curve_plots import plot_intensity
 
         return plot_intensity(self, ax)
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.arguments import checked_ages
-from bayesrepair.builders.simulation import MOST_EVENTS, is_labelled, owners_of, planned_ages, positions_of, windows
 from bayesrepair.data.history import extra_columns
 from bayesrepair.data.labels import listing
+from bayesrepair.engine.paths import Plan
 from bayesrepair.errors import DataError, warn
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.ops.paths import Plan
+from bayesrepair.inference.simulation import MOST_EVENTS, is_labelled, owners_of, planned_ages, positions_of, windows
 
 
 class Readings(NamedTuple):

@@ -1,8 +1,8 @@
 """Cautions for an answer that covers ages at which no system was watched."""
 
 from bayesrepair.components.wording import number
-from bayesrepair.decisions.result import span
 from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import span
 
 _FAR = 1.5  # times the oldest age seen, beyond which an answer rests on the model's form more than on the data
 _UNSEEN = 0.1  # the share of an answer's ages that may lie before the earliest entry without a word

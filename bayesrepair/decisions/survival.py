@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bayesrepair.arguments import age_list
-from bayesrepair.builders.lives import HasLife
-from bayesrepair.decisions.draws import spread_draws
+from bayesrepair.decisions.lives import HasLife
+from bayesrepair.inference.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.progress import progress
 

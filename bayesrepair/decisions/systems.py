@@ -5,10 +5,10 @@ import pandas as pd
 
 from bayesrepair.arguments import check_level
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.decisions.draws import prepared, spaced
+from bayesrepair.engine.futures import frailties
+from bayesrepair.engine.threads import in_threads
+from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.ops.futures import frailties
-from bayesrepair.ops.threads import in_threads
 from bayesrepair.progress import progress
 
 _BLOCK = 1024  # systems whose draws are held at once

@@ -11,8 +11,8 @@ import numpy as np
 from numba import carray, types
 
 from bayesrepair.components.distributions import log_prior
-from bayesrepair.ops.jit import callback, caller, inner, kernel, pointer
-from bayesrepair.ops.layout import total
+from bayesrepair.engine.jit import callback, caller, inner, kernel, pointer
+from bayesrepair.engine.layout import total
 
 LINEAR, ABOVE, BELOW, BETWEEN, ANCHORED = range(5)
 # The table has a row for each free parameter. The last six columns are those of an ``Anchor``; an absent slot is -1.

@@ -6,12 +6,12 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bayesrepair.builders.history_binding import HistoryBinding
-from bayesrepair.builders.values import centred_anchors
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.components.wording import chance, number, told_apart
 from bayesrepair.data.history import CAUGHT, FAILURE
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.values import centred_anchors
 
 _WIDTH = 110
 

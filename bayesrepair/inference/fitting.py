@@ -5,19 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.values import priors_in_force
 from bayesrepair.components.prior import Prior
 from bayesrepair.errors import ConvergenceWarning, warn
+from bayesrepair.fit import Fit
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.density import evaluate
 from bayesrepair.inference.diagnostics import diagnose
-from bayesrepair.inference.fit import Fit
 from bayesrepair.inference.maximum import check_representable
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.remarks import remarks
 from bayesrepair.inference.sampling import Sample, Settings, sample
 from bayesrepair.inference.target import Target
 from bayesrepair.inference.ties import check_ties
+from bayesrepair.inference.values import priors_in_force
 from bayesrepair.progress import progress
 
 #: Draws times systems, above which the pointwise log-likelihood is computed in blocks when asked for, not stored.

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level
-from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.values import nested, users_priors
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.errors import DataError, silence
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.climbing import find_peaks
 from bayesrepair.inference.profiles import Profiler
 from bayesrepair.inference.target import Target
+from bayesrepair.inference.values import nested, users_priors
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrepair.builders.binding import Binding
 from bayesrepair.errors import NotApplicableError
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.record import Record
 
 FUTURES = 4000  # how often an answer that simulates repeats the one draw of known parameters

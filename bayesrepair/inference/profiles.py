@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, expit, logit
 
-from bayesrepair.builders.values import users_priors
 from bayesrepair.inference.climbing import Peak, climb
 from bayesrepair.inference.target import Target, search_range
+from bayesrepair.inference.values import users_priors
 
 _FARTHEST = 14.0  # in the log or the logit of a parameter: a profile that is still high out there is open
 

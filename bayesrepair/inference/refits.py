@@ -6,14 +6,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.model import Model
 from bayesrepair.components.parameter import Anchor
 from bayesrepair.components.prior import Prior
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.fitting import draw
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.sampling import Settings
+from bayesrepair.model import Model
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import chdtri
 
-from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.values import centred_anchors, nested, users_priors, within_range
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import SURE, number
 from bayesrepair.errors import DataError, silence
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.climbing import climb
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.target import Target
+from bayesrepair.inference.values import centred_anchors, nested, users_priors, within_range
 
 _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% interval
 

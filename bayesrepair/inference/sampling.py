@@ -6,12 +6,12 @@ from numbers import Integral
 
 import numpy as np
 
+from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.climbing import Peak, climb, find_peaks
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
 from bayesrepair.inference.jumps import Mixture, jump
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
-from bayesrepair.ops.threads import available_cores
 
 # A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
 _WORTH_VISITING, _WORTH_NAMING = 1e-4, 0.01

@@ -13,10 +13,9 @@ import h5py
 import xarray as xr
 
 import bayesrepair
-from bayesrepair.builders.model import Model
 from bayesrepair.data.atomic import replacing
 from bayesrepair.errors import DataError, silence
-from bayesrepair.inference.fit import Fit
+from bayesrepair.fit import Fit
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.storage_columns import (
     decode_frame,
@@ -25,6 +24,7 @@ from bayesrepair.inference.storage_columns import (
     encode_labels,
     text_coordinates,
 )
+from bayesrepair.model import Model
 
 FORMAT = 1
 _FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))

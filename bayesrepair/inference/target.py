@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesrepair.builders.binding import Binding
-from bayesrepair.builders.values import priors_in_force, users_priors, within_range
 from bayesrepair.components.distributions import LOG_NORMAL, NORMAL, Distribution
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
+from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference import density as d
-from bayesrepair.ops.threads import in_threads
+from bayesrepair.inference.binding import Binding
+from bayesrepair.inference.values import priors_in_force, users_priors, within_range
 
 # How far the search for a maximum goes in each kind of coordinate. A maximum out there lies at the range's open end.
 _FARTHEST = {d.LINEAR: 1e6, d.ABOVE: 16.0, d.BELOW: 16.0, d.BETWEEN: 22.0, d.ANCHORED: 600.0}

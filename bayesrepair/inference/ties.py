@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import chdtri
 
-from bayesrepair.builders.binding import Binding
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import silence
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.maximum import highest
 
 

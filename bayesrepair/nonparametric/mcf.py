@@ -11,10 +11,10 @@ from bayesrepair.arguments import check_level
 from bayesrepair.data.covariates import fixed_values
 from bayesrepair.data.history import EVENTS, FAILURE, History, arrays, extra_columns
 from bayesrepair.data.labels import counted, listing, natural_order
-from bayesrepair.data.reader import as_history
 from bayesrepair.errors import DataError, NotApplicableError, warn
 from bayesrepair.nonparametric.display import as_html, as_text, p_text
 from bayesrepair.nonparametric.nelson_aalen import GroupTest, Steps, compare_groups, count_at_risk
+from bayesrepair.readers.reader import as_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,13 +125,13 @@ class MeanCumulativeFunction:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each curve with its band. A curve that bends upwards means that failures come ever faster."""
-        from bayesrepair.plots.mcf import plot_mcf
+        from bayesrepair.nonparametric.mcf_plot import plot_mcf
 
         return plot_mcf(self, ax=ax)
 
     def plot_difference(self, first: Any = None, second: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """The `difference` of two groups with its band."""
-        from bayesrepair.plots.mcf import plot_difference
+        from bayesrepair.nonparametric.mcf_plot import plot_difference
 
         return plot_difference(self, *self._pair(first, second), ax=ax)
 

@@ -14,11 +14,11 @@ import pandas as pd
 from bayesrepair.arguments import check_level
 from bayesrepair.data.history import CAUGHT, FAILURE, History, extra_columns
 from bayesrepair.data.labels import counted, listing
-from bayesrepair.data.reader import as_history
 from bayesrepair.errors import DataError, warn
 from bayesrepair.nonparametric.display import as_html, as_text, p_text
 from bayesrepair.nonparametric.kaplan_meier import kaplan_meier
 from bayesrepair.nonparametric.sojourns import sojourns
+from bayesrepair.readers.reader import as_history
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class RandomSigns:
 
     def plot(self) -> "Figure":
         """The two conditional distributions with the band, and the alert function on logarithmic axes."""
-        from bayesrepair.plots.random_signs import plot_random_signs
+        from bayesrepair.nonparametric.random_signs_plot import plot_random_signs
 
         return plot_random_signs(self)
 

@@ -8,10 +8,10 @@ from scipy import special
 
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, History, arrays
 from bayesrepair.data.labels import counted
-from bayesrepair.data.reader import as_history
 from bayesrepair.errors import DataError
 from bayesrepair.nonparametric.display import as_html, as_text, p_text
 from bayesrepair.nonparametric.sojourns import sojourns
+from bayesrepair.readers.reader import as_history
 
 _LEVEL = 0.05
 

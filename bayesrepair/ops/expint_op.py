@@ -10,8 +10,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
-from bayesrepair.ops.cache import source_hash
-from bayesrepair.ops.expint_arrays import fill_terms, terms
+from bayesrepair.engine.cache import source_hash
+from bayesrepair.engine.expint_arrays import fill_terms, terms
 
 _SOURCE = int(source_hash(__file__), 16)
 

@@ -15,9 +15,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
-from bayesrepair.ops.cache import source_hash
-from bayesrepair.ops.jit import find_callback
-from bayesrepair.ops.layout import Layout, by_system
+from bayesrepair.engine.cache import source_hash
+from bayesrepair.engine.jit import find_callback
+from bayesrepair.engine.layout import Layout, by_system
 
 _SOURCE = int(source_hash(__file__)[:15], 16)
 

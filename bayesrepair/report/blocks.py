@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.components.wording import number
-from bayesrepair.plots.export import DPI, image
+from bayesrepair.plotting.export import DPI, image
 
 MOST_ROWS = 10
 

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 import bayesrepair
+from bayesrepair.analysis.groups import Groups
 from bayesrepair.arguments import positive
+from bayesrepair.comparison.compare import compare
 from bayesrepair.data.atomic import replacing
 from bayesrepair.data.labels import listing
-from bayesrepair.decisions.cube import Cube
 from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.errors import DataError, NotApplicableError, silence
+from bayesrepair.families.trend_renewal.cube import Cube
+from bayesrepair.fit import Fit
 from bayesrepair.inference import display
-from bayesrepair.inference.compare import compare
 from bayesrepair.inference.executors import root_seed
-from bayesrepair.inference.fit import Fit
-from bayesrepair.inference.groups import Groups
 from bayesrepair.progress import progress
 from bayesrepair.report.blocks import Section, Text, table, texts
 from bayesrepair.report.sections import SECTIONS

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.comparison.plot import plot_comparison
 from bayesrepair.components.wording import number
 from bayesrepair.data import datasets
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.data.record import record
 from bayesrepair.decisions import plans
-from bayesrepair.decisions.optimal_pm import optimal_pm
+from bayesrepair.decisions.pm.optimal_pm import optimal_pm
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
 from bayesrepair.nonparametric.mcf import mcf
 from bayesrepair.nonparametric.trend_tests import trend_tests
-from bayesrepair.plots.comparison import plot_comparison
 from bayesrepair.report.blocks import MOST_ROWS, Block, Text, picture, table, texts
 from bayesrepair.report.subject import Subject, usual_horizon
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bayesrepair.data.history import History, arrays
-from bayesrepair.decisions.cube import Cube
 from bayesrepair.decisions.forecast import Forecast
-from bayesrepair.inference.fit import Fit
+from bayesrepair.families.trend_renewal.cube import Cube
+from bayesrepair.fit import Fit
 
 _YEAR = {"hour": 8760.0, "day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
 

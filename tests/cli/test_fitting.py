@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bayesrepair as br
-from bayesrepair.builders.registry import models
 from bayesrepair.cli.models import chosen_models
 from bayesrepair.cli.parser import build_parser
+from bayesrepair.registry import models
 from tests.cli.running import QUICK, run, run_json
 from tests.nonparametric.fleets import poisson
 from tests.support import ROOT, dataset

@@ -12,7 +12,7 @@ import bayesrepair as br
 from bayesrepair.cli import notation
 from bayesrepair.cli.messages import in_flags
 from bayesrepair.cli.parser import READER
-from bayesrepair.data.layouts import LAYOUTS
+from bayesrepair.readers.layouts import LAYOUTS
 from tests.cli.running import run, run_json
 from tests.data.samples import FORMATS, assert_pumps
 

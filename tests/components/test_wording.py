@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import bayesrepair as br
-from bayesrepair.builders.values import priors_in_force
 from bayesrepair.components.wording import estimate
 from bayesrepair.inference.display import findings
 from bayesrepair.inference.remarks import remarks
+from bayesrepair.inference.values import priors_in_force
 from tests.decisions.history_cases import with_draws
 
 

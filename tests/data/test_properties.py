@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bayesrepair as br
 from bayesrepair.data.history import END, arrays
-from bayesrepair.data.layouts import LAYOUTS
+from bayesrepair.readers.layouts import LAYOUTS
 from tests.data.samples import FORMATS, TIDY, WORK_ORDERS, ends, read, times
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")

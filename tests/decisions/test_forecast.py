@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesrepair as br
-from bayesrepair.builders.trend_renewal import TrendRenewalBinding
 from bayesrepair.decisions import forecast as forecasting
 from bayesrepair.decisions import futures
 from bayesrepair.errors import NotApplicableError
+from bayesrepair.families.trend_renewal.model import TrendRenewalBinding
 from bayesrepair.inference.fitting import draw
 from bayesrepair.inference.sampling import Settings
 from tests.decisions.history_cases import CASES, WEAR, with_draws

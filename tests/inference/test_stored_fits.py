@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import bayesrepair as br
-from bayesrepair.builders.registry import models
 from bayesrepair.errors import silence
 from bayesrepair.inference.refits import Refitter
 from bayesrepair.inference.storage import FORMAT
+from bayesrepair.registry import models
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import bayesrepair as br
-from bayesrepair.decisions import cube_edges
-from bayesrepair.inference.maxima import simplest
+from bayesrepair.comparison.maxima import simplest
+from bayesrepair.families.trend_renewal import cube_edges
 from tests.decisions.history_cases import with_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning")

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import bayesrepair as br
-from bayesrepair.ops.expint import first_orders
-from bayesrepair.ops.expint_arrays import terms
+from bayesrepair.engine.expint import first_orders
+from bayesrepair.engine.expint_arrays import terms
 
 # From 50-digit arithmetic.
 REFERENCE = pd.read_csv(Path(__file__).with_name("expint_reference.csv"))

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayesrepair as br
-from bayesrepair.builders.registry import models
+from bayesrepair.registry import models
 from bayesrepair.report import page
 from bayesrepair.report.page import write_report
 from tests.support import ROOT, dataset

@@ -1,0 +1,230 @@
+"""What can be asked of a fit of a model of a History."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesrepair.data.history import History
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.simulation import Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayesrepair.checks.backtest import Backtest
+    from bayesrepair.checks.check import Check
+    from bayesrepair.checks.prior_check import PriorCheck
+    from bayesrepair.checks.residuals import Residuals
+    from bayesrepair.checks.sensitivity import Sensitivity
+    from bayesrepair.decisions.forecast import Forecast
+    from bayesrepair.decisions.intensity import Intensity
+
+
+class HistoryAnswers(Posterior):
+    def systems(self, level: float = 0.95) -> pd.DataFrame:
+        """How each system compares with the fleet, given its own history.
+
+        Args:
+            level: The mass of the interval.
+
+        Returns:
+            One row a system: its ``failures``, its posterior mean ``frailty`` from ``lower`` to ``upper``, and for a
+            two-point frailty the chance ``p_bad``. A frailty of 1 is the fleet's mean, and without a frailty in the
+            model every system has it.
+        """
+        from bayesrepair.decisions.systems import systems
+
+        self._binding.answer("systems")
+        self._need_data("systems()")
+        return systems(self, level)
+
+    def forecast(
+        self,
+        horizon: Any,
+        *,
+        planned: Any = None,
+        covariates: Any = None,
+        systems: Any = None,
+        new_units: Any = None,
+        random_seed: Seed = None,
+    ) -> "Forecast":
+        """The failures to come, with each system going on from its own history. Retired systems are left out.
+
+        Args:
+            horizon: How long after each system's end to look: one length of time, or a dict with one for each.
+            planned: The planned PM to come: an interval, counted from each system's last PM; a list of ages; a dict
+                of ages by system; or ``[]`` for none. It is required where the model used the log's planned PM.
+            covariates: Values from now on, by column: one for all, or a dict by system. Or a table of readings, with
+                ``time`` (an age) and perhaps ``system``. By default each system keeps its last values. Where
+                ``new_units`` is a number, these are the new units' values.
+            systems: A label or several. By default all; ``[]`` for new units alone.
+            new_units: Units to add, from age 0: how many, or a table of their covariates with one row each. Known
+                parameters without data have one by default.
+            random_seed: Makes the futures repeatable.
+
+        Returns:
+            A result with ``.counts``, ``.total``, ``.table()``, ``.spares(level)`` and ``.plot()``.
+        """
+        from bayesrepair.decisions.forecast import forecast
+
+        self._binding.answer("forecast")
+        return forecast(self, horizon, planned, covariates, systems, new_units, random_seed)
+
+    def expected_failures(
+        self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
+    ) -> xr.DataArray:
+        """The mean number of failures of a new system by each age: for a renewal process, the renewal function.
+
+        Args:
+            times: Ages.
+            covariates: A value for each column, or a table of readings with ``time``. By default the curve is
+                averaged over the fleet's values.
+            planned: Planned PM: an interval, or a list of ages. By default there is none.
+            random_seed: For the models whose curve is simulated.
+
+        Returns:
+            One curve for each draw, by chain, draw and time.
+        """
+        from bayesrepair.decisions.curves import curve
+
+        self._binding.answer("expected_failures")
+        return curve(self, times, covariates, planned, random_seed, rate=False)
+
+    def rocof(
+        self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
+    ) -> xr.DataArray:
+        """The rate of occurrence of failures: the slope of ``expected_failures``, whose arguments it takes.
+
+        At the age of a planned PM it is the rate just before. At age 0 it may be infinite.
+        """
+        from bayesrepair.decisions.curves import curve
+
+        self._binding.answer("rocof")
+        return curve(self, times, covariates, planned, random_seed, rate=True)
+
+    def plot_expected_failures(
+        self, times: ArrayLike | None = None, *, level: float = 0.95, ax: "Axes | None" = None, **options: Any
+    ) -> "Axes":
+        """Draw ``expected_failures`` with its band, over the fleet's own mean cumulative function.
+
+        Args:
+            times: Ages. By default they reach the oldest observed.
+            level: The mass of the band.
+            ax: Where to draw.
+            **options: ``covariates``, ``planned`` and ``random_seed``, and a ``label`` for the curve.
+        """
+        from bayesrepair.decisions.curve_plots import plot_curve
+
+        self._binding.answer("expected_failures")
+        return plot_curve(self, times, level, ax, rate=False, **options)
+
+    def plot_rocof(
+        self, times: ArrayLike | None = None, *, level: float = 0.95, ax: "Axes | None" = None, **options: Any
+    ) -> "Axes":
+        """Draw ``rocof`` with its band. The arguments are those of ``plot_expected_failures``."""
+        from bayesrepair.decisions.curve_plots import plot_curve
+
+        self._binding.answer("rocof")
+        return plot_curve(self, times, level, ax, rate=True, **options)
+
+    def intensity(self, system: Any = None, times: ArrayLike | None = None, *, level: float = 0.95) -> "Intensity":
+        """One system's rate of failure at each age, given all that had happened to it by then.
+
+        Args:
+            system: Its label. A log of one system needs none.
+            times: Ages within its watch. At the age of an event the intensity is that just before it.
+            level: The mass of the band.
+
+        Returns:
+            A result with ``.table``, ``.draws`` and ``.plot()``.
+        """
+        from bayesrepair.decisions.intensity import intensity
+
+        self._binding.answer("intensity")
+        self._need_data("intensity()")
+        return intensity(self, system, times, level)
+
+    def residuals(self) -> "Residuals":
+        """The intensity summed from each event to the next. If the model is right these are exponential, of mean 1.
+
+        Returns:
+            A result with ``.table``, ``.passed`` and ``.plot()``.
+        """
+        from bayesrepair.checks.residuals import Residuals
+
+        self._binding.answer("residuals")
+        self._need_data("residuals()")
+        return Residuals(self)
+
+    def simulate(self, *, random_seed: Seed = None) -> History:
+        """A replicate of the log from one draw, with the same systems, watches, planned PM and covariates.
+
+        A watch that ended in an event runs to as many events. A list of sojourns draws its censoring from the
+        Kaplan-Meier estimate of it.
+        """
+        from bayesrepair.checks.replicates import replicate
+
+        self._binding.answer("simulate")
+        self._need_data("simulate()")
+        return replicate(self, random_seed)
+
+    def check(self, *, replicates: int | None = None, random_seed: Seed = 0) -> "Check":
+        """Compare the log with replicates from the fit, and say what the model misses.
+
+        Args:
+            replicates: How many. By default 500, or 200 for a large log.
+            random_seed: Makes the replicates repeatable.
+
+        Returns:
+            A result with ``.table``, ``.passed`` and ``.plot()``.
+        """
+        from bayesrepair.checks.check import Check
+
+        self._binding.answer("check")
+        self._need_data("check()")
+        return Check(self, replicates, random_seed)
+
+    def prior_check(self, *, random_seed: Seed = 0) -> "PriorCheck":
+        """What the priors alone expect of this fleet. The model's ``prior_check(data)`` does so before any fit."""
+        from bayesrepair.checks.prior_check import PriorCheck
+
+        self._binding.answer("prior_check")
+        self._need_data("prior_check()")
+        return PriorCheck(self._binding, random_seed)
+
+    def sensitivity(self) -> "Sensitivity":
+        """How much each parameter owes to the priors, by ArviZ's power-scaling. It needs no refit.
+
+        Returns:
+            A result with ``.table``, ``.plot()``, and ``.idata`` with the group ``log_prior``.
+        """
+        from bayesrepair.checks.sensitivity import Sensitivity
+
+        return Sensitivity(self)
+
+    def backtest(
+        self,
+        at: float | None = None,
+        horizon: float | None = None,
+        *,
+        random_seed: Seed = 0,
+        progressbar: bool = True,
+    ) -> "Backtest":
+        """Fit the log as it stood at an age, forecast what followed, and set that beside what happened.
+
+        Args:
+            at: The age at which the log is cut. By default, that by which 70% of the time under watch had passed.
+            horizon: How far to forecast. By default, to each system's end.
+            random_seed: Makes the refit and the forecast repeatable.
+            progressbar: Whether a long refit shows a bar.
+
+        Returns:
+            A result with ``.table``, ``.passed``, ``.plot()``, and the ``.fit`` and ``.forecast`` that it made.
+        """
+        from bayesrepair.checks.backtest import Backtest
+
+        self._binding.answer("backtest")
+        self._need_data("backtest()")
+        return Backtest(self, at, horizon, random_seed, progressbar)

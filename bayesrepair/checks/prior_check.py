@@ -1,0 +1,99 @@
+"""Prior predictive checks."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.checks.check import mean_cumulative, observed_events
+from bayesrepair.checks.replicates import run
+from bayesrepair.components.prior import Prior
+from bayesrepair.components.wording import number
+from bayesrepair.data.history import arrays
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.inference.draws import spaced
+from bayesrepair.inference.result import Result, span
+from bayesrepair.inference.simulation import Seed, plan_of
+from bayesrepair.inference.values import centred_anchors, priors_in_force, users_priors, within_range
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FLEETS, _MOST_SYSTEMS, _AGES = 500, 200, 60
+
+
+def prior_draws(binding: Any, size: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """Independent draws of each parameter from the priors in force, by key."""
+    priors, draws = priors_in_force(binding), {}
+    for parameter in binding.parameters:
+        prior, shares = priors[parameter.key], (generator.permutation(size) + 0.5) / size
+        draws[parameter.key] = (
+            within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
+        )
+    for key, anchor in centred_anchors(binding).items():
+        draws[key] = draws[key] * np.exp(np.clip(anchor.shift(draws), -600, 600))
+    return draws
+
+
+class PriorCheck(Result):
+    """Fleets drawn from the priors alone, over the log's watches. ``prior_check`` makes it.
+
+    Attributes:
+        table: By ``time``, the failures a system: ``observed``, and the ``median`` and the 95% range from ``lower`` to
+            ``upper`` under the priors. ``inf`` stands for a count so far above the log's that it was not followed.
+        passed: Whether the log's last figure is in that range.
+    """
+
+    def __init__(self, binding: Any, random_seed: Seed) -> None:
+        generator = np.random.default_rng(random_seed)
+        with silence():
+            thetas = binding.thetas(prior_draws(binding, _FLEETS, generator))
+            if not binding.exposure > 0:
+                raise NotApplicableError("The log has no time under watch, so the priors expect nothing of it.")
+            rows = arrays(binding.data)
+            self._unit, self._steps = binding.data.unit, mean_cumulative(observed_events(binding), rows.start)
+            self._defaults = "scale" not in {key.split("[")[0] for key in users_priors(binding)}
+            ages = np.linspace(rows.start.min(), rows.end.max(), _AGES + 1)
+            # A part of a large fleet shows the priors as well, if it reaches as far.
+            size = len(binding.systems)
+            chosen = np.union1d(spaced(size, _MOST_SYSTEMS), [rows.end.argmax(), rows.start.argmin()])
+            part = binding if len(chosen) == size else binding.on(binding.data.select(binding.systems[chosen]))
+            plan = plan_of(part)
+            _ = part.layout
+        self._cap = 10 * int(binding.observed.max()) + 100
+        plan = plan._replace(most=np.full(len(chosen), self._cap))
+        room, curves = np.empty((len(chosen) * self._cap, 3)), []
+        for theta in thetas:
+            events = run(part, plan, theta, int(generator.integers(2**32)), room)
+            assert events is not None
+            times, steps = mean_cumulative(events, plan.entry_ages)
+            stopped = events.end[np.bincount(events.system, minlength=len(chosen)) == self._cap]
+            # One system that is stopped only leaves the watch. When a tenth have, the curve says little any more.
+            lost = np.searchsorted(np.sort(stopped), ages) > 0.1 * len(chosen)
+            curves.append(np.where(lost, np.inf, steps[np.searchsorted(times, ages, side="right")]))
+        self._curves = np.array(curves)
+        median, lower, upper = np.quantile(self._curves, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")
+        observed = self._steps[1][np.searchsorted(self._steps[0], ages, side="right")]
+        columns = {"observed": observed, "median": median, "lower": lower, "upper": upper}
+        self.table = pd.DataFrame(columns, pd.Index(ages, name="time"))
+        self.passed = bool(lower[-1] <= observed[-1] <= upper[-1])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The band of the mean cumulative function under the priors, with the log's own."""
+        from bayesrepair.checks.plots import plot_prior_check
+
+        return plot_prior_check(self, ax)
+
+    def _sentences(self) -> list[str]:
+        last = self.table.iloc[-1]
+        observed, median, lower, upper = (number(each) if each < np.inf else "very many" for each in last)
+        found = [
+            f"By the age of {span(self.table.index[-1], self._unit)} the priors alone expect from {lower} to {upper} "
+            f"failures a system (95% range; median {median})."
+        ]
+        if self.passed:
+            found.append(f"The log has {observed}, which they allow.")
+        else:
+            way = "more" if last["observed"] > last["upper"] else "fewer"
+            found.append(f"The log has {observed}: {way} than they allow. Check the priors, and their unit of time.")
+        return found + ["The default prior on scale is centred on this log, so it agrees by design."] * self._defaults

@@ -1,0 +1,113 @@
+"""Time-rescaled residuals."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesrepair.checks.cuts import cut_loglik, outcomes
+from bayesrepair.components.wording import number
+from bayesrepair.data.history import END, KINDS
+from bayesrepair.data.labels import counted
+from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.inference.draws import prepared, spaced
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+from bayesrepair.nonparametric.display import p_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The cut logs of a history grow with the square of its length.
+_MOST_ROWS, _MOST_WORK, _MOST_DRAWS = 10_000_000, 20_000_000, 200
+_FLAG = 0.01
+
+
+class Residuals(Result):
+    """The intensity, given the system's past, integrated from each event to the next. ``Fit.residuals`` makes it.
+
+    If the model is right they are independent and exponential with mean 1, but for the last of a watch, which is cut
+    short.
+
+    Attributes:
+        table: One row a gap: its ``system``, the ``time`` and the ``event`` that ended it, the posterior mean
+            ``residual``, and whether it is ``censored``.
+        passed: Whether they look as they should.
+    """
+
+    def __init__(self, fit: Posterior) -> None:
+        binding = prepared(fit)
+        events, self._unit, self._notes = binding.events, binding.data.unit, []
+        is_event = np.isin(events.kind, outcomes(binding))
+        rows = np.flatnonzero(is_event | (events.kind >= END))
+        place = rows - events.offsets[events.system[rows]]
+        if 2 * place.sum() > _MOST_ROWS + 20 * len(rows):
+            ordered = np.sort(place)
+            most = ordered[np.searchsorted(np.cumsum(2 * ordered), _MOST_ROWS + 20 * len(rows))]
+            self._notes.append(f"The histories are long, so the residuals cover only the first {most:,} rows of each.")
+            warn(self._notes[0])
+            rows, place = rows[place < most], place[place < most]
+
+        system, time, closed = events.system[rows], events.time[rows], is_event[rows]
+        thetas = fit._thetas[spaced(len(fit._thetas), min(_MOST_DRAWS, _MOST_WORK / np.sum(place + 2)))]
+        before = _mean_loglik(binding, thetas, system, place, time)
+        after = np.zeros(len(rows))
+        after[closed] = _mean_loglik(binding, thetas, system[closed], place[closed] + 1, time[closed])
+        if not (np.isfinite(before).all() and np.isfinite(after).all()):
+            raise NotApplicableError("Under these parameters the log is impossible, so it has no residuals.")
+        first = np.diff(system, prepend=-1) != 0
+        table = {
+            "system": binding.systems[system],
+            "time": time,
+            "event": np.array(KINDS)[events.kind[rows]],
+            "residual": np.maximum(np.where(first, 0.0, np.roll(after, 1)) - before, 0.0),
+            "censored": ~closed,
+        }
+        lasted = time > np.where(first, events.start[system], np.roll(time, 1))
+        self.table = pd.DataFrame(table)[closed | lasted].reset_index(drop=True)
+        self._found = self._faults()
+        self.passed = not self._found
+        if self._found and (step := binding.data.resolution) and step * closed.sum() ** 1.5 > binding.exposure:
+            self._notes.append(
+                f"Times are recorded in steps of {step:g}, which with this many events may be the cause."
+            )
+
+    def plot(self) -> "Figure":
+        """The residuals' cumulative hazard, which allows for censoring and should follow the diagonal, and by age."""
+        from bayesrepair.checks.plots import plot_residuals
+
+        return plot_residuals(self)
+
+    def _faults(self) -> list[str]:
+        """Among the residuals still open, events should come at the rate 1 whatever the length so far.
+
+        So the events' places in the total time on test are uniform, which Kolmogorov's distance tests.
+        """
+        table = self.table.sort_values("residual")
+        lengths, closed = table["residual"].to_numpy(), ~table["censored"].to_numpy()
+        count, total, found = int(closed.sum()), lengths.sum(), []
+        tails = special.gammaincc(count + 1, total), special.gammainc(count, total) if count else 1.0
+        if (p_value := 2 * min(tails)) < _FLAG:
+            found.append(f"The model expects {number(total)} events, but the log has {count:,} ({p_text(p_value)}).")
+        if count >= 2 and total > 0:
+            on_test = np.cumsum(lengths) + lengths * np.arange(len(lengths))[::-1]
+            ahead = (np.arange(count) + 0.5) / count - on_test[closed] / total
+            largest = ahead[np.abs(ahead).argmax()]
+            if (p_value := special.kolmogorov(np.sqrt(count) * (abs(largest) + 0.5 / count))) < _FLAG:
+                how = "more in bursts, or more in some systems," if largest > 0 else "more regularly"
+                found.append(f"Events come {how} than the model allows ({p_text(p_value)}).")
+        return found
+
+    def _sentences(self) -> list[str]:
+        censored, size = int(self.table["censored"].sum()), len(self.table)
+        what = f"The {counted(size, 'residual')} ({censored:,} censored)"
+        if self._found:
+            return [f"{what} are not exponential with mean 1, as they should be.", *self._found, *self._notes]
+        few = ["With so few events, only a gross fault could show."] * (size - censored < 10)
+        return [f"{what} agree with an exponential law of mean 1, as they should.", *few, *self._notes]
+
+
+def _mean_loglik(binding: Any, thetas: np.ndarray, *cuts: np.ndarray) -> np.ndarray:
+    blocks = cut_loglik(binding, thetas, *cuts) if len(cuts[0]) else ()
+    return np.concatenate([np.empty(0), *(block.mean(axis=0) for block in blocks)])

@@ -1,0 +1,105 @@
+"""How much the posterior owes to the priors, by power-scaling (Kallioinen and others, 2024)."""
+
+from typing import TYPE_CHECKING, Any
+
+import arviz_stats  # noqa: F401  (it gives arrays their azstats)
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.components.distributions import log_prior
+from bayesrepair.components.prior import Prior
+from bayesrepair.data.labels import listing
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.inference.draws import prepared
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+from bayesrepair.inference.values import centred_anchors, within_range
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+THRESHOLD = 0.05  # ArviZ's
+_BLOCK, _POWERS = 2048, (0.99, 1.01)
+_DIAGNOSES = {
+    "both": "The priors have a say in {}, beside the data: the data are few, or pull against a prior. Fit again with "
+    "other priors that you could believe, to see whether your decision changes.",
+    "prior": "The priors decide {}, and the data say little. Make sure that you believe them.",
+}
+
+
+class Sensitivity(Result):
+    """How far each parameter's posterior moves if the priors, or the data, count a little more or less.
+
+    Attributes:
+        table: By parameter, the sensitivity to the ``prior`` and to the ``likelihood``, and what it ``rests_on``:
+            ``"data"``, ``"prior"`` or ``"both"``. A sensitivity above 0.05 matters.
+        idata: The free parameters' draws with ``log_prior``, up to a constant, and the whole ``log_likelihood``, for
+            ArviZ's ``psense`` and its plots.
+        passed: Whether no parameter is sensitive to the priors.
+    """
+
+    def __init__(self, fit: Posterior) -> None:
+        if fit._known:
+            raise NotApplicableError("Known parameters have no priors. sensitivity() is for the result of fit().")
+        binding, draws = prepared(fit), fit._draws
+        centred, priors = centred_anchors(binding), {}
+        for parameter in binding.parameters:
+            key = parameter.key
+            if isinstance(prior := fit._record.priors[key], Prior):
+                law = within_range(parameter, prior)
+                values = draws[key] / np.exp(centred[key].shift(draws)) if key in centred else draws[key]
+                priors[key] = np.array([log_prior(law.family, x, law.a, law.b, law.c)[0] for x in values.tolist()])
+        with silence():
+            layout = binding.pooled
+        loglik: Any = sum(
+            layout.pointwise(fit._thetas, first, first + _BLOCK) @ layout.weights[first : first + _BLOCK]
+            for first in range(0, layout.size, _BLOCK)
+        )
+        groups: dict[str, dict[str, np.ndarray]] = {
+            "posterior": {key: draws[key] for key in priors},
+            "log_prior": priors,
+            "log_likelihood": {"history": loglik},
+        }
+        # A label may hold a slash, which a DataTree reads as a path.
+        names = {key: key.replace("/", "∕") for key in [*priors, "history"]}
+        self.idata = xr.DataTree.from_dict(
+            {
+                group: xr.Dataset({names[key]: fit._by_draw(each) for key, each in members.items()})
+                for group, members in groups.items()
+            }
+        )
+        table = pd.DataFrame(0.0, pd.Index(priors, name="parameter"), ["prior", "likelihood"])
+        total: Any
+        for group, total in (("prior", sum(priors.values())), ("likelihood", loglik)):
+            if np.ptp(total) > 1e-9:  # a flat prior stays flat at any power
+                found = _sensitivities(self.idata["posterior"].to_dataset(), fit._by_draw(total))
+                table[group] = [float(found[names[key]]) for key in priors]
+        moved = table >= THRESHOLD
+        self.table = table.assign(
+            rests_on=np.where(moved["prior"], np.where(moved["likelihood"], "both", "prior"), "data")
+        )
+        self.table.loc[~moved.any(axis=1), "rests_on"] = "prior"
+        self.passed = bool((self.table["rests_on"] == "data").all())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each parameter's two sensitivities, against the threshold."""
+        from bayesrepair.checks.plots import plot_sensitivity
+
+        return plot_sensitivity(self, ax)
+
+    def _sentences(self) -> list[str]:
+        named = {kind: self.table.index[self.table["rests_on"] == kind] for kind in _DIAGNOSES}
+        found = [_DIAGNOSES[kind].format(listing(keys, 12)) for kind, keys in named.items() if len(keys)]
+        return found or ["The data decide every parameter: a small change in the priors' weight moves none of them."]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
+
+
+def _sensitivities(draws: xr.Dataset, log_density: xr.DataArray) -> xr.Dataset:
+    """The steps of ArviZ's ``psense``, which itself reads a DataTree in a way that xarray warns of."""
+    dims = ["chain", "draw"]
+    lower, upper = (np.exp(log_density.azstats.power_scale_lw(alpha=power, dim=dims)) for power in _POWERS)
+    weights = {"lower_w": lower / lower.sum(), "upper_w": upper / upper.sum()}
+    return draws.azstats.power_scale_sense(**weights, lower_alpha=_POWERS[0], upper_alpha=_POWERS[1], sample_dims=dims)

@@ -1,0 +1,96 @@
+"""A fit's curves over age: the mean function, its rate, and one system's intensity."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesrepair.arguments import check_level
+from bayesrepair.checks.check import mean_cumulative, observed_events
+from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
+from bayesrepair.decisions.curves import curve
+from bayesrepair.errors import NotApplicableError
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.simulation import Seed
+from bayesrepair.plotting import style
+
+if TYPE_CHECKING:
+    from bayesrepair.decisions.intensity import Intensity
+
+_POINTS = 150
+_MARKS = {FAILURE: ("x", "Failure"), CAUGHT: ("o", "Caught"), PLANNED: ("|", "Planned PM")}
+OBSERVED = "Observed"
+
+
+def plot_observed(ax: Axes, steps: tuple[np.ndarray, np.ndarray], first: float, last: float) -> None:
+    """The log's mean cumulative function, from ``decisions.check.mean_cumulative``."""
+    times, values = steps
+    seen = times <= last
+    ages, values = np.r_[first, times[seen], last], np.r_[0.0, values[1:][seen], values[seen.sum()]]
+    style.curve(ax, ages, values, label=OBSERVED, step=True, color=style.INK, linestyle="-", linewidth=1.0)
+
+
+def plot_curve(
+    fit: Posterior,
+    times: Any,
+    level: float,
+    ax: Axes | None,
+    *,
+    rate: bool,
+    covariates: Any = None,
+    planned: Any = None,
+    random_seed: Seed = 0,
+    label: str | None = None,
+) -> Axes:
+    check_level(level)
+    binding = fit._binding
+    rows = arrays(binding.data)
+    if times is None:
+        if not rows.end.max() > 0:
+            raise NotApplicableError("Without data the ages must be given, such as times=np.linspace(0, 730, 100).")
+        times = np.linspace(0, rows.end.max(), _POINTS + 1)[int(rate) :]
+    draws = curve(fit, np.sort(np.ravel(times)), covariates, planned, random_seed, rate=rate)
+    ages, chances = draws["time"].to_numpy(), [0.5, (1 - level) / 2, (1 + level) / 2]
+    bounds = np.quantile(draws.to_numpy().reshape(-1, len(ages)), chances, axis=0, method="inverted_cdf")
+    middle, *band = np.where(np.isfinite(bounds), bounds, np.nan)
+
+    fresh, ax = ax is None, style.axes(ax)
+    earlier = sum(line.get_label() != OBSERVED for line in ax.lines)
+    # The log's own curve is comparable only from age 0, for the fleet's covariates, and if no failure retired a system.
+    events = observed_events(binding)
+    stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
+    if fresh and fit._record.has_data and covariates is None and not (rate or stopped or rows.start.min()):
+        plot_observed(ax, mean_cumulative(events, rows.start), 0.0, min(ages[-1], rows.end.max()))
+    if label is None:
+        label = "Model" + (f" for {draws.attrs['assumes']}" if draws.attrs["assumes"] else "")
+        label += "" if fit._known else f", with {100 * level:g}% band"
+    style.curve(ax, ages, middle, *(() if fit._known else band), label=label, index=earlier)
+    ax.set_xlabel(style.with_unit("Age", binding.data.unit))
+    what = style.with_unit("Rate of failures", binding.data.unit, per=True)
+    ax.set_ylabel(what if rate else "Mean cumulative failures per system")
+    ax.autoscale()
+    ax.set_xlim(left=0)
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
+    return ax
+
+
+def plot_intensity(intensity: "Intensity", ax: Axes | None) -> Axes:
+    ax, table, binding = style.axes(ax), intensity.table.sort_index(), intensity._binding
+    band = (table["lower"], table["upper"]) if intensity.draws.sizes["draw"] > 1 else ()
+    label = f"System {style.shortened(intensity.system, 24)}" + f", with {100 * intensity._level:g}% band" * bool(band)
+    style.curve(ax, table.index, table["median"], *band, label=label, linewidth=1.3)
+    events = binding.events
+    for kind, (marker, name) in _MARKS.items():
+        ages = events.time[(events.system == intensity._position) & (events.kind == kind)]
+        if len(ages) and kind in binding.kinds:
+            marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
+            ax.plot(ages, np.zeros(len(ages)), marker, **marks)
+    # The spike just after a repair may be endless, and must not flatten the rest.
+    usual = np.interp(np.linspace(table.index[0], table.index[-1], 200), table.index, table["upper"])
+    top = min(table["upper"].max(), 4 * np.quantile(usual, 0.9))
+    ax.set_ylim(0, 1.08 * top if 0 < top < np.inf else None)
+    ax.set_xlabel(style.with_unit("Age", binding.data.unit))
+    ax.set_ylabel(style.with_unit("Intensity of failure", binding.data.unit, per=True))
+    style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+    return ax

@@ -1,0 +1,102 @@
+"""When to do preventive maintenance, and whether to do it at all."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrepair.arguments import check_level, positive
+from bayesrepair.components.pm_rule import PMRule
+from bayesrepair.data.history import arrays
+from bayesrepair.decisions.pm.advice import OptimalPM
+from bayesrepair.decisions.pm.search import Choice, Search
+from bayesrepair.decisions.pm.setting import setting_of
+from bayesrepair.decisions.pm.words import assumptions
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.simulation import Seed
+from bayesrepair.model import check_choice
+
+type CostOfPM = float | Mapping[float, float] | Callable[[float], float]
+
+
+def optimal_pm(
+    fit: Posterior,
+    *,
+    cost_failure: float,
+    cost_pm: CostOfPM,
+    policy: str = "periodic",
+    horizon: float | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    renew: bool = False,
+    level: float = 0.95,
+    random_seed: Seed = 0,
+) -> OptimalPM:
+    """The interval of PM with the least posterior mean cost, and whether PM is shown to pay.
+
+    PM has the model's own effect, or puts in a new system where the model has none. A failure that the crew catches
+    costs a PM.
+
+    Args:
+        fit: A fit of a model of a History, or known parameters from ``at``.
+        cost_failure: The whole cost of one failure, with its repair and its downtime.
+        cost_pm: The cost of one PM. To choose the degree of PM too, under `VirtualAge`, give the cost for each
+            ``pm_effect``: a dict such as ``{0.3: 100, 0.9: 600}``, or a function of the effect.
+        policy: ``"periodic"``: PM by the calendar, and failures are repaired as the model says. ``"age"``: a failure
+            renews the system and restarts the clock.
+        horizon: The age within which intervals are searched and savings stated. By default it is the oldest age
+            observed, and unlimited for known parameters without data.
+        covariates: A value for some or all covariates. For the others the cost is averaged over the fleet.
+        renew: Whether PM puts in a new system, whatever effect the model gives it.
+        level: The chance of paying above which PM is recommended.
+        random_seed: Seeds the costs that have to be simulated.
+    """
+    if not isinstance(fit, Posterior):
+        raise TypeError(f"optimal_pm takes model.fit(data) or model.at(params), not a {type(fit).__name__}.")
+    fit._binding.answer("optimal_pm")
+    check_choice("policy", policy, ("periodic", "age"))
+    check_level(level)
+    cost_failure = positive("cost_failure", cost_failure)
+    setting = setting_of(fit, covariates, _horizon(fit, horizon))
+    by_degree = callable(cost_pm) or isinstance(cost_pm, Mapping)
+    rule = _rule(fit._binding, renew=renew, by_degree=by_degree)
+    with silence():
+        choice = _choose(Search(setting, rule, policy == "age", cost_failure, random_seed), cost_pm)
+    return OptimalPM(fit, choice, rule, policy, level, assumptions(fit, choice, rule, policy, covariates, renew))
+
+
+def _horizon(fit: Posterior, horizon: float | None) -> float:
+    if horizon is None:
+        oldest = float(arrays(fit._binding.data).end.max())
+        return oldest if fit._record.has_data and oldest > 0 else math.inf
+    if positive("horizon", horizon, endless=True) == math.inf and not fit._known:
+        raise ValueError(
+            "horizon must be finite for a fit: over an endless time, one draw with a little wear makes PM look "
+            "infinitely valuable. Give the service life, or leave it out for the oldest age observed."
+        )
+    return float(horizon)
+
+
+def _rule(binding: Any, *, renew: bool, by_degree: bool) -> PMRule:
+    rule: PMRule = binding.pm_rule
+    if not by_degree:
+        return PMRule(mean_at=rule.mean_at) if renew else rule
+    if rule.slot is None or renew:
+        raise NotApplicableError(
+            f"cost_pm gives a cost for each degree of PM, but under {'renew=True' if renew else repr(binding.model)} "
+            "PM has no degree. Give one number, or use VirtualAge with a rule for PM such as pm='kijima2'."
+        )
+    return replace(rule, imperfect=True)
+
+
+def _choose(search: Search, cost_pm: CostOfPM) -> Choice:
+    if callable(cost_pm):
+        return search.best_of_all_degrees(lambda effect: positive(f"cost_pm({effect:g})", cost_pm(float(effect))))
+    if not isinstance(cost_pm, Mapping):
+        return search.best(positive("cost_pm", cost_pm))
+    effects = np.array([positive("Each effect in cost_pm", effect) for effect in cost_pm])
+    if not (effects.size and effects.max() <= 1):
+        raise ValueError(f"cost_pm must map effects of PM, above 0 and up to 1, to their costs. It is {cost_pm!r}.")
+    return search.best_degree({float(effect): positive(f"cost_pm[{effect}]", cost_pm[effect]) for effect in cost_pm})

@@ -1,0 +1,112 @@
+"""The disk cache of compiled kernels. Every use of numba's private interface is in this file.
+
+numba's own cache notices a change only in a function's own file, and two processes can cross its index. Here each
+compiled function is one file, written atomically and named by a hash of all that went into it, so an upgrade or a
+second process can at worst compile again.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import re
+import sys
+import uuid
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core import sigutils
+from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
+
+_ROOT = Path(__file__).parent.parent.parent
+_IMPORT = re.compile(r"^from (bayesrepair[\w.]*) import", re.MULTILINE)
+_COMPILED = "from bayesrepair.engine.jit import"
+
+
+def folder() -> Path:
+    """Where compiled code is kept: ``BAYESREPAIR_CACHE``, or the user's cache folder."""
+    return Path(os.environ.get("BAYESREPAIR_CACHE") or platformdirs.user_cache_dir("bayesrepair", appauthor=False))
+
+
+@cache
+def source_hash(path: str) -> str:
+    """A hash of a source file and of every file of kernels that it imports, however indirectly."""
+    texts = {Path(path): Path(path).read_text(encoding="utf-8")}
+    waiting = list(texts)
+    while waiting:
+        for module in _IMPORT.findall(texts[waiting.pop()]):
+            other = _ROOT / f"{module.replace('.', '/')}.py"
+            if other not in texts and other.exists():
+                text = other.read_text(encoding="utf-8")
+                if _COMPILED in text or module == "bayesrepair.engine.jit":
+                    texts[other] = text
+                    waiting.append(other)
+    return hashlib.sha256("".join(sorted(texts.values())).encode()).hexdigest()
+
+
+class DiskCache(NullCache):
+    """What a numba function asks for its compiled code. A folder that cannot be read or written costs only time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+        # Hashed now, with the code that was imported: the file may be upgraded under a running process.
+        self._source = source_hash(function.__code__.co_filename)
+
+    def path(self, signature: Any) -> Path:
+        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        machine = cpu_target.target_context.codegen().magic_tuple()
+        key = repr((self._source, str(signature), versions, machine, numba.config.BOUNDSCHECK))
+        return folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        try:
+            content = self.path(signature).read_bytes()
+        except OSError:
+            return None
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        return CompileResult._rebuild(target_context, *pickle.loads(content[32:]))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # holds an address of this process
+            return
+        path = self.path(signature)
+        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+        content = dumps(result._reduce())
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
+            partial.replace(path)
+        except OSError:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+def cached_function(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """``numba.njit`` with this cache."""
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = DiskCache(function)
+    return dispatcher
+
+
+def cached_callback(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
+    """``numba.cfunc`` with this cache, not compiled until its ``compile`` is called."""
+    compiled = CFunc(function, sigutils.normalize_signature(signature), locals={}, options=options)
+    compiled._cache = DiskCache(function)
+    return compiled
+
+
+def on_disk(callback: Any) -> bool:
+    """Whether compiling this callback will only read a file."""
+    return os.path.exists(callback._cache.path(callback._sig))

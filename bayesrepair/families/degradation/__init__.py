@@ -1,0 +1,1 @@
+"""Wear that grows until it reaches a threshold."""

@@ -1,0 +1,204 @@
+"""What a table of readings says of each unit under a given path and threshold, checked and laid out for the kernels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.data.readings import Readings
+from bayesrepair.engine.layout import Layout
+from bayesrepair.families.degradation import units as w
+from bayesrepair.families.degradation.curves import wear_curves
+from bayesrepair.families.degradation.laws import wanders
+from bayesrepair.families.degradation.paths import PATHS, WearPath
+from bayesrepair.families.degradation.steps import wear_steps
+
+_WEIBULL = 'threshold="weibull"'
+
+
+@dataclass(frozen=True)
+class Units:
+    """The arrays that ``likelihoods.wear_units`` describes."""
+
+    starts: np.ndarray
+    wear: np.ndarray
+    times: np.ndarray
+    changes: np.ndarray
+    closes: np.ndarray
+    close_times: np.ndarray
+    close_wear: np.ndarray
+
+    @classmethod
+    def working_at(cls, ages: np.ndarray, path: WearPath) -> "Units":
+        """For each age, a new unit of which it is only known that it works then. Its likelihood is the survival."""
+        starts = np.arange(len(ages) + 1) * (not path.is_curve)
+        points = np.zeros(starts[-1])
+        return cls(starts, points, points, points, np.full(len(ages), w.WORKING), ages, np.zeros(len(ages)))
+
+    def packed(self, model: Any) -> Layout:
+        path = PATHS[model.path]
+        options = [path.law, path.trend, model._span is None, FRAILTIES[model.frailty].code, *path.powers]
+        reals = [self.wear, self.times, self.changes, self.close_times, self.close_wear, [model.resolution or 0.0]]
+        kernel = wear_curves if path.is_curve else wear_steps
+        return Layout.pack(kernel, options, reals, [self.starts, self.closes], np.ones(len(self.closes)))
+
+
+class WearRecord:
+    """A table as one model sees it. Wear is counted from ``model.initial``, towards the threshold."""
+
+    def __init__(self, model: Any, data: Readings) -> None:
+        self.model, self.data, self.path, self.span = model, data, PATHS[model.path], model._span
+        self.system, self.age, self.last = data._system, data._time, data._offsets[1:] - 1
+        self.level = data._frame["level"].to_numpy(np.float64)
+        self.wear = model._direction * (self.level - model.initial)
+        self.read = ~np.isnan(self.wear)
+        events = data._frame["event"].to_numpy()[self.last]
+        self.failed, self.watched = events == "failure", events != "reading"
+        #: A curve without a continuous frailty gives a fixed threshold's crossing no density.
+        self.ignores_closes = self.path.is_curve and self.span is not None and model.frailty != "gamma"
+
+    def _refuse(self, rows: np.ndarray, message: str) -> None:
+        """Refuse the first of these rows, if there is one."""
+        if rows.size:
+            row = int(rows[0])
+            seen = f"has the level {self.level[row]:g}" if self.read[row] else "fails"
+            label = self.data._systems[self.system[row]]
+            raise self.data._error(row, f"system {label} {seen} at age {self.age[row]:g}, {message}")
+
+    @cached_property
+    def timed(self) -> np.ndarray:
+        """For each system, whether it failed with a level that only repeats the fixed threshold, or with none."""
+        return self.failed & (~self.read[self.last] | (self.wear[self.last] == self.span))
+
+    @cached_property
+    def found(self) -> np.ndarray:
+        """For each system, whether a reading of a rising path found it failed: past the fixed threshold."""
+        return self.failed & ~self.timed & (self.path.rises and self.span is not None)
+
+    @cached_property
+    def rough_noise(self) -> float:
+        """The scatter of readings about the line through their neighbours, which errs on the high side."""
+        system, age, wear = self.system[self.read], self.age[self.read], self.wear[self.read]
+        inside = np.flatnonzero((system[:-2] == system[2:]) & (age[:-2] < age[2:]))
+        if inside.size < 5:
+            return 0.1 * float(np.abs(wear).max(initial=0.0))
+        share = (age[inside + 1] - age[inside]) / (age[inside + 2] - age[inside])
+        misses = wear[inside + 1] - (1 - share) * wear[inside] - share * wear[inside + 2]
+        return float(np.sqrt(np.mean(misses**2 / (1 + share**2 + (1 - share) ** 2))))
+
+    @cached_property
+    def units(self) -> Units:
+        closes = np.where(self.failed, w.FAILED, np.where(self.watched | (self.span is None), w.WORKING, w.OPEN))
+        return self._of_curve(closes) if self.path.is_curve else self._of_steps(closes)
+
+    def _of_curve(self, closes: np.ndarray) -> Units:
+        # A level at age 0 that is exactly the initial one is a definition, and says nothing about the noise.
+        points = self.read & ~((self.age == 0) & (self.wear == 0))
+        points[self.last[self.timed]] = False
+        if self.ignores_closes:
+            self._refuse(
+                self.last[self.failed],
+                f"where it fails. With a fixed threshold and frailty={self.model.frailty!r}, a {self.model.path} path "
+                f'leaves no room for lives to differ. Use frailty="gamma" or {_WEIBULL}, or leave out the events.',
+            )
+            closes = np.full(len(closes), w.OPEN)
+        elif self.span is not None:
+            self._refuse(
+                np.flatnonzero(self.watched[self.system] & (self.wear > self.span + 6 * self.rough_noise)),
+                "further past the threshold than noise explains, though the events say that it had not failed before. "
+                f"If units run on past the threshold, leave out the events; if each has its own, use {_WEIBULL}.",
+            )
+        ages, starts = self.age[points], np.searchsorted(self.system[points], np.arange(len(closes) + 1))
+        logs = np.log(np.where(ages > 0, ages, 1.0))
+        return Units(starts, self.wear[points], ages, logs, closes, self.age[self.last], np.zeros(len(closes)))
+
+    def _of_steps(self, closes: np.ndarray) -> Units:
+        size, rows = len(closes), np.flatnonzero(self.read)
+        fresh = np.r_[True, np.diff(self.system[rows]) != 0][: rows.size]
+        self._check_steps(rows, fresh)
+        rows = np.setdiff1d(rows, self.last[self.failed & ~self.found])
+        # A system without a reading at age 0 starts at the initial level.
+        lacking = np.setdiff1d(np.arange(size), self.system[rows][self.age[rows] == 0])
+        places = np.searchsorted(self.system[rows], lacking)
+        age, wear = np.insert(self.age[rows], places, 0.0), np.insert(self.wear[rows], places, 0.0)
+        starts = np.searchsorted(np.insert(self.system[rows], places, lacking), np.arange(size + 1))
+        peak, final = np.maximum.reduceat(wear, starts[:-1]), self.wear[self.last]
+        if self.span is None:
+            self._refuse(
+                self.last[self.failed & (final <= np.maximum(peak, 0.0))],
+                "where it fails, but it had already stood that much wear. If the level at failure was not measured, "
+                "leave it empty.",
+            )
+            closes = np.where(self.failed & ~self.timed, w.FAILED_AT, closes)
+        else:
+            self._check_crossings(peak >= self.span)
+            closes = np.where(peak >= self.span, w.OPEN, closes)
+        spans, rises = np.diff(age, prepend=0.0), np.diff(wear, prepend=0.0)
+        return Units(
+            starts, wear, spans, rises, closes, self.age[self.last] - age[starts[1:] - 1], np.nan_to_num(final)
+        )
+
+    def _check_steps(self, rows: np.ndarray, fresh: np.ndarray) -> None:
+        name = f"path={self.model.path!r}"
+        self._refuse(
+            rows[~fresh & (np.diff(self.age[rows], prepend=0.0) == 0)],
+            f"and another at the same age. Under {name} readings have no error, so keep one of them, or their mean.",
+        )
+        if not self.path.rises:
+            return
+        rises = np.where(fresh, self.wear[rows], np.diff(self.wear[rows], prepend=0.0))
+        moved = self.age[rows] > 0
+        self._refuse(
+            rows[moved & (rises < 0)],
+            f"which is less worn than before, and {name} only wears. If that is an error of measurement, use "
+            'path="wiener" or "power". After a repair, give the unit a new label. If the level falls with wear, give '
+            "initial= above the threshold.",
+        )
+        if not (self.path.rests or self.model.resolution):
+            self._refuse(
+                rows[moved & (rises == 0)],
+                f"the same as before, but {name} wears in every interval. If readings are rounded, give the model "
+                'resolution=, the step of the gauge. If wear comes in separate events, use path="shocks".',
+            )
+
+    def _check_crossings(self, crossed: np.ndarray) -> None:
+        final = self.wear[self.last]
+        self._refuse(
+            self.last[self.failed & (final < self.span)],
+            f"where it fails short of the threshold {self.model.threshold:g}. If units fail at various levels, use "
+            f"{_WEIBULL}. If the level was not measured at the failure, leave it empty.",
+        )
+        past = self.read & (self.wear >= self.span)
+        past[self.last[self.timed]] = False
+        # A rising path's readings tell all there is to know of a crossing. A wandering one's do not.
+        contradicts = self.watched if wanders(self.path.law) else self.timed & crossed
+        self._refuse(
+            np.flatnonzero(past & contradicts[self.system]),
+            f"so it had reached the threshold {self.model.threshold:g} earlier than the events say. Give the age of "
+            "that crossing as a failure without a level or, if only readings show crossings, leave out the events.",
+        )
+
+    def check_start(self) -> None:
+        """Refuse readings at age 0 that are far from the model's initial level, and wear in the wrong direction."""
+        first, later = self.wear[self.read & (self.age == 0)], self.wear[self.read & (self.age > 0)]
+        slack = 0.02 * np.abs(later).max(initial=0.0)
+        if first.size:
+            if self.path.is_curve:
+                slack = 4 * self.rough_noise / np.sqrt(first.size)
+                off = np.ptp(first) == 0 and first.size > 2 and first[0] != 0 or abs(first.mean()) > slack
+            else:
+                off = first.min() > slack or first.max() < -slack
+            usual = float(np.mean(self.level[self.read & (self.age == 0)]))
+            self._refuse(
+                np.flatnonzero(self.read & (self.age == 0) & off),
+                f"but the model starts new units at {self.model.initial:g}. Give it initial={usual:.4g}, or subtract "
+                "each system's first level from its readings and from the threshold.",
+            )
+        if later.size > 1 and later.mean() < -4 * later.std() / np.sqrt(later.size - 1):
+            self._refuse(
+                np.flatnonzero(self.wear == later.min()),
+                "and on the whole the levels move away from failure. Give initial=, the level of a new unit, with a "
+                f"threshold on the side to which they move; under {_WEIBULL}, give the loss as a positive level.",
+            )

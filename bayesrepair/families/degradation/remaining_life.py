@@ -1,0 +1,114 @@
+"""How long each unit has left, given its own readings."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.arguments import age_list, check_level
+from bayesrepair.components.wording import estimate
+from bayesrepair.data.labels import counted
+from bayesrepair.engine.threads import in_threads
+from bayesrepair.errors import DataError, NotApplicableError
+from bayesrepair.families.degradation import units as slots
+from bayesrepair.families.degradation.runs import lives_left
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+from bayesrepair.inference.simulation import Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RemainingLife(Result):
+    """The time from each working unit's last row to its failure.
+
+    Attributes:
+        lives: Draws of that time, by chain, draw and system. It is 0 for a unit that is already past the threshold.
+        frailty: The unit's frailty in the same draws.
+    """
+
+    lives: xr.DataArray
+    frailty: xr.DataArray
+    _unit: str | None
+    _last: pd.DataFrame
+    _failed: int
+
+    _format = {"max_rows": 20, "float_format": "{:.5g}".format}
+
+    def _flat(self) -> np.ndarray:
+        return self.lives.to_numpy().reshape(-1, self.lives.sizes["system"])
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """By system: its ``age`` and last ``level``, and the ``median`` life left, between ``lower`` and ``upper``."""
+        check_level(level)
+        median, lower, upper = np.quantile(self._flat(), [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+        return self._last.assign(median=median, lower=lower, upper=upper)
+
+    def p_fails(self, within: float) -> pd.Series:
+        """Each unit's chance of failing within this much more time. Their sum is the expected number of failures."""
+        if np.ndim(within):
+            raise ValueError(f"within must be one length of time, not {within!r}.")
+        return pd.Series(np.mean(self._flat() <= age_list(within, "within"), axis=0), self._last.index, name="p_fails")
+
+    def plot(self, ax: "Axes | None" = None, *, most: int = 30) -> "Axes":
+        """The median and the 50% and 95% intervals, for the ``most`` units that are due soonest."""
+        from bayesrepair.families.degradation.plots import plot_remaining_life
+
+        return plot_remaining_life(self.table(), self.table(0.5), self._unit, most, ax)
+
+    def _sentences(self) -> list[str]:
+        medians, found = self.table()["median"].to_numpy(), []
+        if past := int(np.sum(medians == 0)):
+            found.append(f"Probably past the threshold already: {counted(past, 'system')}.")
+        if past < len(medians):
+            first = int(np.argmin(np.where(medians > 0, medians, np.inf)))
+            left = (
+                f"the life left to it{f' ({self._unit})' if self._unit else ''} is {estimate(self._flat()[:, first])}"
+            )
+            found.append(f"System {self._last.index[first]} is due {'next' if past else 'first'}: {left}.")
+        return found + ([f"Left out: {counted(self._failed, 'system')} that failed."] if self._failed else [])
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table().sort_values("median", kind="stable")
+
+
+def _present(binding: Any) -> np.ndarray:
+    """Each unit's wear at its last reading. One that has been past a fixed threshold stays failed."""
+    units = binding.record.units
+    if binding.path.is_curve:
+        return np.zeros(len(units.closes))
+    peak = np.maximum.reduceat(units.wear, units.starts[:-1])
+    return np.where(peak >= (binding.record.span or np.inf), peak, units.wear[units.starts[1:] - 1])
+
+
+def remaining_life(fit: Posterior, random_seed: Seed) -> RemainingLife:
+    fit._need_data("remaining_life()")
+    binding = fit._binding
+    record, layout, working = binding.record, binding.layout, ~binding.record.failed
+    if not working.any():
+        raise NotApplicableError("Every system in the data has failed. For a new one use survival().")
+    thetas = fit._futures()[0].copy()
+    seeds = np.random.default_rng(random_seed).integers(1, 2**31, (2, len(thetas)))
+    thetas[:, slots.SEED] = seeds[0]
+    wear, passed = _present(binding)[working], record.units.close_times[working]
+    lives, frailty = np.empty((2, len(thetas), len(wear)))
+
+    def work(rows: slice) -> None:
+        for draw in range(len(thetas))[rows]:
+            values, hidden = (each[working] for each in layout.with_jacobian(thetas[draw]))
+            if np.isinf(values).any():
+                label = binding.systems[working][np.argmin(values)]
+                raise DataError(f"These parameters cannot give the readings of system {label}. Check their units.")
+            frailty[draw] = hidden[:, slots.DRAWN_FRAILTY]
+            lives_left(thetas[draw], layout.ints, hidden, wear, passed, seeds[1, draw], lives[draw])
+
+    in_threads(work, len(thetas))
+    levels = pd.Series(record.level).groupby(record.system).last().to_numpy()
+    last = pd.DataFrame({"age": record.age[record.last], "level": levels}, binding.systems)[working]
+    systems = last.index.to_numpy()
+    draws = (fit._by_draw(lives, "remaining_life", system=systems), fit._by_draw(frailty, "frailty", system=systems))
+    return RemainingLife(*draws, binding.data.unit, last, int(np.sum(~working)))

@@ -1,0 +1,56 @@
+"""Simulating a table of readings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.data.history import arrays
+from bayesrepair.data.readings import Readings
+from bayesrepair.engine.layout import Layout
+from bayesrepair.families.degradation.runs import new_readings
+from bayesrepair.inference.simulation import MOST_EVENTS, Seed, windows
+
+_READINGS = 10
+
+
+def _schedule(ends: np.ndarray, times: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The system and the age of each reading."""
+    if times is None:
+        ages = list(np.outer(ends, np.arange(1, _READINGS) / _READINGS))
+    else:
+        try:
+            times = np.array(times, float)
+        except (TypeError, ValueError):
+            times = np.array(np.nan)
+        is_interval = times.ndim == 0 and ends.sum() < times * MOST_EVENTS
+        if not ((is_interval or times.ndim == 1) and np.all(np.isfinite(times) & (times >= 0))):
+            raise ValueError(
+                f"times must be a list of ages, or an interval that gives at most {MOST_EVENTS:,} readings."
+            )
+        ages = [times * np.arange(1, end / times) if is_interval else np.unique(times) for end in ends]
+    ages = [np.r_[own[own < end * (1 - 1e-9)], end] for own, end in zip(ages, ends, strict=True)]
+    return np.repeat(np.arange(len(ends)), [len(own) for own in ages]), np.concatenate(ages)
+
+
+def simulate_readings(
+    model: Any, layout: Layout, theta: np.ndarray, ends: Any, times: Any, stops: bool, random_seed: Seed
+) -> Readings:
+    watches = windows(ends)
+    system, ages = _schedule(arrays(watches).end, times)
+    starts, drawn = np.searchsorted(system, np.arange(len(watches) + 1)), np.full((len(ages), 3), -1.0)
+    new_readings(
+        theta, layout.ints, starts, ages, stops, int(np.random.default_rng(random_seed).integers(2**32)), drawn
+    )
+    if not np.isfinite(drawn).all():
+        raise ValueError(
+            "The wear grows beyond the range of numbers. Check that the parameters and the ages share a unit."
+        )
+    age, wear, outcome = drawn.T
+    events = np.where(outcome == 1, "failure", "reading")
+    if stops:
+        events[starts[1:] - 1] = np.where(outcome[starts[1:] - 1] == 1, "failure", "end")
+    # Under a fixed threshold a level at the failure would say that a reading found it, some time after the crossing.
+    levels = np.where((outcome == 1) & (model._span is not None), np.nan, model.initial + model._direction * wear)
+    frame = pd.DataFrame({"system": watches.systems.take(system), "time": age, "level": levels, "event": events})
+    return Readings(frame[outcome >= 0])

@@ -1,0 +1,1 @@
+"""Repairs that are perfect or minimal, with no record of which."""

@@ -1,0 +1,98 @@
+"""For each past repair, the chance that it was perfect."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.data.history import END, KINDS, arrays, extra_columns, locate
+from bayesrepair.data.labels import clipped, counted
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.families.hidden_repairs.likelihood import smooth
+from bayesrepair.inference.draws import thinned
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+from bayesrepair.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DRAWS = 2000
+_CLEAR = 0.9
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PerfectRepairs(Result):
+    """What ``fit.perfect_repairs`` returns.
+
+    Attributes:
+        table: One row for each event: ``system``, ``time``, ``event``, and ``p_perfect``, the chance that the work
+            done then was perfect. ``lower`` and ``upper`` say how far that chance moves with the parameters (95%).
+            Where the log names mechanisms, ``mechanism`` is the event's own, and the event has a row for each
+            mechanism that it may have ``renewed``.
+    """
+
+    table: pd.DataFrame
+    _unit: str | None
+
+    _format = {"max_rows": 30, "index": False}
+
+    def plot(self, system: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The chances of one system against its age. The system need not be named where there is only one."""
+        from bayesrepair.families.repair_alert.plots import plot_perfect_repairs
+
+        return plot_perfect_repairs(self, system, ax)
+
+    def _sentences(self) -> list[str]:
+        chances = self.table["p_perfect"]
+        if chances.empty:
+            return ["These systems have had no repair."]
+        perfect, minimal = int((chances > _CLEAR).sum()), int((chances < 1 - _CLEAR).sum())
+        return [
+            f"Of {counted(len(chances), 'chance')} to renew, {perfect:,} were clearly perfect (a chance above "
+            f"{_CLEAR:.0%}) and {minimal:,} clearly minimal. The log leaves {len(chances) - perfect - minimal:,} open."
+        ]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table.round(3)
+
+
+def perfect_repairs(fit: Posterior, systems: Any) -> PerfectRepairs:
+    binding = fit._binding
+    with silence():
+        layout, rows = binding.layout, binding.rows
+    recorded = arrays(binding.data)  # spreading ties moves times, but leaves every row in its place
+    chosen = np.arange(layout.size) if systems is None else np.unique(locate(binding.data, systems))
+    rows = rows[(recorded.kind[rows] < END) & np.isin(recorded.system[rows], chosen)]
+    thetas, names = fit._thetas[thinned(fit, _MOST_DRAWS)[0]], binding.names
+    found = np.empty((3, len(rows), len(names)))
+    owners = np.unique(recorded.system[rows], return_index=True, return_counts=True)
+    smooth(thetas[:0], layout.reals, layout.ints, 0, 0, np.empty((0, 0)))  # compiles, so that the bar times only work
+    with progress("Weighing the repairs", len(rows)) as bar:
+        for system, first, count in zip(*owners, strict=True):
+            chances = np.empty((len(thetas), count))
+            for mechanism in range(len(names)):
+                smooth(thetas, layout.reals, layout.ints, system, mechanism, chances)
+                if np.isnan(chances).any():
+                    raise NotApplicableError(
+                        f"These parameters give the history of system {clipped(str(binding.systems[system]))} a chance "
+                        "of zero, as a p_caught of 0 does for a caught PM. Give values that allow it."
+                    )
+                summary = [chances.mean(axis=0), *np.quantile(chances, [0.025, 0.975], axis=0)]
+                found[:, first : first + count, mechanism] = np.clip(summary, 0, 1)
+            bar.update(count)
+
+    each = np.repeat(rows, len(names))
+    table = {
+        "system": binding.systems.take(recorded.system[each]),
+        "time": recorded.time[each],
+        "event": pd.Index(KINDS).take(recorded.kind[each]),
+    }
+    extra = extra_columns(binding.data)
+    if binding.mechanisms and "mechanism" in extra:
+        table["mechanism"] = extra["mechanism"].array.take(each)
+    if binding.mechanisms:
+        table["renewed"] = np.tile(names, len(rows))
+    table |= dict(zip(("p_perfect", "lower", "upper"), found.reshape(3, -1), strict=True))
+    return PerfectRepairs(pd.DataFrame(table), binding.data.unit)

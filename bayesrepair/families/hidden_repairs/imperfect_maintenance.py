@@ -1,0 +1,158 @@
+"""Imperfect repair and PM against several failure mechanisms (Langseth and Lindqvist, 2003)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.components.parameter import Parameter, chance_parameter
+from bayesrepair.components.pm_rule import PMRule
+from bayesrepair.components.wording import direction, estimate
+from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays, extra_columns
+from bayesrepair.data.labels import clipped, counted, listing, natural_order
+from bayesrepair.errors import DataError
+from bayesrepair.families.hidden_repairs import filter as slots
+from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
+from bayesrepair.families.hidden_repairs.likelihood import RENEWED
+from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
+from bayesrepair.inference.binding import Binding, Draws, Labels
+
+_CHANCES = {
+    "p_caught": (slots.P_CAUGHT, "the chance that PM comes before a new unit's failure"),
+    "p_perfect_pm": (slots.P_PERFECT_PM, "the chance that PM, or work on another mechanism, renews this one"),
+    "p_perfect_repair": (slots.P_PERFECT_REPAIR, "the chance that the repair of a failure renews its mechanism"),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ImperfectMaintenance(HistoryModel):
+    """Failures, a crew that catches some first, and work that is perfect or minimal, for each mechanism.
+
+    Each mechanism in the log's ``mechanism`` column has its own Weibull life and its own three chances, and sees the
+    others' events as planned PM. The crew's alert follows the hazard. Without that column there is one mechanism,
+    whose parameters have no labels.
+
+    Args:
+        priors: A ``Prior``, or a number that fixes it, for ``scale``, ``shape``, ``p_caught``, ``p_perfect_pm`` or
+            ``p_perfect_repair``: one for all mechanisms, or a dict by mechanism.
+    """
+
+    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"crew_effect", "failure_rates", "perfect_repairs"}
+
+    def _parameter_names(self) -> list[str]:
+        return ["scale", "shape", *_CHANCES]
+
+    def _bind(self, data: History, given: Labels | None = None) -> "ImperfectMaintenanceBinding":
+        return ImperfectMaintenanceBinding(self, data, given)
+
+
+class ImperfectMaintenanceBinding(HiddenRepairBinding):
+    """With ``only``, the factor of the likelihood that belongs to that one mechanism."""
+
+    kinds = EVENTS
+    has_crew = True
+
+    def __init__(
+        self, model: ImperfectMaintenance, data: History, given: Labels | None, only: str | None = None
+    ) -> None:
+        super().__init__(model, data, given)
+        self._only = only
+        named = [label for labels in (given or {}).values() for label in labels or ()]
+        recorded = pd.Index(_mechanism_column(data).dropna().unique())
+        self.mechanisms = tuple(dict.fromkeys(named)) or tuple(recorded[natural_order(recorded)])
+        if only is not None:
+            self.mechanisms = (only,)
+        self.state_size = RENEWED + len(self.names)
+        self.outcome = "failures and PM" + (" by mechanism" if len(self.names) > 1 else "")
+
+    def _owners(self, history: History) -> np.ndarray:
+        """For each row the position of its mechanism, or -1 where it is not an event of one of ours."""
+        rows, column = arrays(history), _mechanism_column(history)
+        is_event = np.isin(rows.kind, (FAILURE, CAUGHT))
+        blank = column.isna().to_numpy()
+        if not self.mechanisms or (len(self.mechanisms) == 1 and blank.all()):
+            return np.where(is_event, 0, -1)
+        if (unnamed := np.flatnonzero(is_event & blank)).size:
+            raise DataError(
+                f"The mechanism is blank in {counted(unnamed.size, 'row')} of failure or caught PM (the first is "
+                f"system {clipped(str(self.systems[rows.system[unnamed[0]]]))} at age {rows.time[unnamed[0]]:g}). Fill "
+                "it in, name it 'unknown' to model it as a mechanism of its own, or drop the column to pool them all."
+            )
+        owners = np.where(is_event, pd.Index(self.mechanisms).get_indexer(column), -1)
+        if self._only is None and (strays := is_event & (owners < 0)).any():
+            raise DataError(
+                f"The log has events of the mechanism {listing(column[strays].unique())}, but the parameters are for "
+                f"{listing(self.mechanisms)}. Give values for every mechanism."
+            )
+        return owners
+
+    @cached_property
+    def views(self) -> np.ndarray:
+        own = self._owners(self.log)[self.rows] == np.arange(len(self.names))[:, None]
+        return np.where(own, self.events.kind[self.rows], PLANNED)
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        counts = np.bincount(self._owners(self.data) + 1, minlength=len(self.names) + 1)[1:]
+        by_mechanism = []
+        for position, label in enumerate(self.names):
+            first, dim = position * slots.WIDTH, None if label is None else "mechanism"
+            scale, shape = self.life_parameters(int(counts[position]), first, label)
+            if label is not None:
+                needs = (
+                    f"The mechanism {clipped(label)!r} has no failure and no caught PM of its own, so the data cannot "
+                    "set its scale. If it only marks planned work, leave the mechanism blank on those rows. To model "
+                    f"it, give a prior: priors={{'scale': {{{clipped(label)!r}: br.Prior.between(low, high)}}}}."
+                )
+                scale = replace(scale, needs=needs)
+            chances = [
+                chance_parameter(name, first + slot, text, label, dim) for name, (slot, text) in _CHANCES.items()
+            ]
+            by_mechanism.append([scale, shape, *chances])
+        return [parameter for same_name in zip(*by_mechanism, strict=True) for parameter in same_name]
+
+    @cached_property
+    def parts(self) -> Sequence[Binding]:  # type: ignore[override]
+        if len(self.names) == 1:
+            return (self,)
+        parts = [ImperfectMaintenanceBinding(self.model, self.data, self.labels, name) for name in self.mechanisms]
+        for part in parts:
+            part.log = self.log  # so that ties are spread, and warned of, once
+        return parts
+
+    def on(self, data: History) -> Binding:
+        return ImperfectMaintenanceBinding(self.model, data, self.labels, self._only)
+
+    @property
+    def pm_rule(self) -> PMRule:
+        return PMRule(imperfect=True, kept=lambda thetas: 1 - thetas[:, slots.P_PERFECT_PM :: slots.WIDTH].min(axis=1))
+
+    def describe(self) -> str:
+        mechanisms = f", by {len(self.names)} mechanisms" if len(self.names) > 1 else ""
+        return super().describe() + mechanisms
+
+    def notes(self) -> list[str]:
+        silent = [name for name, view in zip(self.mechanisms, self.views, strict=False) if (view == PLANNED).all()]
+        lacking = [f"The log has no event of the mechanism {listing(silent)}: it shows only that such events are rare."]
+        return [*super().notes(), *(lacking if silent else ())]
+
+    def findings(self, draws: Draws) -> list[str]:
+        found = []
+        for label in self.names:
+            own: Mapping[str, np.ndarray] = {
+                each.name: draws[each.key] for each in self.parameters if each.label == label
+            }
+            subject = "The unit" if label is None else f"The mechanism {clipped(label)}"
+            sentences = (f"{subject} wears out", f"{subject} is riskiest when new", f"{subject} shows no clear wear")
+            found.append(direction(own["shape"], 1.0, "shape", *sentences))
+            whose = "a new unit's failure" + ("" if label is None else f" by {clipped(label)}")
+            found.append(f"The chance that the crew catches {whose} is {estimate(own['p_caught'])}.")
+        return found
+
+
+def _mechanism_column(history: History) -> pd.Series:
+    extra = extra_columns(history)
+    return extra["mechanism"].astype("str") if "mechanism" in extra else pd.Series(index=extra.index, dtype="str")

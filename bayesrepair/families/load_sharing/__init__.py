@@ -1,0 +1,1 @@
+"""Components in parallel that share a load."""

@@ -1,0 +1,1 @@
+"""Systems that fail unseen between tests."""

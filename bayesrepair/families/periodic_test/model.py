@@ -1,0 +1,289 @@
+"""Systems that fail unseen between tests (Hokstad and Frøvig, 1996; Lindqvist and Amundrustad, 1998)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.components.parameter import Parameter, chance_parameter
+from bayesrepair.components.prior import Prior
+from bayesrepair.components.wording import estimate, number
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.proof_tests import ProofTests, read_tests
+from bayesrepair.engine.layout import Layout
+from bayesrepair.errors import DataError
+from bayesrepair.families.periodic_test.chain import Chain, chain_of, entries_of, state_names
+from bayesrepair.families.periodic_test.layout import Runs, check_possible
+from bayesrepair.families.periodic_test.long_run import long_run_measures
+from bayesrepair.families.periodic_test.simulator import schedule, simulate_tests
+from bayesrepair.inference.binding import Binding, Draws, Labels
+from bayesrepair.inference.simulation import Seed
+from bayesrepair.inference.values import flat_values, users_priors
+from bayesrepair.model import Model, check_choice
+
+_POLICIES: dict[str, dict[str, float]] = {
+    "imperfect": {},
+    "partial": {"p_shock_left": 0, "p_worn_left": 0},
+    "critical": {"p_degraded_left": 1, "p_shock_left": 0, "p_worn_left": 0},
+    "all": {"p_degraded_left": 0, "p_shock_left": 0, "p_worn_left": 0},
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PeriodicTest(Model):
+    """A system whose state is seen, and repaired, only at tests.
+
+    A Markov chain with generator A runs between tests, and a matrix R acts at each. Given the state found at one
+    test, that at the next has the law R exp(A gap). The first test follows the first of ``states``, without R.
+
+    Args:
+        states: The names of the states, beginning with that of a new system.
+        rates: The name of each arrow's rate, as in ``{("ok", "failed"): "failure_rate"}``. One name may serve several
+            arrows, and take a multiple: ``"2 * failure_rate"``.
+        repair: For each state found, the chance of each state after the test, as in
+            ``{"failed": {"ok": "1 - p_left", "failed": "p_left"}}``. A chance is a number, a name, ``"1 - name"`` or a
+            product of these. The first state may be left out, and then stays. None makes every state as new.
+        critical: The states in which the system would not work on demand.
+        priors: A ``Prior``, or a number that fixes it, for any rate or chance.
+    """
+
+    states: Sequence[str]
+    rates: Any
+    repair: Any = None
+    critical: Sequence[str] = ()
+
+    _answers: ClassVar[frozenset[str]] = frozenset(
+        {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}
+    )
+
+    def __post_init__(self) -> None:
+        states = state_names(self.states, "states")
+        repair = entries_of(dict.fromkeys(states, states[0]) if self.repair is None else self.repair, states, "repair")
+        if not any(source == states[0] for source, _, _ in repair):
+            repair = ((states[0], states[0], 1.0), *repair)
+        rates, critical = entries_of(self.rates, states, "rates"), state_names(self.critical, "critical")
+        for name, value in {"states": states, "rates": rates, "repair": repair, "critical": critical}.items():
+            object.__setattr__(self, name, value)
+        super().__post_init__()
+
+    @classmethod
+    def hokstad_frovig(cls, repair: str = "imperfect", *, priors: Mapping[str, Any] | None = None) -> "PeriodicTest":
+        """The four states ``ok``, ``degraded``, ``shock`` and ``worn``, of which the last two are critical.
+
+        A system degrades at ``degrade_rate``, and then wears out at ``degraded_to_critical_rate``. Shocks come at
+        ``shock_rate``, degraded or not. A test leaves a state unrepaired with the chance ``p_degraded_left``,
+        ``p_shock_left`` or ``p_worn_left``, and otherwise makes the system as new.
+
+        Args:
+            repair: Which chances are fixed. ``"imperfect"``: none. ``"partial"``: critical failures are always
+                repaired. ``"critical"``: they are, and a degraded system never is. ``"all"``: everything is repaired.
+            priors: A ``Prior``, or a number that fixes it, for any rate or chance.
+        """
+        check_choice("repair", repair, _POLICIES)
+        states = ("ok", "degraded", "shock", "worn")
+        rates = {
+            ("ok", "degraded"): "degrade_rate",
+            ("ok", "shock"): "shock_rate",
+            ("degraded", "shock"): "shock_rate",
+            ("degraded", "worn"): "degraded_to_critical_rate",
+        }
+        matrix = {state: {"ok": f"1 - p_{state}_left", state: f"p_{state}_left"} for state in states[1:]}
+        return cls(states, rates, matrix, states[2:], priors={**_POLICIES[repair], **(priors or {})})
+
+    def read(
+        self,
+        source: Any,
+        *,
+        columns: Mapping[str, Any] | None = None,
+        unit: str | None = None,
+        installed: Any = None,
+        dayfirst: bool | None = None,
+        sheet: str | int | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> ProofTests:
+        """Read and validate a table with a row for each test: ``system``, ``time`` and the ``state`` found.
+
+        A state such as ``shock|worn`` says that the test could not tell which. Times are ages, or dates that count
+        from ``installed``: one date, or a column of that name. The other arguments are those of `br.read`.
+        """
+        if isinstance(source, ProofTests):
+            source, unit = source.frame, unit or source.unit
+        file = {"columns": columns, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+        tests = read_tests(source, self.states, file, {"unit": unit, "installed": installed, "dayfirst": dayfirst})
+        _ = self._bind(tests).runs
+        return tests
+
+    def simulate(
+        self,
+        params: Mapping[str, Any],
+        ends: Any,
+        *,
+        interval: float | None = None,
+        times: Any = None,
+        alike: Sequence[Sequence[str]] = (),
+        unit: str | None = None,
+        random_seed: Seed = None,
+    ) -> ProofTests:
+        """Simulate the tests of a fleet of new systems.
+
+        Args:
+            params: A value for each rate and chance.
+            ends: The age up to which each system is tested. The systems are numbered from 1, or named by the keys of
+                a dict or a Series.
+            interval: The time between tests.
+            times: In place of an interval: the ages of the tests for all systems, or a list or dict of ages for each.
+            alike: Groups of states that the tester cannot tell apart, as in ``[("shock", "worn")]``.
+            unit: The unit of time, for the labels of what follows.
+            random_seed: Makes the fleet repeatable.
+        """
+        binding = self._bind(self._blank({}))
+        theta = binding.thetas(flat_values(binding, params))
+        return simulate_tests(self._chain, theta, schedule(ends, interval, times, unit), alike, random_seed)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return chain_of(tuple(self.states), self.rates, self.repair, tuple(self.critical))
+
+    def _parameter_names(self) -> list[str]:
+        return [*self._chain.rate_names, *self._chain.chance_names]
+
+    def _bind(self, data: ProofTests, given: Labels | None = None) -> "PeriodicTestBinding":
+        return PeriodicTestBinding(self, data, given)
+
+    def _read(self, source: Any) -> ProofTests:
+        return source if isinstance(source, ProofTests) else self.read(source)
+
+    def _blank(self, given: Labels) -> ProofTests:
+        return ProofTests(pd.DataFrame({"system": [1], "time": [0.0], "state": [self.states[0]]}))
+
+    def _store(self, data: ProofTests) -> tuple[pd.DataFrame, dict[str, Any]]:
+        return data._stored()
+
+    def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> ProofTests:
+        return ProofTests._restored(frame, settings)
+
+    def __repr__(self) -> str:
+        if self._options() == self.hokstad_frovig()._options():
+            policy = next(name for name in reversed(_POLICIES) if _POLICIES[name].items() <= self.priors.items())
+            priors = {name: prior for name, prior in self.priors.items() if name not in _POLICIES[policy]}
+            shown = [repr(policy)] * bool(_POLICIES[policy]) + [f"priors={priors!r}"] * bool(priors)
+            return f"PeriodicTest.hokstad_frovig({', '.join(shown)})"
+        rates, repair = ({(a, b): value for a, b, value in cells} for cells in (self.rates, self.repair))
+        options = f"states={self.states}, rates={rates}, repair={repair}, critical={self.critical}"
+        return f"PeriodicTest({options}{f', priors={self.priors!r}' if self.priors else ''})"
+
+
+class PeriodicTestBinding(Binding):
+    data: ProofTests
+    outcome = "states found at tests"
+
+    @property
+    def chain(self) -> Chain:
+        return self.model._chain
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        chain, found = self.chain, []
+        per = f" (in 1/{self.data.unit})" if self.data.unit else ""
+        for slot, name in enumerate(chain.rate_names):
+            arrows = chain.arrows[chain.arrows[:, 2] == slot]
+            meaning = "the rate from " + listing(f"{chain.states[a]} to {chain.states[b]}" for a, b, _ in arrows) + per
+            needs = (
+                f"No test found anything but {chain.states[0]!r}, so the data cannot set a default prior on {name}. "
+                f"Give one for each rate, in the table's unit: priors={{{name!r}: br.Prior.between(low, high)}}."
+            )
+            default = self._rate_prior(from_new=bool((arrows[:, 0] == 0).any()))
+            found.append(Parameter(name, slot, meaning, default, closed=True, needs=needs))
+        for place, name in enumerate(chain.chance_names):
+            signs = chain.entries[:, 2 + place]
+            a, b = (chain.states[state] for state in chain.entries[np.argmax(signs), :2])
+            alone = (
+                np.abs(chain.entries[np.argmax(signs), 2:]).sum() == chain.constants[np.argmax(signs)] == signs.max()
+            )
+            meaning = f"the chance that a test that finds {a} leaves it {b}" if alone else f"a chance in repairing {a}"
+            found.append(chance_parameter(name, len(found), meaning))
+        return found
+
+    def _rate_prior(self, *, from_new: bool) -> Prior | None:
+        """Centred on the faults per unit of time, and wider for a later step, which may be as fast as the tests."""
+        runs = self.runs
+        faults = int(np.sum(self._faulty & (runs.found != runs.before)))
+        if not faults:
+            return None
+        reach = 0.0 if from_new else math.log(len(runs.gaps) / faults) / 2
+        return Prior("LogNormal", mu=math.log(faults / runs.gaps.sum()) + reach, sigma=math.hypot(2, reach))
+
+    @cached_property
+    def runs(self) -> Runs:
+        runs = Runs.of(self.data, self.chain)
+        check_possible(self.data, runs, self.template, "Correct the row, or give rates or repair the missing step.")
+        return runs
+
+    @cached_property
+    def _faulty(self) -> np.ndarray:
+        return np.array([0 not in members for members in self.runs.sets])[self.runs.found]
+
+    @cached_property
+    def template(self) -> np.ndarray:
+        return np.full(len(self.model._parameter_names()), 0.5)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.runs.packed()
+
+    @cached_property
+    def pooled(self) -> Layout:
+        return self.runs.pooled().packed()
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return np.bincount(self.data._system[self._faulty], minlength=len(self.data))
+
+    def check_fittable(self) -> None:
+        if not self.runs.gaps.sum() > 0:
+            raise DataError(
+                "Every test is at age 0, so there is nothing to fit. Give the age at each test as its time."
+            )
+        fixed = {key: value for key, value in users_priors(self).items() if not isinstance(value, Prior)}
+        theta = self.thetas({parameter.key: fixed.get(parameter.key, 0.5) for parameter in self.parameters})[0]
+        values = listing([f"{key} at {value:g}" for key, value in fixed.items() if value in (0, 1)], 12)
+        check_possible(
+            self.data, self.runs, theta, f"The priors fix {values}. Free what forbids it, or correct the row."
+        )
+
+    def describe(self) -> str:
+        tests = f"{counted(len(self.runs.gaps), 'test')}, {int(self._faulty.sum()):,} of which found a fault"
+        return f"{counted(len(self.systems), 'system')} with {tests}" + (
+            f", in {self.data.unit}" * bool(self.data.unit)
+        )
+
+    def notes(self) -> list[str]:
+        gaps = self.runs.gaps
+        late = gaps[self.data._offsets[:-1]] > 5 * (usual := np.median(gaps))
+        if not (late.any() and usual > 0):
+            return []
+        return [
+            f"The first test of {counted(int(late.sum()), 'system')} came after more than five usual intervals. The "
+            "model takes it that there was no test before. If earlier tests are only missing from the table, the rates "
+            "are too low: count each system's ages from a test at which it was as new."
+        ]
+
+    def findings(self, draws: Draws) -> list[str]:
+        gaps = self.runs.gaps[self.runs.gaps > 0]
+        if not gaps.size:
+            return []
+        interval, unit = float(np.median(gaps)), f" {self.data.unit}" * bool(self.data.unit)
+        down, _, new = long_run_measures(self.chain, self.thetas(draws), interval)
+        found = [
+            f"Tested every {number(interval, 4)}{unit}, the usual interval in these data, a system is in a critical "
+            f"state for about {number(100 * np.median(down), 2)}% of the time (unavailability {estimate(down)})."
+        ]
+        if new.all():
+            every = f"{number(np.median(1 / new), 2)}{unit}"
+            found.append(f"A new critical failure comes about every {every} (mtbf_new_critical {estimate(1 / new)}).")
+        return found

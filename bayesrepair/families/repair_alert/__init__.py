@@ -1,0 +1,1 @@
+"""A crew that catches some failures before they happen."""

@@ -1,0 +1,272 @@
+"""What a crew that catches failures is worth: failures, sojourns and costs with it and without it."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.arguments import as_floats, is_number, positive
+from bayesrepair.components.wording import chance, number
+from bayesrepair.data.history import PLANNED, arrays
+from bayesrepair.engine.threads import in_threads
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.families.repair_alert import crew_runs as runs
+from bayesrepair.inference.binding import Draws
+from bayesrepair.inference.draws import quantiles, summary_table, thinned
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ALL = "(all)"
+_SIMULATED_DRAWS = 500
+_KNOWN_EVENTS = 1_000_000
+_FEW_EVENTS = 1000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrewEffect(Result):
+    """What ``fit.crew_effect`` returns.
+
+    The measures are ``naked_failure_rate`` (without the crew), ``observed_failure_rate`` (with it), ``share_caught``
+    (of failures and catches), ``life_lost`` (how long before the failure a catch comes, on average), ``mean_sojourn``
+    (the mean time between events, planned PM included) and, given costs, ``cost_rate`` and ``naked_cost_rate``.
+
+    Attributes:
+        draws: Each measure by chain and draw, by each value that was tried, and by mechanism where there are several.
+    """
+
+    draws: xr.Dataset
+    _unit: str | None
+    _notes: tuple[str, ...]
+
+    _format = {"max_rows": 60, "float_format": number}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The ``median`` and the 95% interval (``lower``, ``upper``) of each measure."""
+        return summary_table(self.draws, "measure")
+
+    def plot(self) -> "Figure":
+        """The measures with the crew and without it, against the values that were tried if there are several."""
+        from bayesrepair.families.repair_alert.plots import plot_crew_effect
+
+        return plot_crew_effect(self)
+
+    @property
+    def _whole(self) -> xr.Dataset:
+        return self.draws.sel(mechanism=ALL, drop=True) if "mechanism" in self.draws.dims else self.draws
+
+    def _sentences(self) -> list[str]:
+        whole = self._whole
+        if varied := [str(dim) for dim in whole.dims if dim not in ("chain", "draw")]:
+            return [f"The crew's effect at each {' and '.join(varied)} that was tried.", *self._notes]
+
+        def told(values: xr.DataArray) -> str:
+            middle, low, high = quantiles(values).to_numpy()
+            return number(middle) + ("" if low == high else f" (95% interval {number(low)} to {number(high)})")
+
+        unit = f" {self._unit}" if self._unit else ""
+        with np.errstate(divide="ignore"):
+            naked, observed = 1 / whole["naked_failure_rate"], 1 / whole["observed_failure_rate"]
+        found = [f"Without the crew a failure would come every {told(naked)}{unit}."]
+        found.append(
+            f"With it one comes every {told(observed)}." if np.isfinite(observed).any() else "With it none do."
+        )
+        if (whole["share_caught"] > 0).any():
+            found.append(
+                f"It catches a share of {told(whole['share_caught'])}, on average {told(whole['life_lost'])}{unit} "
+                "before the failure."
+            )
+        if "cost_rate" in whole:
+            pays = float((whole["cost_rate"] < whole["naked_cost_rate"]).mean())
+            found.append(
+                f"The cost per unit of time is {told(whole['cost_rate'])} with the crew and "
+                f"{told(whole['naked_cost_rate'])} without it."
+                + (f" The chance that catching failures pays is {chance(pays)}." if naked.size > 1 else "")
+            )
+        return [*found, *self._notes]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
+
+
+@dataclass(frozen=True)
+class _Simulator:
+    binding: Any
+    horizon: float
+    interval: float
+    wanted: int
+    seeds: np.ndarray
+
+    def __call__(self, draws: Draws) -> np.ndarray:
+        """The tallies by draw and mechanism. Every call has the same seeds, so that differences are sharp."""
+        binding, thetas = self.binding, self.binding.thetas(draws)
+        with silence():
+            fixed = (binding.layout.reals, binding.layout.ints)
+        tallies = np.zeros((len(thetas), runs.TALLIES, max(len(binding.mechanisms), 1)))
+        address, plan = binding.process.address, (self.horizon, self.interval, self.wanted)
+
+        def work(rows: slice) -> None:
+            state = np.zeros(binding.state_size)
+            runs.run_units(address, thetas[rows], *fixed, state, *plan, self.seeds[rows], tallies[rows])
+
+        in_threads(work, len(thetas))
+        return tallies
+
+
+def crew_effect(
+    fit: Posterior,
+    cost_failure: float | None,
+    cost_pm: float | None,
+    tried: Mapping[str, Any],
+    planned: float | None,
+    horizon: float | None,
+    random_seed: int | np.random.Generator | None,
+) -> CrewEffect:
+    binding = fit._binding
+    costs, tried = _checked_costs(cost_failure, cost_pm), _checked_values(binding, tried)
+    has_formula = hasattr(binding, "long_run")
+    if horizon is None:
+        watched = 0.0 if has_formula else float(arrays(binding.data).end.max())
+        horizon = watched or math.inf
+    horizon = positive("horizon", horizon, endless=True, meaning="an age")
+    interval = (
+        math.inf
+        if planned is None
+        else positive("planned", planned, endless=True, meaning="the interval between planned PM")
+    )
+    is_exact = has_formula and horizon == interval == math.inf
+
+    rows, coords = thinned(fit, len(fit._thetas) if is_exact else _SIMULATED_DRAWS)
+    draws = {key: values[rows] for key, values in fit._draws.items()}
+    # Enough events that the noise of a draw is small beside the posterior's own spread.
+    wanted = _KNOWN_EVENTS if fit._known else int(np.clip(25 * binding.count(*binding.kinds), 4000, 100_000))
+    if horizon == math.inf:
+        _check_settles(binding, draws, interval, wanted)
+    seeds = np.random.default_rng(random_seed).integers(2**32, size=len(rows))
+    simulator = _Simulator(binding, horizon, interval, wanted, seeds)
+
+    def tallies(values: Mapping[str, float]) -> np.ndarray:
+        changed = {
+            each.key: np.full(len(rows), values[each.name]) for each in binding.parameters if each.name in values
+        }
+        return _expected(binding, draws | changed) if is_exact else simulator(draws | changed)
+
+    naked = tallies({"p_caught": 0.0})
+    grid = [dict(zip(tried, values, strict=True)) for values in itertools.product(*map(np.ravel, tried.values()))]
+    crewed = np.stack([tallies(values) for values in grid], axis=1)
+    coords |= {name: values for name, values in tried.items() if values.ndim}
+    if len(binding.mechanisms) > 1:
+        coords["mechanism"] = np.array([ALL, *binding.mechanisms])
+    shape = [len(values) for values in coords.values()]
+    measures = _measures(crewed, np.broadcast_to(naked[:, None], crewed.shape), costs)
+    result = xr.Dataset({name: (list(coords), values.reshape(shape)) for name, values in measures.items()}, coords)
+
+    notes = [f"This is with {name} set to {values:g}." for name, values in tried.items() if not values.ndim]
+    span = "the long run" if horizon == math.inf else f"a new unit's life up to the age {horizon:,.6g}"
+    upkeep = "no planned PM" if planned is None else f"planned PM every {interval:,.6g}"
+    notes.append(f"The figures are {'exact' if is_exact else 'simulated'} averages over {span}, with {upkeep}.")
+    if planned is None and binding.count(PLANNED):
+        notes.append("The log holds planned PM: give its interval as planned= to include it.")
+    if not is_exact:
+        notes += _limits_met(np.concatenate([crewed, naked[:, None]], axis=1), horizon)
+    return CrewEffect(result, binding.data.unit, tuple(notes))
+
+
+def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:
+    """Where the simulation fell short, from its tallies by draw and setting."""
+    found = []
+    if horizon < math.inf and (short := np.mean(tallies[:, :, runs.CUT_SHORT, 0].any(axis=1))):
+        found.append(
+            f"In {chance(short)} of the draws a unit had too many events or PM to be followed to the end, and its "
+            "figures cover the earlier part only. Give a shorter horizon."
+        )
+    events = np.median(tallies[:, :, [runs.FAILURES, runs.CATCHES]].sum(axis=(2, 3)), axis=0).min()
+    if events < _FEW_EVENTS:
+        found.append(f"Events are so rare that a draw's simulation saw only about {events:.0f}: the figures are rough.")
+    return found
+
+
+def _expected(binding: Any, draws: Draws) -> np.ndarray:
+    """The tallies of one average sojourn. By the renewal-reward theorem their ratios are the long run's."""
+    means, q = binding.long_run(draws), draws["p_caught"]
+    tallies = np.zeros((len(q), runs.TALLIES, 1))
+    for row, values in ((runs.FAILURES, 1 - q), (runs.CATCHES, q), (runs.LEADS, q * means["lead"])):
+        tallies[:, row, 0] = values
+    tallies[:, runs.TIME, 0] = means["sojourn"]
+    return tallies
+
+
+def _measures(crewed: np.ndarray, naked: np.ndarray, costs: tuple[float, float] | None) -> dict[str, np.ndarray]:
+    def rates(tallies: np.ndarray) -> np.ndarray:
+        """Each tally per unit of time. Of several mechanisms the sum comes first, and it alone holds planned PM."""
+        time = tallies[..., runs.TIME, :1, None]
+        if tallies.shape[-1] > 1:
+            tallies = np.concatenate([tallies.sum(axis=-1, keepdims=True), tallies], axis=-1)
+            tallies[..., runs.PLANNED_PM, 1:] = 0.0
+        return np.moveaxis(tallies / time, -2, 0)[: runs.TIME]
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        failures, catches, leads, planned = rates(crewed)
+        naked_failures, _, _, naked_planned = rates(naked)
+        found = {
+            "naked_failure_rate": naked_failures,
+            "observed_failure_rate": failures,
+            "share_caught": catches / (catches + failures),
+            "life_lost": leads / catches,
+            "mean_sojourn": 1 / (failures + catches + planned),
+        }
+    if costs:
+        found["cost_rate"] = costs[0] * failures + costs[1] * (catches + planned)
+        found["naked_cost_rate"] = costs[0] * naked_failures + costs[1] * naked_planned
+    return found
+
+
+def _check_settles(binding: Any, draws: Draws, interval: float, wanted: int) -> None:
+    """Refuse the long run of a unit that, without the crew, is hardly ever renewed."""
+    for parameter in binding.parameters:
+        if parameter.name == "p_perfect_repair":
+            by_pm = draws[parameter.key.replace(parameter.name, "p_perfect_pm", 1)] * (interval < math.inf)
+            if np.median(np.maximum(draws[parameter.key], by_pm)) < max(0.001, 100 / wanted):
+                raise NotApplicableError(
+                    f"With {parameter.key} at or near 0, a unit without the crew is hardly ever renewed, so its "
+                    "failure rate does not settle in the long run. Give horizon=, the age up to which to average."
+                )
+
+
+def _checked_costs(cost_failure: Any, cost_pm: Any) -> tuple[float, float] | None:
+    if cost_failure is None and cost_pm is None:
+        return None
+    for name, cost in (("cost_failure", cost_failure), ("cost_pm", cost_pm)):
+        if not (is_number(cost) and cost >= 0):
+            raise ValueError(
+                f"A cost rate needs cost_failure and cost_pm, each a number from 0 up. {name} is {cost!r}."
+            )
+    return float(cost_failure), float(cost_pm)
+
+
+def _checked_values(binding: Any, tried: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    checked = {}
+    for name, given in tried.items():
+        if given is None:
+            continue
+        if name not in binding.labels:
+            raise NotApplicableError(
+                f"{binding.model!r} has no {name}: its crew's alert follows the hazard. RepairAlert(alert='power') has."
+            )
+        values = as_floats(given)
+        is_chance = name == "p_caught"
+        inside = (values >= 0) & (values <= 1) if is_chance else (values > 0) & np.isfinite(values)
+        if values.ndim > 1 or not values.size or not inside.all():
+            allowed = "from 0 to 1" if is_chance else "above 0"
+            raise ValueError(f"{name} must be a number {allowed}, or a list of such numbers, not {given!r}.")
+        checked[name] = np.unique(values) if values.ndim else values
+    return checked

@@ -1,0 +1,94 @@
+"""The naked failure rate beside the observed one, by the time since the last renewal."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrepair.arguments import as_floats
+from bayesrepair.engine.expint_arrays import terms
+from bayesrepair.inference.draws import summary_table
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+from bayesrepair.nonparametric.sojourns import sojourns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_AGES = 60
+_HUGE_LOAD = 1e8  # beyond it, exp(x) E_ν(x) is 1 / (x + ν) to the last digit, and its log would cancel against x
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FailureRates(Result):
+    """What ``fit.failure_rates`` returns.
+
+    Attributes:
+        draws: By chain, draw and ``age`` (and by mechanism where there are several): ``naked``, the hazard of failure
+            without the crew; ``observed``, the hazard of failure that the log shows; ``caught``, the hazard of a catch.
+    """
+
+    draws: xr.Dataset
+    _unit: str | None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The ``median`` and the 95% interval (``lower``, ``upper``) of each rate at each age."""
+        return summary_table(self.draws, "rate")
+
+    def plot(self) -> "Figure":
+        """The naked and the observed rate with their bands, in one panel for each mechanism."""
+        from bayesrepair.families.repair_alert.plots import plot_failure_rates
+
+        return plot_failure_rates(self)
+
+    def _sentences(self) -> list[str]:
+        return [
+            "Rates by the age since the last renewal, for a unit that has had no event since. The naked rate would "
+            "hold without the crew; the observed rate is what the log shows."
+        ]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
+
+
+def failure_rates(fit: Posterior, ages: Any) -> FailureRates:
+    binding = fit._binding
+    labels = binding.mechanisms or (None,)
+    by_mechanism = [{p.name: fit._draws[p.key][:, None] for p in binding.parameters if p.label == m} for m in labels]
+    if ages is None:
+        longest = sojourns(binding.data).length.max(initial=0.0)
+        ages = np.linspace(0, longest or 2 * max(np.median(own["scale"]) for own in by_mechanism), _AGES + 1)[1:]
+    ages = _checked(ages)
+    rates = np.stack([_rates(own, ages) for own in by_mechanism], axis=2)
+    coords = {"mechanism": list(labels), "age": ages}
+    names = ("naked", "observed", "caught")
+    draws = xr.Dataset({name: fit._by_draw(each, **coords) for name, each in zip(names, rates, strict=True)})
+    return FailureRates(draws if len(labels) > 1 else draws.squeeze("mechanism", drop=True), binding.data.unit)
+
+
+def _checked(given: Any) -> np.ndarray:
+    ages = np.atleast_1d(as_floats(given))
+    if ages.ndim > 1 or not ages.size or not ((ages > 0) & np.isfinite(ages)).all():
+        raise ValueError("ages must be finite numbers above 0. At 0 itself a rate can be infinite.")
+    return ages
+
+
+def _rates(own: dict[str, np.ndarray], ages: np.ndarray) -> np.ndarray:
+    """The densities of a failure and of a catch, each over the chance of no event so far."""
+    scale, q, shape = own["scale"], own["p_caught"], own.get("shape", 1.0)
+    order = own.get("alert_shape", shape) / shape
+    with np.errstate(over="ignore"):
+        load = np.clip((ages / scale) ** shape, 1e-300, 1e300)
+        naked = shape / scale * (ages / scale) ** (shape - 1)
+    spared = (1 - q) + q * order * _scaled_expint(order + 1, load)
+    return np.stack([naked, naked * ((1 - q) / spared), naked * (q * order * _scaled_expint(order, load) / spared)])
+
+
+def _scaled_expint(order: Any, x: np.ndarray) -> np.ndarray:
+    held = np.minimum(x, _HUGE_LOAD)
+    logs = terms(np.broadcast_to(order, x.shape).flatten(), held.flatten(), False)[0].reshape(x.shape)
+    return np.where(x < _HUGE_LOAD, np.exp(logs + held), 1 / (x + order))

@@ -1,0 +1,106 @@
+"""Plots of what the crew does, and of which repairs were perfect."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesrepair.data.labels import listing
+from bayesrepair.families.hidden_repairs.answers import PerfectRepairs
+from bayesrepair.families.repair_alert.crew import CrewEffect
+from bayesrepair.families.repair_alert.failure_rates import FailureRates
+from bayesrepair.inference.draws import quantiles
+from bayesrepair.plotting import style
+
+_WITH, _WITHOUT = "with the crew", "without the crew"
+_MARKERS = "osD^v<>"
+
+
+def plot_crew_effect(effect: CrewEffect) -> Figure:
+    panels = [("observed_failure_rate", "naked_failure_rate", style.with_unit("Failure rate", effect._unit, per=True))]
+    if "cost_rate" in effect.draws:
+        panels.append(("cost_rate", "naked_cost_rate", style.with_unit("Cost", effect._unit, per=True)))
+    whole = effect._whole
+    varied = sorted((str(dim) for dim in whole.dims if dim not in ("chain", "draw")), key=lambda d: -whole.sizes[d])
+    if not varied:
+        height = 1.4 + 0.6 * effect.draws.sizes.get("mechanism", 1)
+        figure, axes = style.panels(1, len(panels), size=(2.4 + 3.8 * len(panels), height), sharey=True)
+        for ax, (crewed, naked, label) in zip(axes, panels, strict=True):
+            _side_by_side(ax, effect.draws[crewed], effect.draws[naked])
+            ax.set_xlabel(label)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
+        return figure
+
+    panels.insert(1, ("mean_sojourn", "", style.with_unit("Mean sojourn", effect._unit)))
+    figure, axes = style.panels(1, len(panels), size=(3.8 * len(panels), 3.6))
+    x = whole[varied[0]].to_numpy()
+    for ax, (crewed, naked, label) in zip(axes, panels, strict=True):
+        summary = quantiles(whole[crewed]).transpose(..., "summary", varied[0])
+        curves = (
+            {f"{varied[1]} {float(each[varied[1]]):g}": each for each in summary} if varied[1:] else {_WITH: summary}
+        )
+        for index, (name, each) in enumerate(curves.items()):
+            style.curve(ax, x, *each.to_numpy(), label=name, index=index, marker="o" if len(x) == 1 else "")
+        if naked:
+            ax.axhline(quantiles(whole[naked]).to_numpy().flat[0], color=style.INK, linewidth=0.9, label=_WITHOUT)
+        ax.set(xlabel=varied[0], ylabel=label, xscale="log" if x[-1] > 30 * x[0] > 0.3 else "linear")
+        ax.set_ylim(bottom=0)
+    style.legend(axes[0])
+    return figure
+
+
+def _side_by_side(ax: Axes, crewed: xr.DataArray, naked: xr.DataArray) -> None:
+    names = crewed["mechanism"].to_numpy() if "mechanism" in crewed.dims else [""]
+    for index, (values, label) in enumerate(((crewed, _WITH), (naked, _WITHOUT))):
+        middle, low, high = quantiles(values).to_numpy().reshape(-1, 3).T
+        y = np.arange(len(names)) + 0.3 * (index - 0.5)
+        reach = (middle - low, high - middle)
+        ax.errorbar(middle, y, xerr=reach, fmt=_MARKERS[index], color=style.COLOURS[index], label=label)
+    ax.set_yticks(range(len(names)), [style.plain(name, 24) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.set_xlim(left=0)
+
+
+def plot_failure_rates(rates: FailureRates) -> Figure:
+    draws = rates.draws.sortby("age")
+    count = draws.sizes.get("mechanism", 1)
+    columns = min(count, 3)
+    figure, axes = style.panels(-(-count // columns), columns)
+    for position, ax in enumerate(axes):
+        if position >= count:
+            ax.remove()
+            continue
+        own = draws.isel(mechanism=position, missing_dims="ignore")
+        for index, (name, label) in enumerate((("observed", f"observed, {_WITH}"), ("naked", f"naked, {_WITHOUT}"))):
+            style.curve(ax, own["age"], *quantiles(own[name]).to_numpy().T, label=label, index=index)
+        ax.set_xlabel(style.with_unit("Age since the last renewal", rates._unit))
+        ax.set_ylabel(style.with_unit("Failure rate", rates._unit, per=True))
+        ax.set_xlim(left=0)
+        ax.set_ylim(bottom=0)
+        if count > 1:
+            ax.set_title(style.plain(own["mechanism"].item(), 40))
+    style.legend(axes[0])
+    return figure
+
+
+def plot_perfect_repairs(repairs: PerfectRepairs, system: Any, ax: Axes | None) -> Axes:
+    labels = repairs.table["system"].astype("str")
+    known = labels.unique().tolist()
+    if system is None and len(known) == 1:
+        system = known[0]
+    if system is None or str(system) not in known:
+        raise ValueError(f"Name one system that has had a repair: {listing(known, 8) or 'there is none'}.")
+    table, ax = repairs.table[labels == str(system)], style.axes(ax)
+    groups = table.groupby("renewed", sort=False) if "renewed" in table else [(None, table)]
+    for index, (name, rows) in enumerate(groups):
+        colour, marker = style.line_style(index)["color"], _MARKERS[index % len(_MARKERS)]
+        ax.vlines(rows["time"], rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=1.2)
+        label = None if name is None else style.plain(name, 30)
+        ax.plot(rows["time"], rows["p_perfect"], marker, color=colour, markersize=4.5, label=label)
+    ax.set(xlabel=style.with_unit("Age", repairs._unit), ylabel="Chance that the work was perfect", ylim=(-0.03, 1.03))
+    ax.set_xlim(left=0)
+    ax.set_title(f"System {style.plain(system, 40)}", loc="left")
+    style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+    return ax

@@ -1,0 +1,1 @@
+"""Poisson, renewal and trend-renewal processes, with or without a frailty."""

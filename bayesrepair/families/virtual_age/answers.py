@@ -1,0 +1,112 @@
+"""The virtual age of one system over time."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesrepair.arguments import as_floats, check_level
+from bayesrepair.components.wording import number
+from bayesrepair.data.history import KINDS, locate
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.families.virtual_age.path import virtual_ages
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GRID = 100  # steps over the watch, beside the events: a quantile of straight lines need not be straight
+_MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 200
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VirtualAgePath(Result):
+    """What ``fit.virtual_age`` returns.
+
+    Attributes:
+        table: The columns ``time``, ``event``, and the virtual age's ``median``, ``lower`` and ``upper``. By default
+            each event has two rows: one just before it, and one just after, which names it under ``event``.
+        system: The system's label.
+        level: The share of the posterior between ``lower`` and ``upper``.
+    """
+
+    table: pd.DataFrame
+    system: Any
+    level: float
+    _unit: str | None
+
+    _format = {"max_rows": 12, "index": False, "float_format": "{:.5g}".format}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The virtual age with its band, and a mark at each event."""
+        from bayesrepair.families.virtual_age.plots import plot_virtual_age
+
+        return plot_virtual_age(self, ax)
+
+    def _sentences(self) -> list[str]:
+        time, middle, low, high = self.table.loc[self.table["time"][::-1].idxmax()].drop("event")
+        band = "" if low == high else f" ({self.level:.0%} interval {number(low)} to {number(high)})"
+        unit = f" {self._unit}" if self._unit else ""
+        return [
+            f"At the age of {number(time, 5)}{unit}, system {self.system} has a virtual age of "
+            f"{number(middle)}{unit}{band}."
+        ]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table
+
+
+def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: float) -> VirtualAgePath:
+    check_level(level)
+    binding = fit._binding
+    if binding.on_intensity:
+        raise NotApplicableError(
+            "Under 'ari' a repair lowers the intensity and leaves the age alone, so there is no virtual age. "
+            "See fit.intensity(system)."
+        )
+    positions = np.arange(len(binding.systems)) if system is None else locate(binding.data, system)
+    if len(positions) != 1:
+        raise ValueError(f"Name one system, such as virtual_age({binding.systems.tolist()[0]!r}).")
+    position = int(positions[0])
+    with silence():
+        layout, pieces, events = binding.layout, binding.pieces, binding.events
+    first, last = pieces.starts[position : position + 2]
+    rows = pieces.rows[first:last]
+    begins = np.r_[0.0, events.time[rows[:-1]]]
+    start, end = events.start[position], events.end[position]
+
+    asked = np.linspace(start, end, _GRID + 1) if times is None else _checked(times, end)
+    piece, names = np.searchsorted(begins, asked, side="right") - 1, np.full(len(asked), "", object)
+    if times is None:
+        closed = np.flatnonzero(pieces.kinds[first:last] > 0)
+        between = ~np.isin(asked, begins[closed + 1])
+        asked = np.r_[begins[closed + 1], begins[closed + 1], asked[between]]
+        piece = np.r_[closed + 1, closed, piece[between]]
+        names = np.r_[np.take(KINDS, events.kind[rows[closed]]), [""] * (len(asked) - len(closed))]
+    order = np.lexsort((asked, piece))
+
+    # A history of thousands of events takes evenly spaced draws, so that the memory stays within bounds.
+    step = -(-len(fit._thetas) // max(_MOST_VALUES // len(asked), _FEWEST_DRAWS))
+    thetas = np.array(fit._thetas[::step], order="C")
+    ages, elapsed = np.empty((len(thetas), len(asked))), asked - begins[piece]
+    arguments = (int(first), first + piece[order], elapsed[order], np.zeros(binding.state_size), ages)
+    virtual_ages(thetas, layout.reals, layout.ints, *arguments)
+    bands = np.quantile(ages, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, overwrite_input=True)
+    columns = {"time": asked[order], "event": names[order], "median": bands[0], "lower": bands[1], "upper": bands[2]}
+    table = pd.DataFrame(columns)
+    if times is not None:
+        table = table.iloc[np.argsort(order)].reset_index(drop=True)
+    return VirtualAgePath(table, binding.systems[position], level, binding.data.unit)
+
+
+def _checked(times: Any, end: float) -> np.ndarray:
+    asked = np.atleast_1d(as_floats(times))
+    if asked.ndim != 1 or not asked.size or not ((asked >= 0) & (asked <= end)).all():
+        raise ValueError(
+            f"times must be ages from 0 to {end:g}, where this system's watch ends. Beyond that the virtual age "
+            "depends on events to come: see fit.forecast()."
+        )
+    return asked

@@ -1,0 +1,130 @@
+"""The virtual-age family (Kijima, 1989; Dorado et al., 1997; Doyen and Gaudoin, 2004; Peña and Hollander, 2004)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import ClassVar
+
+import numpy as np
+
+from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.components.trends import TRENDS
+from bayesrepair.data.history import History
+from bayesrepair.families.virtual_age.binding import LINKS, VirtualAgeBinding
+from bayesrepair.families.virtual_age.repair_rules import RULES, RepairRule
+from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
+from bayesrepair.inference.binding import Labels
+from bayesrepair.model import check_choice, column_names
+
+_LONGEST_MEMORY = 100_000  # each simulated system carries that many numbers
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VirtualAge(HistoryModel):
+    """Repairs and PM that leave a system between as bad as old and as good as new.
+
+    After n failures the virtual age v runs at the speed θ = ageing_factor^n, and the intensity is
+    a exp(coef · x) count_factor^n θ λ(v), where a is the system's frailty. Each repair takes the share
+    ``repair_effect`` off v, and each PM the share ``pm_effect``: 0 is a minimal repair and 1 a perfect one.
+
+    Args:
+        hazard: ``"power"`` (Weibull) or ``"loglinear"``.
+        repair: What the share is of. ``"kijima2"``: the whole virtual age. ``"kijima1"``: what it gained since the
+            last event. ``"ara"``: what it gained over the last ``memory`` gaps. ``"ari"``: what the intensity gained
+            over them. ``"minimal"`` and ``"perfect"`` have no parameter.
+        pm: The rule for PM, caught or planned. By default that of ``repair``, with an effect of its own.
+        memory: For ``"ara"`` and ``"ari"``, a number of gaps between events. None is all.
+        ageing_factor: Whether each failure multiplies the speed of ageing by a parameter of this name.
+        count_factor: Whether each failure multiplies the intensity by a parameter of this name.
+        frailty: ``None``, ``"gamma"`` or ``"two_point"``.
+        covariates: Names of columns, which may change over time.
+        link: ``"proportional"``, as above. ``"additive"``: coef · x is added to θ λ(v). ``"accelerated"``:
+            exp(coef · x) multiplies θ.
+        priors: A ``Prior``, or a number that fixes it, for any parameter.
+    """
+
+    hazard: str = "power"
+    repair: str = "kijima2"
+    pm: str | None = None
+    memory: int | None = None
+    ageing_factor: bool = False
+    count_factor: bool = False
+    frailty: str | None = None
+    covariates: Sequence[str] = ()
+    link: str = "proportional"
+
+    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
+    _redrawn: ClassVar[tuple[str, ...]] = ("repair_effect", "pm_effect")
+
+    def __post_init__(self) -> None:
+        check_choice("hazard", self.hazard, [name for name, trend in TRENDS.items() if trend.name])
+        check_choice("repair", self.repair, RULES)
+        check_choice("pm", self.repair if self.pm is None else self.pm, RULES)
+        check_choice("frailty", self.frailty, FRAILTIES)
+        check_choice("link", self.link, LINKS)
+        object.__setattr__(self, "covariates", column_names(self.covariates))
+        for name in ("ageing_factor", "count_factor"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise ValueError(
+                    f"{name} must be True or False, not {value!r}. To fix its value, give {name}=True and "
+                    f"priors={{'{name}': value}}."
+                )
+            object.__setattr__(self, name, bool(value))
+        if self.memory is not None:
+            whole = isinstance(self.memory, Integral) and not isinstance(self.memory, bool)
+            if not (whole and 1 <= self.memory <= _LONGEST_MEMORY):
+                raise ValueError(
+                    f"memory must be an integer from 1 to {_LONGEST_MEMORY:,}, or None for all, not {self.memory!r}."
+                )
+            object.__setattr__(self, "memory", int(self.memory))
+        self._check_together()
+        super().__post_init__()
+
+    def _check_together(self) -> None:
+        rules = self._rules
+        chosen = f"repair={self.repair!r}" + (f" with pm={self.pm!r}" if self.pm else "")
+        takes_memory = any(rule.takes_memory for rule in rules)
+        if len({rule.on_intensity for rule in rules if rule.effect != 0}) > 1:
+            raise ValueError(
+                f"{chosen} mixes 'ari', which lowers the intensity and leaves the age alone, with a rule on age. Use "
+                "'ari' for both, 'ari' with 'minimal', or 'ara' in place of 'ari'."
+            )
+        if self.memory is not None and not takes_memory:
+            raise ValueError(
+                f"memory applies only to 'ara' and 'ari', and not to {chosen}. Leave it out, or use 'ara'."
+            )
+        if self.ageing_factor and takes_memory:
+            raise ValueError(
+                f"ageing_factor changes the speed of the virtual age, but 'ara' and 'ari' ({chosen}) are defined on "
+                "the real ages at the events. Use 'kijima1' or 'kijima2', or count_factor."
+            )
+        if self.ageing_factor and self.count_factor and rules[0].effect == 1 and TRENDS[self.hazard].is_power:
+            raise ValueError(
+                "Under perfect repair and a power hazard, no data can tell ageing_factor from count_factor: only "
+                "count_factor * ageing_factor^shape is identified. Keep one of the two."
+            )
+        if self.link != "proportional" and not self.covariates:
+            raise ValueError(
+                f"link={self.link!r} says how covariates act, but there are none. Name them in covariates=."
+            )
+
+    @property
+    def _rules(self) -> list[RepairRule]:
+        """The rules of a repair and of PM, with their memory."""
+        rules = [RULES[self.repair], RULES[self.pm or self.repair]]
+        return [replace(rule, memory=self.memory) if rule.takes_memory else rule for rule in rules]
+
+    def _parameter_names(self) -> list[str]:
+        repair, pm = self._rules
+        present = {
+            "repair_effect": repair.effect is None,
+            "pm_effect": pm.effect is None,
+            "ageing_factor": self.ageing_factor,
+            "count_factor": self.count_factor,
+            **dict.fromkeys(FRAILTIES[self.frailty].names, True),
+            "coef": bool(self.covariates),
+        }
+        return ["scale", str(TRENDS[self.hazard].name), *(name for name, has in present.items() if has)]
+
+    def _bind(self, data: History, given: Labels | None = None) -> VirtualAgeBinding:
+        return VirtualAgeBinding(self, data, given)

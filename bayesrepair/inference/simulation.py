@@ -1,0 +1,216 @@
+"""Simulating a fleet from new, over given windows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrepair.arguments import checked_ages
+from bayesrepair.data.history import (
+    END,
+    OF_THE_EVENT,
+    PLANNED,
+    READING,
+    START,
+    History,
+    arrays,
+    assemble,
+    extra_columns,
+)
+from bayesrepair.data.labels import listing
+from bayesrepair.engine.paths import Plan, new_histories
+from bayesrepair.inference.history_binding import HistoryBinding
+
+MOST_EVENTS = 10_000_000
+NOT_VARYING = (np.empty(0, np.int64), np.empty((0, 1)))
+
+type Seed = int | np.random.Generator | None
+
+
+def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any = None) -> History:
+    """A History with no failures: only what ``simulate`` is told beforehand."""
+    if isinstance(ends, Mapping):
+        ends = pd.Series(ends)
+    systems = ends.index if isinstance(ends, pd.Series) else pd.RangeIndex(1, np.size(ends) + 1)
+    if np.ndim(ends) != 1 or not len(systems) or not systems.is_unique:
+        raise ValueError("ends must have one age for each system, such as [730] * 40, or be a dict by system.")
+    size, everyone = len(systems), np.arange(len(systems))
+    ends = checked_ages(ends, "ends")
+    starts = np.zeros(size) if starts is None else checked_ages(by_system(starts, systems, "starts"), "starts")
+    if (starts > ends).any():
+        raise ValueError(f"System {systems[np.argmax(starts > ends)]} starts after its end.")
+    late = np.flatnonzero(starts > 0)
+    rows = [
+        pd.DataFrame({"system": everyone, "time": ends, "event": END}),
+        pd.DataFrame({"system": late, "time": starts[late], "event": START}),
+    ]
+    if planned is not None:
+        owner, ages = planned_ages(planned, systems, ends)
+        rows.append(pd.DataFrame({"system": owner, "time": ages, "event": PLANNED}))
+    table = _covariate_table(covariates)
+    is_readings = "time" in table
+    if is_readings:
+        owner = positions_of(table["system"], systems, "covariates")
+        rows.append(table.assign(system=owner, time=checked_ages(table["time"], "The covariates' time"), event=READING))
+    frame = pd.concat(rows, ignore_index=True)
+    owner, time = frame["system"].to_numpy(), frame["time"].to_numpy()
+    frame = frame[(time <= ends[owner]) & ((time >= starts[owner]) | (frame["event"] == READING))]
+    frame = frame.assign(time=np.maximum(frame["time"], starts[frame["system"]]))
+    if not is_readings:
+        for name, values in table.items():
+            frame[name] = by_system(values, systems, f"The covariate {name!r}")[frame["system"]]
+    extra = frame.drop(columns=["system", "time", "event"])
+    return assemble(systems, frame["system"], frame["time"], frame["event"], extra)
+
+
+def _covariate_table(covariates: Any) -> Any:
+    """Readings, which have the columns ``system`` and ``time``, or else the covariates alone, each by system."""
+    if covariates is None:
+        return {}
+    if not isinstance(covariates, Mapping | pd.DataFrame):
+        raise ValueError(f"covariates must be a dict by column name or a DataFrame, not {covariates!r}.")
+    if "event" in covariates or ("time" in covariates and "system" not in covariates):
+        raise ValueError("A covariate cannot be named 'event' or 'time'. Readings need the columns system and time.")
+    if "system" not in covariates:
+        return covariates
+    table = pd.DataFrame(covariates)
+    return table if "time" in table else table.set_index("system")
+
+
+def _names_systems(planned: pd.Series, systems: pd.Index) -> bool:
+    """A column of ages that was cut from a table keeps its row numbers, which name no system."""
+    is_column = not planned.index.name and planned.index.dtype.kind == "i" and all(map(np.isscalar, planned))
+    return not is_column and is_labelled(planned, systems)
+
+
+def planned_ages(planned: Any, systems: pd.Index, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The system and the age of each planned PM, from an interval, ages for all, or ages for each system."""
+    if isinstance(planned, pd.Series) and _names_systems(planned, systems):
+        planned = {label: np.hstack(list(ages)) for label, ages in planned.groupby(level=0)}
+    if isinstance(planned, Mapping):
+        lists: list[Any] = [()] * len(systems)
+        for position, ages in zip(positions_of(list(planned), systems, "planned"), planned.values(), strict=True):
+            lists[position] = ages
+    elif np.isscalar(planned):
+        interval = checked_ages([planned], "planned")[0]
+        if not interval * MOST_EVENTS > ends.sum():
+            raise ValueError(f"planned={planned!r} is an interval that would make over {MOST_EVENTS:,} PM actions.")
+        lists = [interval * np.arange(1, np.ceil(end / interval - 1e-9)) for end in ends]
+    elif all(np.isscalar(age) for age in planned):
+        lists = [planned] * len(systems)
+    elif len(planned) == len(systems):
+        lists = list(planned)
+    else:
+        raise ValueError(f"planned has {len(planned)} lists of ages for {len(systems)} systems.")
+    owner = np.repeat(np.arange(len(systems)), [np.size(ages) for ages in lists])
+    return owner, checked_ages(np.concatenate([np.ravel(ages) for ages in lists]), "planned")
+
+
+def positions_of(labels: Any, systems: pd.Index, what: str) -> np.ndarray:
+    labels = pd.Index(labels).astype(str)
+    positions = systems.astype(str).get_indexer(labels)
+    if (positions < 0).any():
+        strays = labels[positions < 0].unique()
+        raise ValueError(f"{what} names the system {listing(strays)}, but the systems are {listing(systems)}.")
+    return positions
+
+
+def owners_of(values: pd.Series, systems: pd.Index, what: str) -> np.ndarray:
+    """The position of the system that each value's label names. No system may have two."""
+    if not values.index.is_unique:
+        raise ValueError(f"{what} has several values for system {values.index[values.index.duplicated()][0]}.")
+    return positions_of(values.index, systems, what)
+
+
+def is_labelled(values: pd.Series, systems: pd.Index) -> bool:
+    """Whether a Series' index names systems. Unnamed row numbers do so only where they are the systems' labels."""
+    if values.index.name or not values.index.equals(pd.RangeIndex(len(values))):
+        return True
+    return len(values) == len(systems) and bool(values.index.astype(str).isin(systems.astype(str)).all())
+
+
+def by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
+    """One value for all, a list in the systems' order, or a dict or Series by their labels."""
+    if isinstance(values, Mapping):
+        values = pd.Series(values).rename_axis("system")
+    if isinstance(values, pd.Series) and is_labelled(values, systems):
+        values = values.iloc[np.argsort(owners_of(values, systems, what))]
+    if np.ndim(values) and len(values) != len(systems):
+        raise ValueError(f"{what} has {len(values)} values for {len(systems)} systems.")
+    return np.broadcast_to(np.asarray(values), len(systems))
+
+
+def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
+    """The stops of the binding's own data. A system with a count in ``most`` runs to that many events."""
+    events, design = binding.events, binding.design
+    stops = np.flatnonzero(~np.isin(events.kind, binding.simulated) | bool(design.varying))
+    most = np.zeros(len(events.end), np.int64) if most is None else np.array(most, np.int64)
+    endless = (events.kind[stops] >= END) & (most[events.system[stops]] > 0)
+    return Plan(
+        np.searchsorted(stops, events.offsets),
+        np.where(endless, np.inf, events.time[stops]),
+        np.isin(events.kind[stops], binding.scheduled) & binding.uses_planned,
+        design.rows[stops].flatten(),
+        events.start.copy(),
+        design.entry.flatten(),
+        most,
+        len(design.labels),
+    )
+
+
+def simulate(
+    binding: HistoryBinding,
+    theta: np.ndarray,
+    random_seed: Seed,
+    most: np.ndarray | None = None,
+    varying: tuple[np.ndarray, np.ndarray] = NOT_VARYING,
+) -> History:
+    """New failures over the windows, planned PM and covariates of the binding's data."""
+    assert binding.process is not None
+    plan, layout = plan_of(binding, most), binding.layout
+    seed = int(np.random.default_rng(random_seed).integers(2**32))
+    counts, state = np.zeros(layout.size, np.int64), np.zeros(binding.state_size)
+    # The same seed gives the same fleet, so a run that lacks room simply starts again with more.
+    for room in (min(max(100_000, 20 * layout.size), MOST_EVENTS), MOST_EVENTS):
+        drawn = np.empty((room, 3))
+        arguments = (np.array(theta, float), layout.reals, layout.ints, plan, state, varying, seed, drawn, counts)
+        overflowed = new_histories(binding.process.address, *arguments)
+        if overflowed < 0:
+            return _history(binding, plan, drawn[: counts.sum()], counts)
+    raise ValueError(
+        f"The simulation stopped at its limit of {MOST_EVENTS:,} events, in system {binding.systems[overflowed]} at "
+        f"age {drawn[-1, 0]:.6g}. Either the intensity explodes, so that failures come ever faster without end, or "
+        "the fleet is too large. Check that the parameters and the ages share a unit, or shorten the watch."
+    )
+
+
+def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.ndarray) -> History:
+    events, extra = arrays(binding.log), extra_columns(binding.log)
+    extra = extra.drop(columns=list(OF_THE_EVENT), errors="ignore")
+    owner = np.repeat(np.arange(len(counts)), counts)
+    # A gap can be shorter than the spacing of numbers, but no two events may share an age, nor one lie at entry.
+    ages = np.maximum(drawn[:, 0], np.nextafter(np.maximum(events.start[owner], 1e-30), np.inf))
+    for row in np.flatnonzero((np.diff(ages) <= 1e-12 * ages[1:]) & (np.diff(owner) == 0)) + 1:
+        while row < len(ages) and owner[row] == owner[row - 1] and ages[row] <= ages[row - 1] * (1 + 1e-12):
+            ages[row] = ages[row - 1] * (1 + 2e-12)
+            row += 1
+    latest = np.zeros(len(counts))
+    np.maximum.at(latest, owner, ages)
+    ends = np.where((plan.most > 0) & (counts == plan.most), latest, np.maximum(events.end, latest))
+
+    # A value that was read at an event of the old log stays, as a reading.
+    happened = np.isin(events.kind, binding.simulated)
+    is_end = events.kind >= END
+    keep = is_end | ((events.time <= ends[events.system]) & (~happened | bool(binding.design.varying)))
+    time = np.where(is_end, ends[events.system], events.time)[keep]
+    fixed = [name for name in extra if name not in binding.design.varying]
+    by_system = extra[fixed].groupby(events.system).first()
+    system = np.r_[events.system[keep], owner]
+    columns = extra[keep].reset_index(drop=True).reindex(range(len(system)))
+    columns[fixed] = by_system.iloc[system].reset_index(drop=True)
+    if binding.mechanisms:
+        names = np.array(binding.mechanisms, object)[drawn[:, 2].astype(int)]
+        columns["mechanism"] = pd.Series([*[None] * len(time), *names], dtype="str")
+    kind = np.r_[np.where(happened, READING, events.kind)[keep], drawn[:, 1]]
+    return assemble(binding.systems, system, np.r_[time, ages], kind, columns, unit=binding.data.unit)

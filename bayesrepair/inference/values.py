@@ -1,0 +1,166 @@
+"""Priors and parameter values, from the way users write them to one entry for each scalar parameter."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from bayesrepair.arguments import is_number
+from bayesrepair.components.distributions import Distribution
+from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.prior import Prior, distribution_of
+from bayesrepair.errors import DataError
+from bayesrepair.inference.binding import Binding, Labels
+
+if TYPE_CHECKING:
+    from bayesrepair.model import Model
+
+
+class FrozenDict(dict[str, Any]):
+    """A dict that cannot be changed, and that pickle and JSON still take."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("A model cannot be changed. Make a new one, for example with dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+def checked_priors(priors: Mapping[str, Any] | None, names: Sequence[str], model: str) -> FrozenDict:
+    """The ``priors`` option, checked as far as it can be without data."""
+
+    def checked(name: str, value: Any, nested: bool = False) -> Any:
+        if isinstance(value, Mapping) and not nested:
+            return FrozenDict({str(label): checked(f"{name}[{label}]", each, True) for label, each in value.items()})
+        if not (isinstance(value, Prior) or is_number(value)):
+            raise ValueError(
+                f"The prior for {name} is {value!r}. Give a br.Prior, such as br.Prior('LogNormal', mu=0, sigma=1), "
+                "or a number that fixes the parameter."
+            )
+        return value if isinstance(value, Prior) else float(value)
+
+    if priors is not None and not isinstance(priors, Mapping):
+        raise ValueError(f"priors must be a dict by parameter name, not {priors!r}.")
+    for name in priors or {}:
+        if name not in names:
+            raise ValueError(f"{model} has no parameter {name!r} with these options. It has {', '.join(names)}.")
+    return FrozenDict({name: checked(name, value) for name, value in (priors or {}).items()})
+
+
+def _entry(entries: Mapping[str, Any], parameter: Parameter) -> Any:
+    entry = entries.get(parameter.name)
+    if not isinstance(entry, Mapping):
+        return entry
+    if parameter.label is None:
+        raise ValueError(f"{parameter.name} has no labels here, so give it one value and not a dict.")
+    return {str(label): value for label, value in entry.items()}.get(parameter.label)
+
+
+def _check_range(parameter: Parameter, value: Any) -> float:
+    if not is_number(value):
+        raise ValueError(f"{parameter.key} must be a finite number, not {value!r}.")
+    low, high = parameter.lower, parameter.upper
+    if not (low <= value <= high if parameter.closed else low < value < high):
+        words = ("at least", "at most") if parameter.closed else ("above", "below")
+        limits = [f"{word} {bound:g}" for word, bound in zip(words, (low, high), strict=True) if math.isfinite(bound)]
+        raise ValueError(f"{parameter.key} must be {' and '.join(limits)}, not {value:g}.")
+    return float(value)
+
+
+def users_priors(binding: Binding) -> dict[str, Prior | float]:
+    """What the user said of each parameter, by key."""
+    if binding.given is None:
+        for name, entry in binding.model.priors.items():
+            labels = binding.labels.get(name) or ()
+            for label in entry if isinstance(entry, Mapping) and labels else ():
+                if label not in labels:
+                    raise ValueError(f"The priors name {name}[{label}], but its labels are {', '.join(labels)}.")
+    found = {parameter: _entry(binding.model.priors, parameter) for parameter in binding.parameters}
+    return {
+        parameter.key: entry if isinstance(entry, Prior) else _check_range(parameter, entry)
+        for parameter, entry in found.items()
+        if entry is not None
+    }
+
+
+def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
+    """Each parameter's prior or fixed value, by key: the user's, or else the default."""
+    said = users_priors(binding)
+    priors = {}
+    for parameter in binding.parameters:
+        prior = said.get(parameter.key, parameter.default)
+        if prior is None:
+            raise DataError(parameter.needs or f"{parameter.key} needs a prior: these data cannot set a default one.")
+        priors[parameter.key] = prior
+    return priors
+
+
+def centred_anchors(binding: Binding) -> dict[str, Anchor]:
+    """The anchors of the scales whose prior, being the default, is on the scale at the covariates' means."""
+    said = users_priors(binding)
+    return {anchor.scale: anchor for anchor in binding.anchors if anchor.means and anchor.scale not in said}
+
+
+def within_range(parameter: Parameter, prior: Prior) -> Distribution:
+    """The prior, cut to the parameter's range."""
+    whole = distribution_of(prior)
+    cut = whole.cut(parameter.lower, parameter.upper)
+    if not cut.mass > 1e-3 * whole.mass:
+        raise ValueError(
+            f"The prior {prior} for {parameter.key} has almost no weight between {parameter.lower:g} and "
+            f"{parameter.upper:g}, where that parameter lies. Give one inside that range."
+        )
+    return cut
+
+
+def labels_of(params: Mapping[str, Any], model: "Model") -> Labels:
+    """The names and labels of the parameters that ``params`` gives, with those that the model fixes."""
+    if not isinstance(params, Mapping):
+        raise ValueError(f"params must be a dict by parameter name, not {params!r}.")
+    fixed = {name: value for name, value in model.priors.items() if is_number(value)}
+    labels: dict[str, tuple[str, ...] | None] = {}
+    for name, value in {**fixed, **params}.items():
+        also = model.priors.get(name)
+        own = [*value, *(also if isinstance(also, Mapping) else ())] if isinstance(value, Mapping) else None
+        labels[name] = None if own is None else tuple(dict.fromkeys(map(str, own)))
+    return labels
+
+
+def flat_entries(binding: Binding, params: Mapping[str, Any]) -> dict[str, Any]:
+    """The entry of ``params`` for each key, unchecked. A parameter that the model fixes may be left out."""
+    allowed = {*binding.model._parameter_names(), *binding.derived_meanings}
+    for name, entry in params.items():
+        if name not in allowed:
+            raise ValueError(f"{binding.model!r} has no parameter {name!r}. It has {', '.join(binding.labels)}.")
+        labels = binding.labels.get(name) or ()
+        for label in entry if isinstance(entry, Mapping) and labels else ():
+            if str(label) not in labels:
+                raise ValueError(f"params names {name}[{label}], but its labels are {', '.join(labels)}.")
+    entries = {}
+    for parameter in binding.parameters:
+        entry = _entry(params, parameter)
+        if entry is None:
+            entry = _entry(binding.model.priors, parameter)
+            if not is_number(entry):
+                keys = ", ".join(each.key for each in binding.parameters)
+                raise ValueError(f"No value is given for {parameter.key}. This model needs {keys}.")
+        entries[parameter.key] = entry
+    return entries
+
+
+def flat_values(binding: Binding, params: Mapping[str, Any]) -> dict[str, float]:
+    """A checked number for each key."""
+    entries = flat_entries(binding, params)
+    return {parameter.key: _check_range(parameter, entries[parameter.key]) for parameter in binding.parameters}
+
+
+def nested(parameters: Sequence[Parameter], flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Entries by key as users write them, with a dict for each labelled parameter."""
+    found: dict[str, Any] = {}
+    for parameter in parameters:
+        if parameter.label is None:
+            found[parameter.name] = flat[parameter.key]
+        else:
+            found.setdefault(parameter.name, {})[parameter.label] = flat[parameter.key]
+    return found

@@ -1,1 +1,0 @@
-"""Each model's numba kernels, with the layout of the arrays that they read."""

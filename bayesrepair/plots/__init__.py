@@ -1,1 +1,0 @@
-"""Pictures. Each returns a matplotlib object, and none shows it."""

@@ -1,0 +1,1 @@
+"""What every picture shares. A plot lives beside its result, returns a matplotlib object, and never shows it."""

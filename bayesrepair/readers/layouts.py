@@ -1,0 +1,262 @@
+"""The conventions of other tools. A new layout is one more entry in `LAYOUTS`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesrepair.data.history import END, FAILURE, KINDS, PLANNED, READING
+from bayesrepair.data.labels import clipped, counted, listing
+from bayesrepair.errors import DataError
+from bayesrepair.readers.intervals import from_intervals
+from bayesrepair.readers.log import DROPPED, INSTALLED, Log
+from bayesrepair.readers.numerals import not_available, readings
+from bayesrepair.readers.roles import SYSTEM, Roles, find, offer, role_of
+from bayesrepair.readers.sheet import Sheet, cell_text, key
+from bayesrepair.readers.table import Table
+
+_WORDS = {name: kind for kind, name in enumerate(KINDS)} | {"installed": INSTALLED}
+_UNKNOWN = -2
+_OPTIONAL = {"mechanism": ("mechanism",), "cost": ("cost",)}
+_COUNTS = {"freq": 1.0, "frequency": 1.0}
+
+
+def _as_it_is(log: Log, begins: np.ndarray | None) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one tool writes a log.
+
+    Attributes:
+        roles: For each role, the column names under which it is found.
+        codes: What the ``event`` column may hold, in words, for messages.
+        decode: From the numbers in that column to a mask for each kind. None where it holds our words.
+        finish: Edits the log into ours, given the ``tstart`` column if the layout has one.
+        ends_at_last_row: Whether a system without an end was watched until its last row.
+        unasked: Column names that belong to no other tool, if there are such.
+        unsupported: Columns that would change what a row means, with the one value that does not.
+    """
+
+    name: str
+    roles: Roles
+    codes: str = ""
+    decode: Callable[[np.ndarray], dict[int, np.ndarray]] | None = None
+    finish: Callable[[Log, np.ndarray | None], None] = _as_it_is
+    ends_at_last_row: bool = False
+    unasked: tuple[str, ...] = ()
+    unsupported: Mapping[str, float] = field(default_factory=dict)
+
+
+def _codes_as_costs(log: Log, begins: np.ndarray | None) -> None:
+    if "cost" not in log.extra:
+        costs = log.table.numbers("event", negative=True)[log.source]
+        log.extra["cost"] = np.where(log.kind < END, costs, np.nan)
+
+
+def _values_as_costs(log: Log, begins: np.ndarray | None) -> None:
+    if (log.table.numbers("event", negative=True)[log.source][log.kind < END] != 1).any():
+        _codes_as_costs(log, begins)
+
+
+def _keep_pm_types(log: Log, begins: np.ndarray | None) -> None:
+    types = log.table.text("event").iloc[log.source].reset_index(drop=True).where(log.kind == PLANNED)
+    if types.nunique() > 1:
+        log.extra["pm_type"] = "type " + types
+
+
+def _largest_is_the_end(log: Log, begins: np.ndarray | None) -> None:
+    largest = np.flatnonzero(log.time == log.latest(log.kind == FAILURE)[log.system])[::-1]
+    log.kind[largest[np.unique(log.system[largest], return_index=True)[1]]] = END
+
+
+TIDY = Layout(
+    "tidy",
+    {"system": SYSTEM, "time": ("time", "age", "date", "lifetime"), "event": ("event",)}
+    | _OPTIONAL
+    | {"time unit": ("time unit",), "time resolution": ("time resolution",)},
+    f"the known kinds are {', '.join(_WORDS)}",
+)
+LAYOUTS = {
+    layout.name: layout
+    for layout in (
+        TIDY,
+        Layout(
+            "survival",
+            {
+                "system": ("id", *SYSTEM),
+                "tstart": ("tstart", "start", "time1"),
+                "time": ("tstop", "stop", "time2"),
+                "event": ("status", "event"),
+            }
+            | _OPTIONAL,
+            "status is 1 for a failure and 0 for none",
+            lambda code: {FAILURE: code == 1, READING: code == 0},
+            from_intervals,
+            unasked=("tstart", "tstop"),
+        ),
+        Layout(
+            "surpyval",
+            {"system": ("i",), "time": ("x",), "event": ("c",)} | _OPTIONAL,
+            "c is 0 for a failure and 1 for the end",
+            lambda code: {FAILURE: code == 0, END: code == 1},
+            unasked=("x", "c"),
+            unsupported={"n": 1.0, "tl": 0.0, "tr": np.inf},
+        ),
+        Layout(
+            "reda",
+            {"system": ("id", *SYSTEM), "time": ("time",), "event": ("event",)} | _OPTIONAL,
+            "a number above 0 is an event and its cost, and any other the end",
+            lambda code: {FAILURE: code > 0, END: code <= 0},
+            _codes_as_costs,
+            unsupported={"origin": 0.0},
+        ),
+        Layout(
+            "vam",
+            {"system": SYSTEM, "time": ("time",), "event": ("type",)} | _OPTIONAL,
+            "-1 is a failure, 1 and up planned PM, and 0 the end",
+            lambda code: {FAILURE: code == -1, PLANNED: (code >= 1) & (code == np.rint(code)), END: code == 0},
+            _keep_pm_types,
+            ends_at_last_row=True,
+        ),
+        Layout(
+            "minitab",
+            {"system": SYSTEM, "time": ("time", "age")} | _OPTIONAL,
+            finish=_largest_is_the_end,
+            unsupported=_COUNTS,
+        ),
+        Layout(
+            "jmp",
+            {"system": SYSTEM, "time": ("age", "time"), "event": ("cost",), "mechanism": ("mechanism",)},
+            "a cost above 0 is a failure, and 0 the end",
+            lambda code: {FAILURE: code > 0, END: code == 0},
+            _codes_as_costs,
+            unsupported=_COUNTS,
+        ),
+        Layout(
+            "sas",
+            {"system": SYSTEM, "time": ("age", "time"), "event": ("value",)} | _OPTIONAL,
+            "a value above 0 is a failure, and -1 the end",
+            lambda code: {FAILURE: code > 0, END: code == -1},
+            _values_as_costs,
+            unsupported=_COUNTS,
+        ),
+    )
+}
+
+
+def named_layout(format: Any) -> Layout:
+    """The layout that ``format=`` names."""
+    if key(format) not in LAYOUTS:
+        raise DataError(f"format={format!r} is not known. The formats are {', '.join(LAYOUTS)}.")
+    return LAYOUTS[key(format)]
+
+
+def recognise(sheet: Sheet, columns: Mapping[str, Any]) -> Layout:
+    """The layout whose column names leave no doubt. Codes alone never settle it, since the tools' codes collide."""
+    if "time" not in {role_of(name, TIDY.roles) for name in columns} and not find(sheet, "time"):
+        for layout in LAYOUTS.values():
+            if layout.unasked and all(find(sheet, name) or name in columns for name in layout.unasked):
+                return layout
+    return TIDY
+
+
+def look_alikes(sheet: Sheet) -> str:
+    """A sentence that names the coded layouts whose columns a sheet has, if there are any."""
+    fits = [
+        f'format="{layout.name}" ({layout.codes})'
+        for layout in LAYOUTS.values()
+        if layout.decode and all(any(find(sheet, name) for name in layout.roles[role]) for role in ("time", "event"))
+    ]
+    return f" Its columns also fit {' and '.join(fits)}." if fits else ""
+
+
+def check_supported(table: Table, layout: Layout) -> None:
+    """Refuse a column of the tool's that would be taken for a covariate, though it changes what the rows mean."""
+    for name, place in table.spare().items():
+        column = table.sheet.columns[place]
+        if key(name) in layout.unsupported:
+            harmless = (readings(column).point == layout.unsupported[key(name)]) | not_available(column)
+            if not (harmless | column.astype("str").str.lower().isin(["inf", "-inf"])).all():
+                raise DataError(
+                    f"{table.name}: in the {layout.name} layout the column {name!r} changes what a row means, and it "
+                    "is not read. Write one row for each event, with start and end rows in the tidy layout, or "
+                    f"ignore the column with columns={{{name!r}: None}}."
+                )
+
+
+def check_events(events: Any) -> dict[str, int]:
+    """The user's ``events=``, from the key of each of the file's words to its kind."""
+    if events is not None and not isinstance(events, Mapping):
+        raise DataError('events= maps the file\'s words to ours, as in events={"Corrective": "failure"}.')
+    kinds: dict[str, int] = {}
+    for word, name in (events or {}).items():
+        if name is not None and key(name) not in _WORDS:
+            raise DataError(f"events= maps {word!r} to {name!r}, but {TIDY.codes}. None drops the row.")
+        kind = DROPPED if name is None else _WORDS[key(name)]
+        if kinds.setdefault(_word(word), kind) != kind:
+            raise DataError(f"events= gives {word!r} two meanings: letter case and spaces are ignored.")
+    return kinds
+
+
+def _word(cell: Any) -> str:
+    word = key(cell)
+    try:
+        return cell_text(float({"true": "1", "false": "0"}.get(word, word.replace("−", "-")))) or word
+    except ValueError:
+        return word
+
+
+def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.ndarray:
+    """The kind of each row, by ``events=`` or else by the layout."""
+    if "event" not in table:
+        return np.full(len(table), FAILURE, np.int8)
+    codes, texts = table.distinct("event")
+    words = np.array([_word(text) for text in texts.tolist()], object)
+    kinds = np.full(len(texts), _UNKNOWN, np.int8)
+    known = events if layout.decode else _WORDS | dict(events)
+    if layout.decode:
+        numerals = texts.mask((words == "0") | (words == "1"), words)
+        for kind, mask in layout.decode(readings(numerals).values(None)).items():
+            kinds[mask] = kind
+    kinds = np.array([known.get(word, kind) for word, kind in zip(words, kinds, strict=True)], np.int8)
+    if (unknown := kinds == _UNKNOWN).any():
+        first, count = int(np.argmax(unknown)), int(unknown[codes].sum())
+        word, others = clipped(texts[first]), texts[unknown & (words != words[first])].unique()
+        problem = f"the event {word!r} is not known" if word else f"{table.heading('event')!r} is empty"
+        if words[first] == "pm":
+            problem = f"{word!r} may be 'planned' (scheduled) or 'caught' (prompted by a sign of coming failure)"
+        raise table.error(
+            int(np.argmax(codes == first)),
+            f"{problem}; {layout.codes}. Say what it means with events={{{word!r}: ...}}, where None drops the row."
+            + (f" Nor are these known: {listing(map(repr, others), 10)}." if len(others) else "")
+            + (f" ({counted(count, 'such row')} in all.)" if count > 1 else "")
+            + (look_alikes(table.sheet) if layout is TIDY and word.lstrip("-")[:1].isdigit() else ""),
+        )
+    return kinds[codes]
+
+
+def check_all_failures(table: Table, layout: Layout, *, told: bool, ended: bool) -> None:
+    """Without an event column every row is a failure, unless another column says otherwise."""
+    others = list(table.spare())
+    if "cost" in table and (table.numbers("cost", required=False, negative=True) == 0).any():
+        others.append(table.heading("cost"))
+    name_it = 'columns={"event": ...} and events='
+    if layout is TIDY and not ended:
+        raise DataError(
+            f"{table.name} has no event column, so nothing says where observation ended. {offer(table.sheet)} If "
+            'each system\'s largest time is its end, give format="minitab". If every row is a failure, give end=. If '
+            f"a column says what each row is, name it with {name_it}.{look_alikes(table.sheet)}"
+        )
+    if others and layout is TIDY and not told:
+        raise DataError(
+            f"{table.name} has no event column. If {listing(map(repr, others))} says what each row is, name it with "
+            f'{name_it}. If every row is a failure, say so with columns={{"event": None}}.{look_alikes(table.sheet)}'
+        )
+    if others and not told:
+        table.sheet.warn(
+            f"the {layout.name} layout has no event column, so {listing(map(repr, others))} played no part in telling "
+            f"failures from ends. If it should, leave out format= and give {name_it}."
+        )
