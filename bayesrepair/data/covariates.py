@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
+from bayesrepair.data.held import fixed_values
+from bayesrepair.data.history import History, arrays, extra_columns
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import DataError, warn
 from bayesrepair.readers.numerals import NOT_AVAILABLE, readings
@@ -52,28 +53,6 @@ def design(history: History, columns: Iterable[str] | None, labels: Iterable[str
         )
     matrix = np.column_stack([coded[label] for label in wanted] or [np.empty((len(rows.time) + len(history), 0))])
     return Design(wanted, matrix[: len(rows.time)], matrix[len(rows.time) :], tuple(varying))
-
-
-def fixed_values(column: pd.Series, system: np.ndarray) -> tuple[pd.Series, bool]:
-    """Each system's value where one holds throughout, and whether the column changes within any system.
-
-    In a column that changes, a lone value is a reading taken at that time, unless every row of the system has it.
-    """
-    first = column.groupby(system).first()
-    differs = (column != first.reindex(system).set_axis(column.index)).to_numpy()
-    changes = bool((differs & column.notna().to_numpy()).any())
-    if changes:
-        first = first.where(np.bincount(system, differs)[first.index] == 0)
-    return first, changes
-
-
-def at_cut(history: History, cut: np.ndarray) -> pd.DataFrame:
-    """The other columns once the ends ``cut`` are brought forward, and so know nothing of what came later."""
-    rows, extra = arrays(history), extra_columns(history)
-    for name in extra:
-        known = np.nan if name in OF_THE_EVENT else fixed_values(extra[name], rows.system)[0].to_numpy()[rows.system]
-        extra[name] = extra[name].mask(cut, known)
-    return extra
 
 
 def _column(history: History, name: str) -> pd.Series:

@@ -2,37 +2,38 @@
 
 import html
 import os
+import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesrepair.data.dating import DAY, SECONDS, Calendar, Rounding, as_dates, date_text
+from bayesrepair.data.held import at_cut
 from bayesrepair.data.labels import counted, listing, natural_order
+from bayesrepair.data.observed import Observed
 from bayesrepair.data.order import row_order
+from bayesrepair.data.rows import CAUGHT as CAUGHT
+from bayesrepair.data.rows import COUNT, SINCE, is_event, packed
+from bayesrepair.data.rows import END as END
+from bayesrepair.data.rows import EVENTS as EVENTS
+from bayesrepair.data.rows import FAILURE as FAILURE
+from bayesrepair.data.rows import KINDS as KINDS
+from bayesrepair.data.rows import OF_THE_EVENT as OF_THE_EVENT
+from bayesrepair.data.rows import PAUSED as PAUSED
+from bayesrepair.data.rows import PLANNED as PLANNED
+from bayesrepair.data.rows import READING as READING
+from bayesrepair.data.rows import RESUMED as RESUMED
+from bayesrepair.data.rows import RETIRED as RETIRED
+from bayesrepair.data.rows import START as START
+from bayesrepair.data.rows import Arrays as Arrays
 from bayesrepair.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Rows that share a time are sorted by these codes, so the order of the input never matters.
-START, FAILURE, CAUGHT, PLANNED, READING, END, RETIRED = range(7)
-KINDS = ("start", "failure", "caught", "planned", "reading", "end", "retired")
-EVENTS = (FAILURE, CAUGHT, PLANNED)
-OF_THE_EVENT = ("mechanism", "cost")
-
-
-class Arrays(NamedTuple):
-    """A History as read-only arrays. System i has the rows ``offsets[i]:offsets[i + 1]``; the last is its end."""
-
-    offsets: np.ndarray
-    system: np.ndarray
-    time: np.ndarray
-    kind: np.ndarray
-    start: np.ndarray
-    end: np.ndarray
-    retired: np.ndarray
 
 
 class HasSystems(Protocol):
@@ -45,17 +46,21 @@ class HasSystems(Protocol):
 class History:
     """A validated event log, which never changes. ``len()`` is its number of systems.
 
-    Two histories are equal where they hold the same rows and, if they have ties, the same resolution.
+    Two histories are equal where they hold the same rows, rounded alike, and, if they have ties, the same resolution.
+    Their dates must agree where both have them.
 
     Args:
         frame: A tidy table with the columns ``system``, ``time`` and ``event``. `read` takes any other form.
     """
 
-    __slots__ = ("_arrays", "_extra", "_origin", "_resolution", "_systems", "_unit")
+    __slots__ = ("_arrays", "_calendar", "_extra", "_origin", "_resolution", "_rounded", "_seen", "_systems", "_unit")
     _arrays: Arrays
+    _calendar: Calendar | None
     _extra: pd.DataFrame
     _origin: dict[str, Any] | None
     _resolution: float | None
+    _rounded: str | None
+    _seen: Observed | None
     _systems: pd.Index
     _unit: str | None
 
@@ -65,7 +70,7 @@ class History:
         self.__setstate__(read(frame).__getstate__())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
+        return {name: getattr(self, name) for name in self.__slots__} | {"_seen": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for array in state["_arrays"]:
@@ -78,9 +83,16 @@ class History:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A copy of the log as a tidy table, sorted by system and time."""
+        """A copy of the log as a tidy table, sorted by system and time.
+
+        A log with counts also has the column ``events_counted``, and ``counted_from`` if they are over intervals.
+        """
         rows = self._arrays
         core = {"system": self._systems.take(rows.system), "time": rows.time, "event": pd.Index(KINDS).take(rows.kind)}
+        if rows.has_counts():
+            core[COUNT] = rows.counts
+        if rows.has_intervals():
+            core[SINCE] = rows.since
         return pd.concat([pd.DataFrame(core), self._extra], axis="columns")
 
     @property
@@ -98,14 +110,34 @@ class History:
         """The step to which times were recorded, or None if they lie on no grid."""
         return self._resolution
 
+    @property
+    def rounded(self) -> str | None:
+        """What the time of an event stands for, as ``rounded=`` said it, or None if it is exact."""
+        return self._rounded
+
+    @property
+    def installed(self) -> pd.Series | None:
+        """Each system's date of age 0, or None for a log of ages.
+
+        Where the date is unknown this is the start of the records, and ``summary()`` has the column ``age_known``.
+        """
+        if self._calendar is None:
+            return None
+        return pd.Series(as_dates(self._calendar.origin), self.systems, name="installed")
+
     def summary(self) -> pd.DataFrame:
-        """One row a system: the ages between which it was watched, its events by kind, and whether it retired."""
-        rows = self._arrays
-        counts = {
-            name: np.bincount(rows.system[rows.kind == kind], minlength=len(self))
-            for name, kind in zip(("failures", "caught", "planned"), EVENTS, strict=True)
-        }
-        return pd.DataFrame({"start": rows.start, "end": rows.end, **counts, "retired": rows.retired}, self.systems)
+        """One row a system: the ages between which it was observed, its events by kind, and whether it retired.
+
+        A log with gaps also has each system's time ``at_risk``, and one with unknown dates has ``age_known``.
+        """
+        rows, seen = self._arrays, self._observed()
+        counts = {name: rows.totals(kind) for name, kind in zip(("failures", "caught", "planned"), EVENTS, strict=True)}
+        table = {"start": rows.start, "end": rows.end, **counts, "retired": rows.retired}
+        if seen.has_gaps:
+            table["at_risk"] = seen.exposure
+        if not seen.age_known.all():
+            table["age_known"] = seen.age_known
+        return pd.DataFrame(table, self.systems)
 
     def describe(self) -> None:
         """Print how the source was understood: layout, columns, unit, systems, events by kind and rows dropped."""
@@ -126,16 +158,33 @@ class History:
         rows = self._arrays
         return revised(self, chosen[rows.system], rows.time, rows.kind, self._extra)
 
-    def until(self, time: float) -> "History":
-        """The log as it stood at an age. Events at that age are kept, and systems not yet entered drop out."""
-        from bayesrepair.data.covariates import at_cut
+    def until(self, time: Any) -> "History":
+        """The log as it stood at an age, or on a date such as ``"2016-01-01"``.
 
+        Events at that age or on that day are kept, and systems not yet entered drop out. A cut inside a count's row
+        or a rounded step goes back to the last whole one.
+        """
         rows = self._arrays
-        if not (rows.start < time).any():
-            raise DataError(f"No system had been observed by age {time}. Give an age above {rows.start.min():g}.")
-        cut = (rows.kind >= END) & (rows.time > time)
-        keep = ((rows.time <= time) | cut) & (rows.start < time)[rows.system]
-        return revised(self, keep, np.minimum(rows.time, time), np.where(cut, END, rows.kind), at_cut(self, cut))
+        if np.asarray(time).dtype.kind in "iuf" or isinstance(time, Real):
+            ages, when = np.full(len(self), time, np.float64), f"age {time}"
+            first = f"an age above {rows.start.min():g}"
+        else:
+            ages, when = _ages_on_the_day(self, time), str(time)
+            first = f"a date after {date_text(_calendar(self).seconds(rows.start).min())}"
+        if not (rows.start < ages).any():
+            raise DataError(f"No system had been observed by {when}. Give {first}.")
+        return cut_at(self, ages)
+
+    def only(self, mechanism: Any) -> "History":
+        """The events of one mechanism, with every system still at risk. Planned PM that names none is kept too."""
+        if "mechanism" not in self._extra:
+            raise DataError('The log has no mechanisms. Read it with columns={"mechanism": ...} to name their column.')
+        kind, names = self._arrays.kind, self._extra["mechanism"].astype("str")
+        own = (names == str(mechanism)).to_numpy()
+        if not own.any():
+            known = listing(sorted(names.dropna().unique()), 12) or "none"
+            raise DataError(f"The log has no mechanism {mechanism!r}. It has {known}.")
+        return without_events(self, ~own & ~((kind == PLANNED) & names.isna().to_numpy()))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the log as a tidy file that reads back the same: .csv, .tsv, .xlsx or .parquet."""
@@ -149,6 +198,14 @@ class History:
 
         return plot_events(self, ax=ax)
 
+    def _observed(self) -> Observed:
+        seen = self._seen
+        if seen is None:
+            rounding = None if self._rounded is None else Rounding(self._rounded, self._resolution, self._calendar)
+            seen = Observed(self._arrays, rounding, self._calendar)
+            object.__setattr__(self, "_seen", seen)
+        return seen
+
     def __len__(self) -> int:
         return len(self._systems)
 
@@ -158,12 +215,16 @@ class History:
         if not isinstance(other, History):
             return NotImplemented
         mine, theirs = (history._extra.dropna(axis="columns", how="all") for history in (self, other))
+        dates = [history._calendar.origin for history in (self, other) if history._calendar]
         return bool(
-            all(np.array_equal(a, b) for a, b in zip(self._arrays, other._arrays, strict=True))
+            all(np.array_equal(a, b, equal_nan=True) for a, b in zip(self._arrays, other._arrays, strict=True))
             and self._systems.astype("str").equals(other._systems.astype("str"))
             and set(mine) == set(theirs)
             and all(((mine[name] == theirs[name]) | (mine[name].isna() & theirs[name].isna())).all() for name in mine)
-            and (self._resolution == other._resolution or not count_ties(self, EVENTS))
+            and self._rounded == other._rounded
+            and (self._resolution == other._resolution or not (self._rounded or count_ties(self, EVENTS)))
+            and (len(dates) < 2 or np.array_equal(*dates))
+            and np.array_equal(self._observed().age_known, other._observed().age_known)
         )
 
     def __hash__(self) -> int:
@@ -180,20 +241,27 @@ class History:
     def _lines(self) -> list[str]:
         from bayesrepair.data.ties import count_ties
 
-        rows = self._arrays
-        counts = np.bincount(rows.kind, minlength=len(KINDS))
+        rows, seen = self._arrays, self._observed()
+        counts = {kind: int(rows.totals(kind).sum()) for kind in EVENTS}
         events = [counted(counts[FAILURE], "failure")]
         events += [f"{counts[kind]:,} {KINDS[kind]} PM" for kind in (CAUGHT, PLANNED) if counts[kind]]
         ages = f"ages {rows.start.min():,.8g} to {rows.end.max():,.8g} {self._unit or ''}".rstrip()
+        if self._calendar:
+            days = self._calendar.seconds(rows.start).min(), self._calendar.seconds(rows.end).max()
+            ages += ", from {} to {}".format(*date_text(np.array(days) // DAY * DAY))
         if self._resolution is not None:
             ages += f", resolution {self._resolution:.6g}"
+        if not seen.is_exact:
+            ages += f", rounded: {self._rounded}" if self._rounded else ", counted over intervals"
         notes = {
-            "without a failure": len(self) - len(np.unique(rows.system[rows.kind == FAILURE])),
+            "without a failure": np.count_nonzero(rows.totals(FAILURE) == 0),
             "entered late": np.count_nonzero(rows.start),
-            "retired": counts[RETIRED],
+            "of unknown age": np.count_nonzero(~seen.age_known),
+            "with gaps": len(np.unique(rows.system[rows.kind == PAUSED])),
+            "retired": np.count_nonzero(rows.retired),
         }
         remarks = [f"{counted(int(count), 'system')} {note}" for note, count in notes.items() if count]
-        if ties := count_ties(self, EVENTS):
+        if seen.is_exact and (ties := count_ties(self, EVENTS)):
             remarks.append(counted(ties, "tied event"))
         others = f"other columns: {listing(self._extra, 8)}" if self._extra.shape[1] else ""
         title = f"History of {counted(len(self), 'system')}: {', '.join(events)}"
@@ -210,6 +278,11 @@ def extra_columns(history: History) -> pd.DataFrame:
     return history._extra.copy(deep=False)
 
 
+def calendar_of(history: History) -> Calendar | None:
+    """The dates of age 0, or None for a log of ages."""
+    return history._calendar
+
+
 def assemble(
     systems: Iterable[Any],
     system: ArrayLike,
@@ -219,15 +292,34 @@ def assemble(
     *,
     unit: str | None = None,
     resolution: float | None = None,
+    counts: ArrayLike | None = None,
+    since: ArrayLike | None = None,
+    rounded: str | None = None,
+    calendar: Calendar | None = None,
 ) -> History:
-    """A History from trusted arrays, in any order. ``system`` holds positions in ``systems``, and each has one end."""
+    """A History from trusted arrays, in any order. ``system`` holds positions in ``systems``, and each has one end.
+
+    ``counts`` and ``since`` are those of `Arrays`, and ``calendar`` is in the order of ``systems``.
+    """
     labels = pd.Index(systems, name="system")
     system, time, kind = np.array(system, np.int64), np.array(time, np.float64), np.array(kind, np.int8)
     extra = pd.DataFrame(index=pd.RangeIndex(len(time))) if extra is None else pd.DataFrame(extra)
-    order = natural_order(labels)
-    labels, system = labels[order], np.argsort(order)[system]
-    order = row_order(system, time, kind, extra)
-    return from_sorted(labels, system[order], time[order], kind[order], extra.iloc[order], unit, resolution)
+    natural = natural_order(labels)
+    system = np.argsort(natural)[system]
+    order = row_order(system, time, kind, extra if counts is None else extra.assign(**{COUNT: np.asarray(counts)}))
+    return from_sorted(
+        labels[natural],
+        system[order],
+        time[order],
+        kind[order],
+        extra.iloc[order],
+        unit,
+        resolution,
+        counts=None if counts is None else np.asarray(counts)[order],
+        since=None if since is None else np.asarray(since, np.float64)[order],
+        rounded=rounded,
+        calendar=calendar and calendar.take(natural),
+    )
 
 
 def from_sorted(
@@ -238,18 +330,23 @@ def from_sorted(
     extra: pd.DataFrame,
     unit: str | None,
     resolution: float | None,
+    *,
+    counts: np.ndarray | None = None,
+    since: np.ndarray | None = None,
+    rounded: str | None = None,
+    calendar: Calendar | None = None,
 ) -> History:
     """A History that takes over arrays which are already in its order."""
-    offsets = np.searchsorted(system, np.arange(len(systems) + 1)).astype(np.int64)
-    first, last = offsets[:-1], offsets[1:] - 1
-    start = np.where(kind[first] == START, time[first], 0.0)
     history = object.__new__(History)
     history.__setstate__(
         {
-            "_arrays": Arrays(offsets, system, time, kind, start, time[last], kind[last] == RETIRED),
+            "_arrays": packed(len(systems), system, time, kind, counts, since),
+            "_calendar": calendar,
             "_extra": extra.reset_index(drop=True),
             "_origin": None,
             "_resolution": None if resolution is None else float(resolution),
+            "_rounded": rounded,
+            "_seen": None,
             "_systems": systems.rename("system"),
             "_unit": unit,
         }
@@ -259,27 +356,145 @@ def from_sorted(
 
 def with_origin(history: History, origin: dict[str, Any]) -> History:
     """The same History, with the record of how it was read."""
-    recorded = object.__new__(History)
-    recorded.__setstate__(history.__getstate__() | {"_origin": origin})
-    return recorded
+    return _changed(history, _origin=origin)
 
 
-def revised(history: History, keep: np.ndarray, time: np.ndarray, kind: np.ndarray, extra: pd.DataFrame) -> History:
-    """The rows ``keep`` of a History, with new values that leave them in order. Unit and resolution carry over."""
-    rows = history._arrays
+def _changed(history: History, **state: Any) -> History:
+    other = object.__new__(History)
+    other.__setstate__(history.__getstate__() | state)
+    return other
+
+
+def revised(
+    history: History,
+    keep: np.ndarray,
+    time: np.ndarray,
+    kind: np.ndarray,
+    extra: pd.DataFrame,
+    counts: np.ndarray | None = None,
+) -> History:
+    """The rows ``keep`` of a History, with new values that leave them in order. All else carries over."""
+    rows, calendar = history._arrays, history._calendar
     present = keep[rows.offsets[1:] - 1]
-    system = (np.cumsum(present) - 1)[rows.system[keep]]
-    labels = history._systems[present]
-    return from_sorted(labels, system, time[keep], kind[keep], extra[keep], history.unit, history.resolution)
+    return from_sorted(
+        history._systems[present],
+        (np.cumsum(present) - 1)[rows.system[keep]],
+        time[keep],
+        kind[keep],
+        extra[keep],
+        history.unit,
+        history.resolution,
+        counts=(np.maximum(rows.counts, 1) if counts is None else counts)[keep],
+        since=rows.since[keep] if rows.has_intervals() else None,
+        rounded=history.rounded,
+        calendar=calendar and calendar.take(present),
+    )
+
+
+def without_events(history: History, dropped: np.ndarray) -> History:
+    """The log without the events among these rows. One stays as a reading where it gives a covariate or an interval."""
+    rows, extra = history._arrays, extra_columns(history)
+    dropped = dropped & is_event(rows.kind)
+    needed = ~np.isnan(rows.since)
+    last = rows.offsets[1:] - 1
+    for name, column in extra.items():
+        if name in OF_THE_EVENT:
+            extra[name] = column.mask(dropped)
+        else:
+            varies = (column.groupby(rows.system).nunique(dropna=False).to_numpy() > 1) | column.isna().to_numpy()[last]
+            needed |= column.notna().to_numpy() & varies[rows.system]
+    kind = np.where(dropped, READING, rows.kind).astype(np.int8)
+    left = revised(history, ~dropped | needed, rows.time, kind, extra)
+    if not (dropped & needed).any():
+        return left
+    rows = left._arrays  # A new reading may belong after the events at its time.
+    order = row_order(rows.system, rows.time, rows.kind, left._extra)
+    ordered = packed(len(left), *(each[order] for each in (rows.system, rows.time, rows.kind, rows.counts, rows.since)))
+    return _changed(left, _arrays=ordered, _extra=left._extra.iloc[order].reset_index(drop=True))
+
+
+def ages_at(history: History, date: Any) -> np.ndarray:
+    """Each system's age at an instant, which is negative for one that was installed later."""
+    seconds = _seconds(date)
+    return _calendar(history).ages(seconds)
+
+
+def whole_steps(history: History, ages: np.ndarray) -> np.ndarray:
+    """Each system's age, or the start of the count row or rounded step that it would cut in two."""
+    seen = history._observed()
+    if seen.is_exact:
+        return ages
+    everyone = np.arange(len(history))
+    if seen.rounding:
+        step = seen.rounding.step(everyone, np.clip(ages, 0, history._arrays.end), 1)
+        lower, upper = seen.stretches.cut(everyone, *(seen.rounding.edge(everyone, step + end) for end in (0, 1)))
+    else:
+        lower, upper = seen.steps_of(everyone, ages)
+    return np.where((lower < ages) & (ages < upper), lower, ages)
+
+
+def cut_at(history: History, ages: np.ndarray) -> History:
+    """The log as it stood when each system had its own one of these ages, taken back to `whole_steps`."""
+    rows, ages = history._arrays, whole_steps(history, ages)
+    if not (rows.start < ages).any():
+        raise DataError("No system had been observed for a whole step or count row by then. Cut the log later.")
+    limit, known = ages[rows.system], rows.time.copy()
+    if history.rounded:
+        events = history._observed().events
+        known[events.row] = events.upper
+    cut = (rows.kind >= END) & (rows.time > limit)
+    turns = (rows.kind == PAUSED) | (rows.kind == RESUMED)
+    keep = ((known <= limit) & ~(turns & (known == limit)) | cut) & (rows.start < ages)[rows.system]
+    kind = np.where(cut, END, rows.kind).astype(np.int8)
+    return revised(history, keep, np.minimum(rows.time, limit), kind, at_cut(rows, history._extra, ages))
+
+
+def _ages_on_the_day(history: History, date: Any) -> np.ndarray:
+    """As in ``end=``, a date without a time of day covers what was logged during that day, and a step that it ends."""
+    seconds, calendar, rows = _seconds(date), _calendar(history), history._arrays
+    ages, evening = calendar.ages(seconds), calendar.ages(seconds + DAY)
+    if seconds % DAY:
+        return ages
+    if history.rounded or rows.has_intervals():
+        everyone = np.arange(len(history))
+        seen = history._observed()
+        if seen.rounding:
+            closes = seen.rounding.step(everyone, evening, 1) > seen.rounding.step(everyone, ages, 1)
+        else:
+            lower, upper = seen.steps_of(everyone, evening)
+            closes = (upper == evening) & (lower < ages)
+        return np.where(closes, evening, ages)
+    during = (rows.kind < END) & (rows.time > ages[rows.system]) & (rows.time < evening[rows.system])
+    return np.where(np.bincount(rows.system, during) > 0, evening, ages)
+
+
+def _calendar(history: History) -> Calendar:
+    if history._calendar is None:
+        raise DataError("This log has ages and no dates. Give an age, or read the log with its dates.")
+    return history._calendar
+
+
+def _seconds(date: Any) -> float:
+    """A date as seconds since 1970. Text must begin with the year, since 03/04/2024 can be read in two ways."""
+    try:
+        moment = pd.NaT if isinstance(date, str) and not re.match(r"\s*\d{4}[-/.]\d", date) else pd.Timestamp(date)
+    except (TypeError, ValueError):
+        moment = pd.NaT
+    if moment is pd.NaT or isinstance(date, Real):
+        raise DataError(f'{date!r} is not a date. Write it as "2016-01-31", or give an age as a number.')
+    return moment.timestamp()
 
 
 def settings(history: History) -> dict[str, Any]:
     """All that is not in the frame, fit for JSON."""
-    types = {"system": history._systems.dtype, **history._extra.dtypes}
+    types, calendar = {"system": history._systems.dtype, **history._extra.dtypes}, history._calendar
     return {
         "unit": history.unit,
         "resolution": history.resolution,
         "types": {name: str(dtype) if dtype.kind in "biuf" else "str" for name, dtype in types.items()},
+        "rounded": history.rounded,
+        "installed": calendar and calendar.origin.tolist(),
+        "unknown_ages": calendar and np.flatnonzero(~calendar.known).tolist(),
     }
 
 
@@ -287,9 +502,28 @@ def restore(frame: pd.DataFrame, settings: dict[str, Any]) -> History:
     """The History that gave this frame and these settings. Missing text may come back as empty text."""
     frame = frame.astype(settings["types"])
     system, labels = pd.factorize(frame["system"])
-    extra = frame.drop(columns=["system", "time", "event"]).replace("", np.nan)
-    time, kind = np.array(frame["time"], np.float64), pd.Index(KINDS).get_indexer(frame["event"]).astype(np.int8)
-    return from_sorted(labels, system.astype(np.int64), time, kind, extra, settings["unit"], settings["resolution"])
+    own = {
+        name: np.array(frame.pop(name))
+        for name in (COUNT, SINCE)
+        if name in frame.columns.drop(list(settings["types"]))
+    }
+    calendar = None
+    if (origin := settings.get("installed")) is not None:  # Format 1 has no dates, and no rounding.
+        known = ~np.isin(np.arange(len(labels)), settings["unknown_ages"])
+        calendar = Calendar(np.array(origin, np.float64), known, SECONDS[settings["unit"]])
+    return from_sorted(
+        labels,
+        system.astype(np.int64),
+        np.array(frame["time"], np.float64),
+        pd.Index(KINDS).get_indexer(frame["event"]).astype(np.int8),
+        frame.drop(columns=["system", "time", "event"]).replace("", np.nan),
+        settings["unit"],
+        settings["resolution"],
+        counts=own.get(COUNT),
+        since=own.get(SINCE),
+        rounded=settings.get("rounded"),
+        calendar=calendar,
+    )
 
 
 def locate(history: HasSystems, labels: Any) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesrepair.data.grid import grid_step
 from bayesrepair.data.history import END, History, arrays, extra_columns, revised
 from bayesrepair.data.labels import counted
+from bayesrepair.data.recording import one_row_each
 from bayesrepair.errors import DataError, warn
 
 
@@ -22,7 +23,8 @@ def tied_rows(history: History, kinds: Iterable[int]) -> tuple[np.ndarray, np.nd
 
 def count_ties(history: History, kinds: Iterable[int]) -> int:
     """The number of zero gaps between rows of these kinds: a tie of k events counts k - 1."""
-    return int(tied_rows(history, kinds)[1].sum())
+    chosen, repeats = tied_rows(history, kinds)
+    return int(repeats.sum() + np.maximum(arrays(history).counts[chosen] - 1, 0).sum())
 
 
 def spread(history: History, kinds: Iterable[int]) -> History:
@@ -31,6 +33,7 @@ def spread(history: History, kinds: Iterable[int]) -> History:
     A tie is spread over less where the next row comes sooner. Rows that followed a moved one at the same time, and
     the end, move along with it.
     """
+    history = one_row_each(history)
     chosen, repeats = tied_rows(history, kinds)
     if not repeats.any():
         return history

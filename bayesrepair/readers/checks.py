@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.covariates import fixed_values
 from bayesrepair.data.grid import grid_step, rounded_grid, spoiled_grid
+from bayesrepair.data.held import fixed_values
 from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, OF_THE_EVENT, START
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.readers.log import Log

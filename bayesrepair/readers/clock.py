@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.data.dating import SECONDS, YEAR
 from bayesrepair.errors import DataError
 from bayesrepair.readers.dates import DAY, SERIAL_OF_1970, SERIALS, looks_like_date, parse_dates
 from bayesrepair.readers.numerals import not_available, plain_numbers, readings
 from bayesrepair.readers.sheet import BRACKET, Sheet, bare, cell_text, key
 from bayesrepair.readers.table import Table
 
-_YEAR = 365.25 * DAY
-SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY}
-SECONDS |= {"months": _YEAR / 12, "years": _YEAR}
 _UNITS = {name: unit for unit in SECONDS for name in (unit, unit[:-1])}
 _UNITS |= {"s": "seconds", "min": "minutes", "h": "hours", "hr": "hours", "hrs": "hours", "d": "days", "yr": "years"}
 _PROBE = 50
@@ -117,9 +115,9 @@ class Clock:
                 cells = [column.astype(object) for column in cells]
             dates = parse_dates(pd.concat(cells), self._dayfirst, _refuser(table, dated), required=required)
             # Databases write "no date yet" as the first or the last day that they know.
-            if (early := dates.wall < -69 * _YEAR).any() and required:
+            if (early := dates.wall < -69 * YEAR).any() and required:
                 raise _refuser(table, dated)(int(np.argmax(early)), "is before 1901, and so a placeholder. Correct it.")
-            wall = np.where(early | ((dates.wall > 230 * _YEAR) & (not required)), np.nan, dates.wall)
+            wall = np.where(early | ((dates.wall > 230 * YEAR) & (not required)), np.nan, dates.wall)
             parts = zip(dated, np.split(wall, len(dated)), np.split(dates.offset, len(dated)), strict=True)
             found |= {role: Times(values, True, offsets) for role, values, offsets in parts}
         return {role: times for role, times in found.items() if required or not np.isnan(times.values).all()}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.covariates import fixed_values
+from bayesrepair.data.held import fixed_values
 from bayesrepair.data.history import END, EVENTS, OF_THE_EVENT, READING, RETIRED, START
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.readers.checks import look_alike_labels
