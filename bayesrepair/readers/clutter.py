@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.labels import counted, listing
-from bayesrepair.readers.sheet import Sheet, cell_text, is_blank, key
+from bayesrepair.readers.sheet import Sheet, cell_text, is_blank, key, raw_text
 
 _TOTAL = re.compile(
     r"(?:grand |sub-? ?)?(?:totals?|totalt|totaal|totale|sum|summe|summa|gesamt|gesamtsumme|gesamtergebnis|"
@@ -48,6 +48,11 @@ def drop_clutter(sheet: Sheet, essential: Sequence[int]) -> None:
     sheet.keep(~empty)
 
 
+def is_total(label: str) -> bool:
+    """Whether a row that begins with this text is one of totals."""
+    return bool(_TOTAL.fullmatch(key(label[:200])))
+
+
 def _cells(sheet: Sheet, positions: np.ndarray) -> dict[int, list[str]]:
     """The keys of the filled cells of some rows."""
     if len(positions) <= 1:
@@ -80,7 +85,7 @@ def _below_the_table(sheet: Sheet, filled: np.ndarray, incomplete: set[int]) -> 
     label = last[final][0]
     is_system = not before or last[before[-1]][0] == label or {"end", "retired", "failure"} & set(last[final])
     if _TOTAL.fullmatch(label) and not is_system:
-        same = (column.iloc[:final].astype("str").str.lower().str.strip() == label for column in sheet.columns)
+        same = (raw_text(column.iloc[:final]).str.lower().str.strip() == label for column in sheet.columns)
         if not any(matches.any() for matches in same):
             reasons[final] = "totals"
     return reasons

@@ -15,7 +15,7 @@ from bayesrepair.data.labels import clipped
 from bayesrepair.errors import DataError
 from bayesrepair.readers.charsets import to_utf8
 from bayesrepair.readers.limits import check_limit, check_shape
-from bayesrepair.readers.sheet import HEADER_WITHIN, SPACES, Sheet, find_header
+from bayesrepair.readers.sheet import HEADER_WITHIN, SPACES, TEXT, Sheet, find_header
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 # A file of one column is split on nothing, so that 12,5 stays one cell.
@@ -26,7 +26,7 @@ _LINE_LENGTH = 2**22
 
 def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding: str | None) -> Sheet:
     """The table in a text file, whatever its encoding and delimiter and whatever stands above it."""
-    content, encoding, guessed = to_utf8(name, content, encoding)
+    content, encoding, doubt = to_utf8(name, content, encoding)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not re.fullmatch(b"[^\n\x1a\x00]\n", content[-2:]):
@@ -35,7 +35,7 @@ def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding:
     if not "".join(lines).strip(SPACES):
         raise DataError(f"{name} is empty, or its first {HEADER_WITHIN} rows are. Check the export.")
     if re.search("[\x01-\x08]", lines[0]):
-        raise DataError(f"{name} is not a text file, an .xlsx workbook or a Parquet file. Save the table as CSV.")
+        raise DataError(f"{name} is not a text file, a workbook or a Parquet file. Save the table as CSV.")
 
     delimiter, position = _sniff(lines, wanted)
     above = sum(len(line.encode()) + 1 for line in lines[:position])
@@ -51,13 +51,10 @@ def read_delimited(name: str, content: bytes, wanted: Collection[str], encoding:
     sheet = Sheet(name, header, [], np.empty(0), facts | {"header_row": position + 1})
     body = content.find(b"\n", above) + 1
     table = _regular(content, body, delimiter, len(header), count) or _irregular(sheet, records, delimiter)
-    sheet.columns = [pd.Series(pd.array(column, dtype="str")) for column in table.columns]
+    sheet.columns = [pd.Series(pd.array(column, dtype=TEXT)) for column in table.columns]
     sheet.rows = np.arange(table.num_rows) + position + 2
-    if guessed and (example := re.search(rb"[\w \x80-\xff]{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", content[above:])):
-        sheet.warn(
-            f"it is not UTF-8, and was read as {encoding}. If {example[0].decode(errors='ignore').strip()!r} looks "
-            "wrong, give encoding=."
-        )
+    if doubt and not content[above:].isascii():
+        sheet.warn(doubt)
     return sheet
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from datetime import time, timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +18,10 @@ HEADER_WITHIN = 100
 BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 # Exports pad cells with no-break and zero-width spaces, marks of byte order and NULs too.
 SPACES = " \t\r\n\x0b\x0c\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
-_TEXT = pd.StringDtype("pyarrow", np.nan)
+# Named in full, since what "str" means depends on pandas' options, and the reader works on Arrow's buffers.
+TEXT = pd.StringDtype("pyarrow", np.nan)
+_DURATION = re.compile("([0-9]{1,7}):([0-5][0-9])(?::([0-5][0-9](?:[.][0-9]+)?))?")
+_PROBE = 50
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Sheet:
         facts: How the source was opened: its type, encoding, delimiter, sheet and header row.
         dropped: Counts of the rows left out, by reason.
         remarks: The warnings given so far.
+        day_shift: How many days after 30 December 1899 a workbook begins to count: 1,462 in the date system of 1904.
     """
 
     name: str
@@ -39,6 +44,7 @@ class Sheet:
     facts: dict[str, Any]
     dropped: dict[str, int] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    day_shift: int = 0
 
     def warn(self, message: str) -> None:
         """Warn, and keep the warning for the record."""
@@ -51,6 +57,15 @@ class Sheet:
         if not mask.all():
             self.columns = [column[mask].reset_index(drop=True) for column in self.columns]
             self.rows = self.rows[mask]
+
+    def as_dates(self, column: pd.Series) -> pd.Series:
+        """A column that is known to hold dates, with its day numbers counted from 30 December 1899."""
+
+        def shifted(cell: Any) -> Any:
+            number = re.fullmatch("([0-9]{5})([.,][0-9]+)?", cell_text(cell).strip(SPACES))
+            return f"{int(number[1]) + self.day_shift}{number[2] or ''}" if number else cell
+
+        return pd.Series(list(map(shifted, column)), column.index, dtype=object) if self.day_shift else column
 
 
 def key(text: Any) -> str:
@@ -88,19 +103,52 @@ def cell_text(cell: Any) -> str:
         return ""
     if isinstance(cell, float | np.floating) and cell.is_integer() and abs(float(cell)) < 1e16:
         return str(int(cell))
-    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    return _bytes_text(cell) if isinstance(cell, bytes) else str(cell)
+
+
+def _bytes_text(cell: bytes) -> str:
+    """Bytes as the text that they spell. A binary key spells none, and is given in hexadecimal to keep it apart."""
+    text = cell.rstrip(b"\0").decode(errors="surrogateescape")
+    return text if text.isprintable() and (text.strip() or b"\0" not in cell) else cell.hex()
+
+
+def as_durations(column: pd.Series) -> pd.Series:
+    """A column of durations such as 120:30:00 as timedelta64, and any other as it is.
+
+    Hours that all stay below 24 may be times of day, and count only where the source says that they are durations.
+    """
+    if column.dtype.kind != "O" or not len(column):
+        return column
+    if any(_duration(cell) is None for cell in column.iloc[:_PROBE]):
+        return column
+    lengths = [_duration(cell) for cell in column]
+    if any(length is None for length in lengths):
+        return column
+    durations = pd.Series(lengths, column.index, dtype="timedelta64[us]")
+    stated = any(isinstance(cell, timedelta) for cell in column)
+    return durations if stated or durations.max() > timedelta(days=1) else column
+
+
+def _duration(cell: Any) -> Any:
+    """A cell's length of time: NaT if it is empty, and None if it is something else."""
+    if isinstance(cell, timedelta):
+        return cell
+    if not (text := cell.isoformat() if isinstance(cell, time) else cell_text(cell).strip(SPACES)):
+        return pd.NaT
+    parts = _DURATION.fullmatch(text)
+    return parts and timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=float(parts[3] or 0))
 
 
 def raw_text(column: pd.Series) -> pd.Series:
     """A column as text, with its spaces."""
     if isinstance(column.dtype, pd.StringDtype):
-        if column.dtype == _TEXT and not _arrow(column).null_count:
+        if column.dtype == TEXT and not _arrow(column).null_count:
             return column
-        return column.fillna("").astype("str")
+        return column.fillna("").astype(TEXT)
     if column.dtype == object:
-        return pd.Series([cell_text(cell) for cell in column], column.index, dtype="str")
+        return pd.Series([cell_text(cell) for cell in column], column.index, dtype=TEXT)
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    return pd.Series(pd.array([cell_text(value) for value in values], dtype="str").take(codes), column.index)
+    return pd.Series(pd.array([cell_text(value) for value in values], dtype=TEXT).take(codes), column.index)
 
 
 def is_blank(column: pd.Series) -> np.ndarray:

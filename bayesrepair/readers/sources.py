@@ -2,22 +2,26 @@
 
 import io
 import os
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from bayesrepair.data.labels import clipped
 from bayesrepair.errors import DataError
 from bayesrepair.readers.delimited import read_delimited
-from bayesrepair.readers.limits import LIMITS, check_limit, check_shape
-from bayesrepair.readers.sheet import Sheet, cell_text
+from bayesrepair.readers.frames import read_frame, read_parquet, read_stream
+from bayesrepair.readers.limits import LIMITS, check_limit
+from bayesrepair.readers.sheet import Sheet
 
 _BLOCK = 2**22
+# A zip archive, a compound file, and the bare records of the oldest .xls files, which some programs still write.
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06\x00", b"\x09\x04\x06\x00")
+# Many programs export these under the name of an .xls file.
+_MARKUP = re.compile(rb"(?:\xef\xbb\xbf)?\s{0,100}<(?:\?xml|!doctype|html|table)\b", re.IGNORECASE)
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx without one, or as CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF": "a PDF. Export the table as CSV or .xlsx",
     b"\x89HDF": "a netCDF or HDF5 file. If it is a saved fit, open it with br.load",
@@ -36,21 +40,25 @@ def open_sheet(
     source: Any, wanted: Collection[str], sheet: str | int | None = None, encoding: str | None = None
 ) -> Sheet:
     """The table in a source. Its header is the row that has most of the ``wanted`` names."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__"):
         name, content = "the DataFrame", None
     else:
         name, content, decoded = _content(source)
         encoding = "utf-8" if decoded else encoding
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(_WORKBOOKS):
             from bayesrepair.readers.workbook import read_workbook
 
             return read_workbook(name, content, wanted, sheet)
     if sheet is not None:
-        raise DataError(f"sheet= was given, but {name} is not an .xlsx workbook. Leave it out.")
+        raise DataError(f"sheet= was given, but {name} is not a workbook. Leave it out.")
     if content is None:
-        return _from_frame(name, source, "DataFrame")
+        return read_frame(name, source) if isinstance(source, pd.DataFrame) else read_stream(name, source)
     if content.startswith(b"PAR1"):
-        return _from_frame(name, _parquet(name, content), "Parquet")
+        return read_parquet(name, content)
+    if _MARKUP.match(content):
+        raise DataError(
+            f"{name} is a web page or XML, whatever its name. Open it in a spreadsheet, and save it as .xlsx."
+        )
     for mark, what in _FOREIGN.items():
         if content.startswith(mark):
             raise DataError(f"{name} is {what}.")
@@ -61,7 +69,8 @@ def _content(source: Any) -> tuple[str, bytes, bool]:
     """The source's name, its bytes, and whether it had been decoded already."""
     is_path = isinstance(source, str | os.PathLike)
     if not is_path and not hasattr(source, "read"):
-        raise DataError(f"Give a path, a file object or a DataFrame to read, not {type(source).__name__}.")
+        hint = " Call its .collect() first." if hasattr(type(source), "collect") else ""
+        raise DataError(f"Give a path, a file object or a DataFrame to read, not {type(source).__name__}.{hint}")
     path = source if is_path else getattr(source, "name", None)
     name = clipped(Path(path).name or str(path), 100) if isinstance(path, str | os.PathLike) else "the file"
     try:
@@ -101,30 +110,3 @@ def _drain(name: str, file: IO[Any]) -> tuple[bytes, bool]:
         content.write(block.encode() if decoded else block)
         check_limit(name, "bytes", content.tell())
     return content.getvalue(), decoded
-
-
-def _parquet(name: str, content: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        check_shape(name, sum(group.num_rows for group in groups), file.metadata.num_columns)
-        check_limit(name, "unpacked bytes", sum(group.total_byte_size for group in groups))
-        table = file.read(use_pandas_metadata=True)
-        table.validate(full=True)
-        return table.to_pandas()
-    except DataError:
-        raise
-    except Exception as error:  # A damaged file fails in any of Arrow's, JSON's or pandas' ways.
-        raise DataError(
-            f"{name} is a damaged or cut-off Parquet file ({clipped(str(error))}). Save it again."
-        ) from error
-
-
-def _from_frame(name: str, frame: pd.DataFrame, kind: str) -> Sheet:
-    check_shape(name, *frame.shape)
-    levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    columns = [column for _, column in frame.items()]
-    return Sheet(name, [cell_text(label) for label in frame.columns], columns, np.arange(len(frame)), {"type": kind})

@@ -1,39 +1,30 @@
 import io
+import itertools
+import re
 import tracemalloc
 import zipfile
 from datetime import datetime
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 import bayesrepair as br
 from bayesrepair.data.covariates import design
+from bayesrepair.readers.clutter import drop_clutter
 from bayesrepair.readers.limits import LIMITS
+from bayesrepair.readers.sheet import raw_text
+from bayesrepair.readers.sources import open_sheet
 from bayesrepair.readers.table import read_table
 from benchmarks.reading import fleet
 from tests.data.samples import FORMATS, TIDY, WORK_ORDERS, assert_pumps, ends, log, read
+from tests.readers.books import saved, workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
 LINES = TIDY.splitlines()
 ROWS = [line.split(",") for line in LINES]
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    return book
-
-
-def saved(book):
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
 FORMS = {
     "mark": TIDY.encode("utf-8-sig"),
     "utf-16": TIDY.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -88,14 +79,78 @@ def test_one_label_in_two_invisible_spellings_is_one_system():
     assert data.systems.tolist() == ["Süd 1"]
 
 
-@pytest.mark.parametrize(
-    ("label", "encoding"), [("Süd-Pumpe", "cp1252"), ("Насос главный северный", "cp1251"), ("冷却水ポンプ", "cp932")]
-)
+LABELS = {
+    "cp1252": ["Süd-Pumpe", "Cañería", "Manutenção", "Pumpe Ø50", "80 °C", "Ísafjörður"],
+    "cp1250": ["Łożysko", "Wał", "Těsnění", "Převodovka", "Hűtő"],
+    "cp1254": ["Dişli", "Soğutucu", "Bakım", "İzmir"],
+    "gbk": ["轴承", "泵", "一号泵"],
+    "cp1251": ["Насос главный северный"],
+    "cp932": ["冷却水ポンプ"],
+}
+
+
+@pytest.mark.parametrize(("label", "encoding"), [(label, page) for page in LABELS for label in LABELS[page]])
 def test_a_guessed_encoding_is_announced(label, encoding):
     content = f"system,time,event\n{label},5,end\n".encode(encoding)
     with pytest.warns(br.DataWarning, match="encoding="):
         assert read(content).systems.tolist() == [label]
     assert read(content, encoding=encoding).systems.tolist() == [label]
+
+
+@pytest.mark.parametrize(("label", "encoding"), [("Kočnica", "cp1250"), ("Şalter", "cp1254"), ("锅炉", "gbk")])
+def test_where_a_label_fits_several_code_pages_the_warning_offers_one_that_works(label, encoding):
+    content = f"system,time,event\n{label},5,end\n".encode(encoding)
+    with pytest.warns(br.DataWarning) as caught:
+        read(content)
+    offered = re.search(f'encoding="(\\w+)" gives {label!r}', str(caught[0].message))[1]
+    assert read(content, encoding=offered).systems.tolist() == [label]
+
+
+class Stream:
+    """All that the reader may know of another library's frame."""
+
+    def __init__(self, source):
+        self.__arrow_c_stream__ = source.__arrow_c_stream__
+
+
+@pytest.mark.parametrize("text", [pa.string(), pa.string_view(), pa.dictionary(pa.uint32(), pa.string_view())])
+def test_an_arrow_stream_reads_as_a_dataframe(text):
+    table = pa.Table.from_pandas(read(TIDY).frame)
+    for name in ("system", "event"):
+        column = table[name].combine_chunks().cast(pa.string())
+        if pa.types.is_dictionary(text):
+            coded = column.dictionary_encode()
+            column = pa.DictionaryArray.from_arrays(coded.indices.cast("uint32"), coded.dictionary.cast("string_view"))
+        table = table.set_column(table.column_names.index(name), name, column.cast(text))
+    assert br.read(Stream(table)) == read(TIDY)
+    tags = pa.array([["seal"]] * len(table), pa.list_(pa.string_view()))
+    assert set(br.read(Stream(table.append_column("tags", tags))).frame["tags"]) == {"['seal']"}
+
+
+def test_an_endless_stream_and_a_lone_column_are_refused(monkeypatch):
+    batch = pa.RecordBatch.from_pandas(read(TIDY).frame)
+    monkeypatch.setitem(LIMITS, "rows", 100)
+    with pytest.raises(br.DataError, match="limit of 100 rows"):
+        br.read(pa.RecordBatchReader.from_batches(batch.schema, itertools.repeat(batch)))
+    with pytest.raises(br.DataError, match="whole table"):
+        br.read(pd.Series([1, 2]))
+
+
+def test_binary_keys_stay_apart_and_match_their_register():
+    keys = [b"\xfe" + bytes(15), b"\xff" + bytes(15), b" " + bytes(15), bytes(16), b"P-01".ljust(16, b"\0")]
+    table = pa.table({"system": pa.array(keys, pa.binary(16)), "time": range(1, 6), "event": ["failure"] * 5})
+    pyarrow.parquet.write_table(table, file := io.BytesIO())
+    data = read(file.getvalue(), assets=pd.DataFrame({"system": keys, "end": 9}))
+    assert set(data.systems) == {*(key.hex() for key in keys[:4]), "P-01"}
+
+
+def test_cells_are_read_whatever_pandas_takes_for_text():
+    with pd.option_context("mode.string_storage", "python"):
+        frame = pd.read_csv(io.StringIO(TIDY), dtype="str")
+        for source in (io.StringIO(FORMS["totals"]), frame, io.BytesIO(saved(workbook(Log=ROWS)))):
+            sheet = open_sheet(source, ROWS[0])
+            drop_clutter(sheet, range(3))
+            assert raw_text(sheet.columns[0]).tolist() == [row[0] for row in ROWS[1:]]
 
 
 @pytest.mark.parametrize(
@@ -142,6 +197,7 @@ def test_another_column_may_prove_the_decimal_mark():
         ("system,time,event\n", "no rows"),
         (b"\xd0\xcf\x11\xe0abc", "xlsx"),
         (b"PK\x03\x04abc", "damaged"),
+        ("<html><table><tr><td>system</td></tr></table></html>", "web page"),
         (b"PAR1abc", "damaged"),
         (TIDY.encode("utf-16")[:-1], "cut off"),
     ],
