@@ -31,7 +31,7 @@ def _saved_fit(arguments: argparse.Namespace) -> None:
     from bayesrepair.inference.storage import load
 
     if idle := [*inputs.reader_options(arguments), *(key for key in ("write", "plot") if getattr(arguments, key))]:
-        raise ValueError(f"{arguments.data} is a saved fit, and --{idle[0]} is for a log. Leave it out.")
+        raise ValueError(f"{arguments.data} is a saved fit, and {inputs.flag(idle[0])} is for a log. Leave it out.")
     fit = load(arguments.data)
     with outputs.printing(arguments, fit.__repr__, lambda: fit_record(fit)):
         pass

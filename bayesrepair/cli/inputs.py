@@ -23,7 +23,14 @@ _NETCDF = b"\x89HDF\r\n\x1a\n"
 def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The reader's arguments that were typed."""
     given = {name: value for name in READER if (value := getattr(arguments, name)) is not None}
-    return {name: notation.pairs(v, f"--{name}") if isinstance(v, list) else v for name, v in given.items()}
+    if [word.strip().lower() for word in given.get("events", ())] == ["failure"]:
+        given["events"] = "failure"
+    return {name: notation.pairs(v, flag(name)) if isinstance(v, list) else v for name, v in given.items()}
+
+
+def flag(name: str) -> str:
+    """The flag of one of the reader's arguments."""
+    return f"--{name.replace('_', '-')}"
 
 
 def is_bundled(name: str) -> bool:
@@ -44,7 +51,7 @@ def read_data(name: str, arguments: argparse.Namespace, model: "Model | None" = 
     options, reader = reader_options(arguments), getattr(model, "read", read)
     if model is not None and reader is not read:
         options = {key: value for key, value in options.items() if key not in model._options()}
-        if strays := [f"--{key}" for key in options if key not in inspect.signature(reader).parameters]:
+        if strays := [flag(key) for key in options if key not in inspect.signature(reader).parameters]:
             raise ValueError(
                 f"{type(model).__name__} reads a table of its own, which has no use for {listing(strays)}."
             )

@@ -16,20 +16,25 @@ _EXAMPLES = """examples:
   bayesrepair forecast fit.nc --horizon 365
 
 Results go to standard output, progress and warnings to standard error. Bad input exits with status 2."""
-_DATA = "a log (CSV, TSV, text, xlsx, Parquet), - for standard input, or a bundled set such as valve_seats"
+_DATA = "a log (CSV or other text, a workbook, Parquet), - for standard input, or a bundled set such as valve_seats"
 
 #: The arguments of ``br.read``, each of which is a flag.
 READER: dict[str, dict[str, Any]] = {
-    "format": {"help": "the layout: tidy, survival, surpyval, reda, vam, minitab, jmp or sas"},
+    "format": {"help": "the layout: tidy, counts, survival, surpyval, reda, vam, minitab, jmp or sas"},
     "columns": {"action": "append", "metavar": "OURS=YOURS", "help": "such as system=Asset; repeat, or use commas"},
     "events": {
         "action": "append",
         "metavar": "WORD=KIND",
-        "help": "such as Corrective=failure, or Inspection=none to drop those rows; repeat, or use commas",
+        "help": "such as Corrective=failure, or Inspection=none to drop those rows; repeat, or use commas. "
+        "The word failure alone says that every row is one",
     },
+    "counts": {"metavar": "COLUMN", "help": "the column that says how many events, or units, a row stands for"},
+    "rounded": {"metavar": "HOW", "help": "for ages up, down or nearest; for dates week, month, quarter or year"},
     "times": {"help": "ages (the default; dates too), gaps or lifetimes"},
     "assets": {"metavar": "FILE", "help": "the register of systems, which brings in those that never failed"},
-    "installed": {"metavar": "DATE", "help": "the date of age 0, for systems that have no other"},
+    "asset_columns": {"action": "append", "metavar": "OURS=YOURS", "help": "as --columns, for the register"},
+    "unmatched": {"help": "keep (the default), or drop rows whose system is not in the register or not in service"},
+    "installed": {"metavar": "DATE", "help": "the date of age 0, for systems that have no other; or unknown"},
     "start": {"metavar": "WHEN", "help": "the age or date at which the records begin"},
     "end": {"metavar": "WHEN", "help": "the age or date at which observation ended, or last_event"},
     "unit": {"help": "the unit of time, such as days"},
@@ -149,7 +154,7 @@ def _forecast(command: ArgumentParser) -> None:
 def _reader(command: ArgumentParser) -> None:
     group = command.add_argument_group("reading the log")
     for name, options in READER.items():
-        group.add_argument(f"--{name}", **options)
+        group.add_argument(f"--{name.replace('_', '-')}", **options)
 
 
 def _model(command: ArgumentParser, default: str) -> None:

@@ -1,7 +1,8 @@
 """Covariates as numbers, for the models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ class Design:
     """Covariates coded as numbers.
 
     Attributes:
-        labels: ``batch`` for a number, ``site[south]`` for each level of a category but the first.
+        labels: ``batch`` for a number, ``site[south]`` for each level of a category but its reference.
         rows: Rows by labels: the values that hold from just after each row of the History.
         entry: Systems by labels: the values at entry.
         varying: The columns that change within a system.
@@ -31,17 +32,29 @@ class Design:
     varying: tuple[str, ...]
 
 
-def design(history: History, columns: Iterable[str] | None, labels: Iterable[str] | None = None) -> Design:
-    """Code covariates. With ``labels``, from a fit or its parameters, they are coded to those and in that order."""
+def design(
+    history: History,
+    columns: Iterable[str] | None,
+    labels: Iterable[str] | None = None,
+    reference: Mapping[str, Any] | None = None,
+) -> Design:
+    """Code covariates.
+
+    Args:
+        labels: Those of a fit or of its parameters. The covariates are then coded to these, and in this order.
+        reference: The level of a category with which its others are compared, where that is not the first.
+    """
     rows = arrays(history)
     names = [columns] if isinstance(columns, str) else list(columns or ())
     wanted = None if labels is None else tuple(labels)
+    reference = reference or {}
+    if strays := [name for name in reference if name not in names]:
+        raise DataError(f"reference= names {listing(map(repr, strays))}. Add that to covariates=, or leave it out.")
     coded: dict[str, np.ndarray] = {}
     varying = []
     for name in names:
-        column = _column(history, name)
-        values, changes = _held(history, column)
-        coded |= _coded(values, wanted)
+        values, changes = held(history, name)
+        coded |= _coded(values, wanted, reference.get(name))
         if changes:
             varying.append(name)
     if wanted is None:
@@ -62,12 +75,14 @@ def _column(history: History, name: str) -> pd.Series:
             return extra[alike[0]].rename(name)
         offer = f"Its other columns are {listing(extra, 12)}." if extra.shape[1] else "Add it to the log or to assets=."
         raise DataError(f"The log has no covariate {name!r}. {offer}")
+    if f"{name} (register)" in extra:
+        warn(f"The log and its register differ on {name!r}. The log's is used; the other is '{name} (register)'.")
     return extra[name]
 
 
-def _held(history: History, column: pd.Series) -> tuple[pd.Series, bool]:
-    """The value after each row, followed by each system's value at entry."""
-    rows, name = arrays(history), column.name
+def held(history: History, name: str) -> tuple[pd.Series, bool]:
+    """A covariate's value after each row, followed by each system's value at entry; and whether it ever changes."""
+    rows, column = arrays(history), _column(history, name)
     unknown = ~np.logical_or.reduceat(column.notna().to_numpy(), rows.offsets[:-1])
     if unknown.any():
         raise DataError(
@@ -87,23 +102,28 @@ def _held(history: History, column: pd.Series) -> tuple[pd.Series, bool]:
     return pd.concat([after, entry], ignore_index=True).rename(name), changes
 
 
-def _coded(values: pd.Series, wanted: tuple[str, ...] | None) -> dict[str, np.ndarray]:
+def _coded(values: pd.Series, wanted: tuple[str, ...] | None, reference: Any) -> dict[str, np.ndarray]:
     name = str(values.name)
     levels = [label[len(name) + 1 : -1] for label in wanted or () if label.startswith(f"{name}[") and label[-1] == "]"]
     if pd.api.types.is_numeric_dtype(values):
-        if not levels:
+        if not levels and reference is None:
             if wanted is not None and name not in wanted:
                 raise DataError(f"The covariate {name!r} has no coefficient. Give one labelled {name!r}.")
             if not np.isfinite(numbers := values.to_numpy(np.float64)).all():
                 raise DataError(f"The covariate {name!r} has an infinite value. Correct it in the log.")
             return {name: numbers}
-        # A subset of the levels 1, 2 and 2b looks like numbers.
+        # A subset of the levels 1, 2 and 2b looks like numbers, and numbers with a reference are levels.
         values = values.astype("str").str.removesuffix(".0")
     values = values.astype("str")
     present = sorted(values.unique())
     if wanted is None:
         _check_levels(name, present)
-        levels = present[1:]
+        base = present[0] if reference is None else str(reference).removesuffix(".0" * isinstance(reference, float))
+        if base not in present:
+            raise DataError(
+                f"The covariate {name!r} has no level {base!r} for reference=. It has {listing(present, 12)}."
+            )
+        levels = [level for level in present if level != base]
     elif name in wanted:
         raise DataError(
             f"The coefficient {name!r} is that of a number, but the column holds text ({listing(present)}). "

@@ -19,6 +19,17 @@ def fixed_values(column: pd.Series, system: np.ndarray) -> tuple[pd.Series, bool
     return first, changes
 
 
+def informative(covariates: pd.DataFrame, system: np.ndarray, is_end: np.ndarray) -> np.ndarray:
+    """The rows that give a value which might be lost with them: all but those of systems that have one throughout."""
+    needed = np.zeros(len(system), bool)
+    for _, column in covariates.items():
+        codes = pd.factorize(column)[0]
+        at_end = np.full(system.max(initial=0) + 1, -1)
+        at_end[system[is_end]] = codes[is_end]
+        needed |= (codes >= 0) & (np.bincount(system, codes != at_end[system])[system] > 0)
+    return needed
+
+
 def at_cut(rows: Arrays, extra: pd.DataFrame, ends: np.ndarray) -> pd.DataFrame:
     """The other columns once systems end at the earlier ages ``ends``, and so know nothing of what came later."""
     extra, end = extra.copy(deep=False), ends[rows.system]

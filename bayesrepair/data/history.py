@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrepair.data.dating import DAY, SECONDS, Calendar, Rounding, as_dates, date_text
-from bayesrepair.data.held import at_cut
+from bayesrepair.data.held import at_cut, informative
 from bayesrepair.data.labels import counted, listing, natural_order
 from bayesrepair.data.observed import Observed
 from bayesrepair.data.order import row_order
@@ -395,14 +395,10 @@ def without_events(history: History, dropped: np.ndarray) -> History:
     """The log without the events among these rows. One stays as a reading where it gives a covariate or an interval."""
     rows, extra = history._arrays, extra_columns(history)
     dropped = dropped & is_event(rows.kind)
-    needed = ~np.isnan(rows.since)
-    last = rows.offsets[1:] - 1
-    for name, column in extra.items():
-        if name in OF_THE_EVENT:
-            extra[name] = column.mask(dropped)
-        else:
-            varies = (column.groupby(rows.system).nunique(dropna=False).to_numpy() > 1) | column.isna().to_numpy()[last]
-            needed |= column.notna().to_numpy() & varies[rows.system]
+    covariates = extra.drop(columns=list(OF_THE_EVENT), errors="ignore")
+    needed = ~np.isnan(rows.since) | informative(covariates, rows.system, rows.kind >= END)
+    for name in extra.columns.intersection(OF_THE_EVENT):
+        extra[name] = extra[name].mask(dropped)
     kind = np.where(dropped, READING, rows.kind).astype(np.int8)
     left = revised(history, ~dropped | needed, rows.time, kind, extra)
     if not (dropped & needed).any():

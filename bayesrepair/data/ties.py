@@ -67,7 +67,7 @@ def spread(history: History, kinds: Iterable[int]) -> History:
 def merged(history: History, kinds: Iterable[int]) -> History:
     """Keep the first row of each tie (a failure, if there is one), with the cost of the whole tie."""
     chosen, repeats = tied_rows(history, kinds)
-    if not repeats.any():
+    if not repeats.any() and not (arrays(history).counts > 1).any():
         return history
     rows, extra = arrays(history), extra_columns(history)
     for name in extra.columns.drop("mechanism", errors="ignore"):
@@ -77,4 +77,6 @@ def merged(history: History, kinds: Iterable[int]) -> History:
         extra[name] = column
     keep = np.ones(len(rows.time), dtype=bool)
     keep[chosen[repeats]] = False
-    return revised(history, keep, rows.time, rows.kind, extra)
+    counts = rows.counts.copy()
+    counts[chosen] = 1
+    return revised(history, keep, rows.time, rows.kind, extra, counts)

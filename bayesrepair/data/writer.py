@@ -3,21 +3,25 @@
 import os
 import re
 import tempfile
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesrepair.data.dating import date_text
 from bayesrepair.data.grid import grid_step, spoiled_grid
-from bayesrepair.data.history import OF_THE_EVENT, History, arrays, extra_columns
+from bayesrepair.data.history import OF_THE_EVENT, History, arrays, calendar_of, extra_columns
 from bayesrepair.data.labels import clipped, listing
 from bayesrepair.errors import DataError, warn
 from bayesrepair.readers.sheet import Sheet
-from bayesrepair.readers.table import Table
+from bayesrepair.readers.table import CELL_START, Table
 
 # What a spreadsheet would run as a formula. The reader takes the added apostrophe off again.
-_FORMULA = r"^('*[-=+@])"
+_FORMULA = rf"({CELL_START})('*[-=+@])"
+# A workbook takes _x000D_ and its like for one character.
+_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _CELL_LENGTH = 32_767
 
 
@@ -29,7 +33,7 @@ def write(history: History, path: str | os.PathLike[str]) -> None:
         raise DataError(f"Cannot tell how to write {target.name!r}. End it in .csv, .tsv, .xlsx or .parquet.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {Path(path).parent} to write {target.name} in.")
-    frame = _with_settings(history)
+    frame = with_settings(history)
     _warn_of_categories(history)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
         draft = Path(folder) / target.name
@@ -42,14 +46,21 @@ def write(history: History, path: str | os.PathLike[str]) -> None:
         draft.replace(target)
 
 
-def _with_settings(history: History) -> pd.DataFrame:
-    """The frame, with a column for the unit, and one for the resolution where the times alone do not give it."""
+def with_settings(history: History) -> pd.DataFrame:
+    """The frame, with columns for the unit, the dates and the rounding, and the resolution unless the times give it."""
     frame, times = history.frame, arrays(history).time
     if history.unit is not None:
         frame["time_unit"] = history.unit
     step = history.resolution
-    if step is not None and (grid_step(times) != step or spoiled_grid(times, step)):
+    if step is not None and (history.rounded or grid_step(times) != step or spoiled_grid(times, step)):
         frame["time_resolution"] = step
+    if history.rounded:
+        frame["time_rounded"] = history.rounded
+    if calendar := calendar_of(history):
+        system = arrays(history).system
+        frame["time_origin"] = pd.array(date_text(calendar.origin), "str").take(system)
+        if not calendar.known.all():
+            frame["time_origin_known"] = calendar.known[system].astype(np.int64)
     return frame
 
 
@@ -63,7 +74,9 @@ def _warn_of_categories(history: History) -> None:
 
 def _text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     def escaped(text: Any) -> Any:
-        return text.str.replace(_FORMULA, r"'\1", regex=True)
+        text = text.str.replace(_FORMULA, r"\1'\2", regex=True)
+        # Not only this file's separator: a spreadsheet splits on the one of its own country.
+        return text.where(~text.str.contains(r'[,;|"\t\r\n]'), '"' + text.str.replace('"', '""') + '"')
 
     for name, column in frame.items():
         if column.dtype.kind == "f":
@@ -77,7 +90,9 @@ def _text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     frame.columns = escaped(frame.columns.astype("str"))
     # Excel takes a file without the mark to be in the local code page.
     plain = all(text.astype("str").fillna("").str.isascii().all() for text in (frame.columns, *map(frame.get, frame)))
-    frame.to_csv(path, sep=delimiter, index=False, encoding="utf-8" if plain else "utf-8-sig", lineterminator="\n")
+    cells = [column.astype("str").fillna("").tolist() for _, column in frame.items()]
+    with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+        file.writelines(delimiter.join(row) + "\n" for row in chain([frame.columns], zip(*cells, strict=True)))
 
 
 def _workbook(frame: pd.DataFrame, path: Path) -> None:
@@ -99,7 +114,7 @@ def _workbook(frame: pd.DataFrame, path: Path) -> None:
         if pd.isna(value) or not isinstance(value, str | float) or value in (np.inf, -np.inf):
             return None if pd.isna(value) else value
         # Setting the type keeps text from becoming a formula, and a number from being cut to 16 digits.
-        typed = WriteOnlyCell(page, value if isinstance(value, str) else repr(value))
+        typed = WriteOnlyCell(page, _ESCAPE.sub("_x005F_", value) if isinstance(value, str) else repr(value))
         typed.data_type = "s" if isinstance(value, str) else "n"
         return typed
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayesrepair.data.dating import DAY
 from bayesrepair.data.grid import grid_step, rounded_grid, spoiled_grid
-from bayesrepair.data.held import fixed_values
-from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, OF_THE_EVENT, START
 from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.rows import CAUGHT, END, EVENTS, FAILURE, START
+from bayesrepair.readers.gaps import at_resumption
 from bayesrepair.readers.log import Log
 
 
@@ -24,9 +25,11 @@ def check_order(log: Log) -> None:
         if log.kind[row] >= END and log.kind[row + 1] >= END:
             problem = f"has two ends, {first} and {second}. Keep one. If they are two units, give each its own label"
         elif log.kind[row] >= END:
-            problem = f'has {second} after its end, {first}. Correct the time or the end; for gaps, give times="gaps"'
+            problem = f"has {second} after its end, {first}. Correct the time or the end"
+            if not log.seconds and log.kind[row + 1] != START:
+                problem += '. If each time counts from the row before, give times="gaps"'
         elif log.kind[row] == START:
-            problem = f"has two starts, {first} and {second}. Keep one"
+            problem = f"has two starts, {first} and {second}. Keep one, or put an 'end' or a 'paused' between them"
         else:
             problem = f"has {first} before observation began, {second}. Correct the time, or move the start"
         raise log.error(f"{log.name(row)} {problem}.")
@@ -48,17 +51,27 @@ def tied(log: Log) -> tuple[np.ndarray, np.ndarray]:
 
 
 def at_entry(log: Log) -> np.ndarray:
-    """The failures and caught PMs at the very age at which the watch began, where no model can have one."""
+    """The failures and caught PMs at the very age at which observation began or resumed, where none can be."""
     starts = log.kind == START
     entry = np.fmax(log.latest(starts), 0.0)[log.system] if starts.any() else 0.0
-    return ((log.kind == FAILURE) | (log.kind == CAUGHT)) & (log.time == entry)
+    return ((log.kind == FAILURE) | (log.kind == CAUGHT)) & ((log.time == entry) | at_resumption(log))
 
 
-def find_resolution(log: Log, seconds: float | None, needed: bool) -> float | None:
-    """The step of the times' grid. Where it is ``needed`` to move events, it must be beyond doubt."""
+def find_resolution(log: Log, is_day: np.ndarray | None, moving: np.ndarray) -> float | None:
+    """The step of the times' grid. Where the rows ``moving`` need it, it must be beyond doubt.
+
+    For a log of dates, ``is_day`` marks the rows of its table that have no time of day.
+    """
+    seconds, needed = log.seconds, len(moving) > 0
     scale = seconds or 1.0
     times = np.round(log.time * scale, 3) if seconds else log.time
     step = grid_step(times)
+    if needed and is_day is not None and (step or 0) < DAY:
+        # Where some rows have a time of day, the events to be moved are as coarse as their own dates.
+        spoiled = spoiled_grid(times, step)
+        if is_day[log.source[moving]].mean() >= 0.5 and is_day.mean() > min(0.5, 3 * (step or 0) / DAY):
+            return DAY / scale
+        return min(spoiled[0], DAY) / scale if spoiled else (step or 1.0) / scale
     if needed and (spoiled := spoiled_grid(times, step)):
         coarse, off = spoiled[0] / scale, np.flatnonzero(spoiled[1])
         raise log.error(
@@ -90,7 +103,11 @@ def leave_entry(log: Log, resolution: float | None) -> None:
 def warn_of_duplicates(log: Log) -> None:
     """Rows that repeat the one before in every column."""
     rows = np.flatnonzero(log.time[1:] == log.time[:-1])
+    rows = rows[(log.source[rows] >= 0) & (log.source[rows + 1] >= 0)]
     rows = rows[(log.kind[rows] == log.kind[rows + 1]) & (log.system[rows] == log.system[rows + 1])]
+    if len(rows) and "event" in log.table:
+        words = log.table.distinct("event")[0]
+        rows = rows[words[log.source[rows]] == words[log.source[rows + 1]]]
     for _, column in log.extra.items():
         first, second = (column.iloc[positions].reset_index(drop=True) for positions in (rows, rows + 1))
         rows = rows[((first == second) | (first.isna() & second.isna())).to_numpy()]
@@ -130,19 +147,3 @@ def warn_if_all_failed(log: Log) -> None:
             f"every system has failed (all {len(log.labels):,}), and no register was given. If others were watched and "
             "never failed, the rate will come out too high: give them an 'end' row, or list the fleet in assets=."
         )
-
-
-def warn_of_gaps_in_covariates(log: Log) -> None:
-    """A covariate that some systems lack. Columns that only describe events, as an order number does, may."""
-    lacking = []
-    for name in [name for name in log.extra if name not in OF_THE_EVENT]:
-        known = log.extra[name].notna().to_numpy()
-        missing = ~log.having(known)
-        if missing.any() and not missing.all():
-            of_events = np.isin(log.kind[known & (log.source >= 0)], EVENTS).all() and (known & (log.source >= 0)).any()
-            if not (of_events and fixed_values(log.extra[name], log.system)[1]):
-                lacking.append(
-                    f"{name!r} for {counted(int(missing.sum()), 'system')} ({listing(log.labels[missing], 3)})"
-                )
-    if lacking:
-        log.warn(f"a covariate is missing: {'; '.join(lacking[:8])}. A model that uses one needs it for every system.")

@@ -7,16 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.dating import SECONDS, YEAR
+from bayesrepair.data.dating import DATE_ROUNDINGS, DAY, SECONDS, YEAR
+from bayesrepair.data.labels import clipped, counted
 from bayesrepair.errors import DataError
-from bayesrepair.readers.dates import DAY, SERIAL_OF_1970, SERIALS, looks_like_date, parse_dates
+from bayesrepair.readers.dates import (
+    SERIAL_OF_1970,
+    SERIALS,
+    first_days,
+    is_placeholder,
+    looks_like_date,
+    named_period,
+    parse_dates,
+)
 from bayesrepair.readers.numerals import not_available, plain_numbers, readings
-from bayesrepair.readers.sheet import BRACKET, Sheet, bare, cell_text, key
+from bayesrepair.readers.sheet import BRACKET, Sheet, as_durations, bare, cell_text, key
 from bayesrepair.readers.table import Table
 
 _UNITS = {name: unit for unit in SECONDS for name in (unit, unit[:-1])}
 _UNITS |= {"s": "seconds", "min": "minutes", "h": "hours", "hr": "hours", "hrs": "hours", "d": "days", "yr": "years"}
 _PROBE = 50
+MARKS = ("installed", "retired", "start", "end")
 
 
 @dataclass
@@ -26,6 +36,10 @@ class Times:
     values: np.ndarray
     dated: bool = False
     offsets: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        #: Which dates have no time of day, by the clock on the wall.
+        self.is_day = self.values % DAY == 0 if self.offsets is not None else np.zeros(0, bool)
 
 
 class _Argument(Table):
@@ -60,12 +74,30 @@ def settle_unit(table: Table, unit: str | None) -> str | None:
 
 
 class Clock:
-    """Reads every time that `read` is given. ``log``, ``register`` and ``given`` hold them by role."""
+    """Reads every time that `read` is given. ``log``, ``register``, ``carried`` and ``given`` hold them by role.
+
+    Args:
+        carried: The log, where its rows also say what a register would.
+        rounded: With a step of the calendar here, a time may name that step alone, as 2024-03 does.
+    """
 
     def __init__(
-        self, table: Table, register: Table | None, given: dict[str, Any], unit: str | None, dayfirst: bool | None
+        self,
+        table: Table,
+        register: Table | None,
+        given: dict[str, Any],
+        unit: str | None,
+        dayfirst: bool | None,
+        carried: Table | None = None,
+        rounded: str | None = None,
     ) -> None:
         self.unit, self._table, self._dayfirst = unit, table, dayfirst
+        self._carried = carried
+        if rounded in DATE_ROUNDINGS:
+            table.sheet.columns[table.places["time"]] = first_days(table.cells("time"), rounded)
+        elif way := named_period(table.cells("time")):
+            cell = cell_text(table.cells("time").iloc[0])
+            raise table.error(0, f'{cell!r} is a {way}, not a day. Give rounded="{way}".')
         arguments = {role: _Argument(role, value) for role, value in given.items() if value is not None}
         roles = [role for role in ("tstart", "time") if role in table]
         self._read_marks(register, arguments, False)
@@ -89,8 +121,9 @@ class Clock:
             )
         return SECONDS[self.unit]
 
-    def _any_date(self) -> bool:
-        return any(times.dated for times in (*self.given.values(), *self.register.values()))
+    def everything(self) -> list[Times]:
+        """All the columns and arguments."""
+        return [times for source in (self.log, self.register, self.carried, self.given) for times in source.values()]
 
     def _read_marks(self, register: Table | None, arguments: dict[str, _Argument], serials: bool) -> None:
         """The times of the register and the arguments. With ``serials``, a spreadsheet's day numbers are dates."""
@@ -98,32 +131,35 @@ class Clock:
         long_unit = serials and self.seconds() >= DAY
 
         def read(table: Table, required: bool) -> dict[str, Times]:
-            roles = [role for role in ("installed", "retired", "start", "end") if role in table]
+            roles = [role for role in (*MARKS, "time origin") if role in table]
             numbers = {role: long_unit or (serials and role in ("installed", "retired")) for role in roles}
             dated = [role for role in roles if _holds_dates(table.cells(role), numbers[role])]
             return self._read(table, roles, dated, required)
 
         self.given = {role: read(table, True)[role] for role, table in arguments.items()}
         self.register = {} if register is None else read(register, False)
+        self.carried = {} if self._carried is None else read(self._carried, False)
 
     def _read(self, table: Table, roles: list[str], dated: list[str], required: bool) -> dict[str, Times]:
         """Several columns of one table. Those of dates are parsed as one, so that each may show the other's order."""
         found = {role: Times(self._numbers(table, role, required)) for role in roles if role not in dated}
         if dated:
-            cells = [table.cells(role) for role in dated]
+            cells = [table.sheet.as_dates(table.cells(role)) for role in dated]
             if len({column.dtype for column in cells}) > 1:
                 cells = [column.astype(object) for column in cells]
             dates = parse_dates(pd.concat(cells), self._dayfirst, _refuser(table, dated), required=required)
-            # Databases write "no date yet" as the first or the last day that they know.
-            if (early := dates.wall < -69 * YEAR).any() and required:
-                raise _refuser(table, dated)(int(np.argmax(early)), "is before 1901, and so a placeholder. Correct it.")
-            wall = np.where(early | ((dates.wall > 230 * YEAR) & (not required)), np.nan, dates.wall)
+            void = is_placeholder(dates.wall) | (dates.wall > 230 * YEAR) & (not required)
+            if required and void.any():
+                raise _refuser(table, dated)(int(np.argmax(void)), "the date is a placeholder for none. Correct it.")
+            if "installed" in dated:
+                _warn_of_placeholders(table, np.split(void, len(dated))[dated.index("installed")])
+            wall = np.where(void, np.nan, dates.wall)
             parts = zip(dated, np.split(wall, len(dated)), np.split(dates.offset, len(dated)), strict=True)
             found |= {role: Times(values, True, offsets) for role, values, offsets in parts}
         return {role: times for role, times in found.items() if required or not np.isnan(times.values).all()}
 
     def _numbers(self, table: Table, role: str, required: bool) -> np.ndarray:
-        column = table.cells(role)
+        column = as_durations(table.cells(role))
         if column.dtype.kind != "m":
             return table.numbers(role, required)
         self.unit = self.unit or "days"
@@ -136,7 +172,9 @@ class Clock:
         """Whether a log of plain numbers holds a spreadsheet's day numbers, or dates like 20241231."""
         values = self.log["time"].values
         named = "date" in bare(self._table.heading("time")).split()
-        if not (named or self._any_date()) or self.unit not in (None, *SECONDS):
+        if not (named or any(times.dated for times in self.everything())) or self.unit not in (None, *SECONDS):
+            return False
+        if "time origin" in self.carried:
             return False
         if not len(values):
             return True
@@ -147,7 +185,7 @@ class Clock:
         if named or SECONDS[self.unit or "days"] >= DAY:
             return True
         # So many hours are a likely age too. They are dates only if none lies before the fleet was installed.
-        origins = [times["installed"] for times in (self.given, self.register) if "installed" in times]
+        origins = [times["installed"] for times in (self.given, self.register, self.carried) if "installed" in times]
         first = min((np.nanmin(times.values) for times in origins if times.dated), default=np.inf)
         if np.quantile(values, 0.1) < first // DAY + SERIAL_OF_1970 or values.max() >= SERIALS[1]:
             return False
@@ -159,8 +197,7 @@ class Clock:
 
     def _level_zones(self) -> None:
         """Count in UTC where every date has its zone, and otherwise by the clock on the wall."""
-        everything = (*self.log.values(), *self.register.values(), *self.given.values())
-        zoned = [(times, times.offsets) for times in everything if times.offsets is not None]
+        zoned = [(times, times.offsets) for times in self.everything() if times.offsets is not None]
         offsets = np.concatenate([zones[~np.isnan(times.values)] for times, zones in zoned] or [np.empty(0)])
         if not np.isnan(offsets).any():
             for times, zones in zoned:
@@ -170,6 +207,16 @@ class Clock:
                 f"{int((~np.isnan(offsets)).sum()):,} dates are in several time zones and others state none, so each "
                 "was taken at its local time. Give every date its zone to count in UTC."
             )
+
+
+def _warn_of_placeholders(table: Table, void: np.ndarray) -> None:
+    if void.any():
+        row = int(np.argmax(void))
+        cell = clipped(cell_text(table.cells("installed").iloc[row]).removesuffix(" 00:00:00"))
+        table.sheet.warn(
+            f"{table.heading('installed')!r} is a placeholder in {counted(int(void.sum()), 'row')}, such as {cell} in "
+            f"row {table.rows[row]}, so there the date is unknown."
+        )
 
 
 def _holds_dates(column: pd.Series, numbers: bool = False) -> bool:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesrepair.data.dating import DAY
 from bayesrepair.errors import DataError
 from bayesrepair.readers.numerals import NOT_AVAILABLE
-from bayesrepair.readers.sheet import SPACES, raw_text
+from bayesrepair.readers.sheet import SPACES, cell_text, key, raw_text
 
-DAY = 86_400.0
 # Spreadsheets count days from 1899-12-30. Smaller or larger numbers than these (1954 to 2119) are not taken for dates.
 SERIALS = (20_000, 80_000)
 SERIAL_OF_1970 = 25_569
@@ -62,6 +62,50 @@ _NOTHING = _Cell(np.nan, np.nan)
 def looks_like_date(text: str) -> bool:
     """Whether this text is a date on some reading. A plain number is not."""
     return not re.fullmatch(r"[0-9]*[.,]?[0-9]*", text.strip(SPACES)) and _parse(text) is not _NOTHING
+
+
+def is_placeholder(seconds: np.ndarray) -> np.ndarray:
+    """Databases write "no date" as the first day that they know: 1900-01-01 or just before it, 1753-01-01, year 1."""
+    day = seconds // DAY + _ORDINAL_OF_1970
+    return (day <= date(1800, 1, 1).toordinal()) | (np.abs(day - date(1900, 1, 1).toordinal()) <= 2)
+
+
+def first_days(column: pd.Series, period: str) -> pd.Series:
+    """A column in which each cell that names a whole ``period``, as 2024-03 or Q1 2024 does, is its first day."""
+    if column.dtype.kind == "M":
+        return column
+    codes, texts = pd.factorize(raw_text(column))
+    days = [_first_day(text, period) for text in texts.tolist()]
+    if not any(days):
+        return column
+    return raw_text(pd.Series([day or text for day, text in zip(days, texts, strict=True)]).take(codes)).set_axis(
+        column.index
+    )
+
+
+def named_period(column: pd.Series) -> str | None:
+    """The step of the calendar that a column's first cell names, if it cannot be a number or a day."""
+    text = cell_text(column.iloc[0]).strip(SPACES) if len(column) else ""
+    periods = () if re.fullmatch("[0-9.,]*", text) else ("week", "month", "quarter")
+    return next((period for period in periods if _first_day(text, period)), None)
+
+
+def _first_day(text: str, period: str) -> str | None:
+    found = re.fullmatch(r"((?:1[89]|2[01])\d\d)[-/. ]?(\w*)|(\w+)\.?[-/. ]((?:1[89]|2[01])\d\d)", key(text[:40]))
+    if not found:
+        return None
+    year, part = found[1] or found[4], found[2] or found[3] or ""
+    if period == "week" and re.fullmatch(r"w\d\d?", part):
+        try:
+            return date.fromisocalendar(int(year), int(part[1:]), 1).isoformat()
+        except ValueError:
+            return None
+    if period == "quarter" and re.fullmatch("q[1-4]", part):
+        return f"{year}-{3 * int(part[1]) - 2:02}-01"
+    if period == "month" and not (len(part) == 1 and text.strip(SPACES).isdigit()):
+        seconds = _day(year, re.sub(r"^m(?=\d)", "", part), "1")
+        return None if np.isnan(seconds) else date.fromordinal(int(seconds // DAY) + _ORDINAL_OF_1970).isoformat()
+    return f"{year}-01-01" if period == "year" and not part else None
 
 
 def parse_dates(

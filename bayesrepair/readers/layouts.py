@@ -6,23 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.data.history import END, FAILURE, KINDS, PLANNED, READING
 from bayesrepair.data.labels import clipped, counted, listing
+from bayesrepair.data.rows import END, EVENTS, FAILURE, KINDS, PLANNED, READING
 from bayesrepair.errors import DataError
-from bayesrepair.readers.intervals import from_intervals
 from bayesrepair.readers.log import DROPPED, INSTALLED, Log
 from bayesrepair.readers.numerals import not_available, readings
-from bayesrepair.readers.roles import SYSTEM, Roles, find, offer, role_of
-from bayesrepair.readers.sheet import Sheet, cell_text, key
+from bayesrepair.readers.roles import SYSTEM, Roles, code_of, find, offer, role_of
+from bayesrepair.readers.sheet import Sheet, key
 from bayesrepair.readers.table import Table
 
 _WORDS = {name: kind for kind, name in enumerate(KINDS)} | {"installed": INSTALLED}
 _UNKNOWN = -2
 _OPTIONAL = {"mechanism": ("mechanism",), "cost": ("cost",)}
 _COUNTS = {"freq": 1.0, "frequency": 1.0}
+# What `History.write` adds to the tidy layout.
+_WRITTEN = (
+    "time unit",
+    "time resolution",
+    "time rounded",
+    "time origin",
+    "time origin known",
+    "counted from",
+    "events counted",
+)
 
 
-def _as_it_is(log: Log, begins: np.ndarray | None) -> None:
+def _as_it_is(log: Log) -> None:
     pass
 
 
@@ -34,7 +43,7 @@ class Layout:
         roles: For each role, the column names under which it is found.
         codes: What the ``event`` column may hold, in words, for messages.
         decode: From the numbers in that column to a mask for each kind. None where it holds our words.
-        finish: Edits the log into ours, given the ``tstart`` column if the layout has one.
+        finish: Edits the log into ours.
         ends_at_last_row: Whether a system without an end was watched until its last row.
         unasked: Column names that belong to no other tool, if there are such.
         unsupported: Columns that would change what a row means, with the one value that does not.
@@ -44,30 +53,30 @@ class Layout:
     roles: Roles
     codes: str = ""
     decode: Callable[[np.ndarray], dict[int, np.ndarray]] | None = None
-    finish: Callable[[Log, np.ndarray | None], None] = _as_it_is
+    finish: Callable[[Log], None] = _as_it_is
     ends_at_last_row: bool = False
     unasked: tuple[str, ...] = ()
     unsupported: Mapping[str, float] = field(default_factory=dict)
 
 
-def _codes_as_costs(log: Log, begins: np.ndarray | None) -> None:
+def _codes_as_costs(log: Log) -> None:
     if "cost" not in log.extra:
         costs = log.table.numbers("event", negative=True)[log.source]
         log.extra["cost"] = np.where(log.kind < END, costs, np.nan)
 
 
-def _values_as_costs(log: Log, begins: np.ndarray | None) -> None:
+def _values_as_costs(log: Log) -> None:
     if (log.table.numbers("event", negative=True)[log.source][log.kind < END] != 1).any():
-        _codes_as_costs(log, begins)
+        _codes_as_costs(log)
 
 
-def _keep_pm_types(log: Log, begins: np.ndarray | None) -> None:
+def _keep_pm_types(log: Log) -> None:
     types = log.table.text("event").iloc[log.source].reset_index(drop=True).where(log.kind == PLANNED)
     if types.nunique() > 1:
         log.extra["pm_type"] = "type " + types
 
 
-def _largest_is_the_end(log: Log, begins: np.ndarray | None) -> None:
+def _largest_is_the_end(log: Log) -> None:
     largest = np.flatnonzero(log.time == log.latest(log.kind == FAILURE)[log.system])[::-1]
     log.kind[largest[np.unique(log.system[largest], return_index=True)[1]]] = END
 
@@ -76,7 +85,7 @@ TIDY = Layout(
     "tidy",
     {"system": SYSTEM, "time": ("time", "age", "date", "lifetime"), "event": ("event",)}
     | _OPTIONAL
-    | {"time unit": ("time unit",), "time resolution": ("time resolution",)},
+    | {role: (role,) for role in _WRITTEN},
     f"the known kinds are {', '.join(_WORDS)}",
 )
 LAYOUTS = {
@@ -94,8 +103,19 @@ LAYOUTS = {
             | _OPTIONAL,
             "status is 1 for a failure and 0 for none",
             lambda code: {FAILURE: code == 1, READING: code == 0},
-            from_intervals,
             unasked=("tstart", "tstop"),
+        ),
+        Layout(
+            "counts",
+            {
+                "system": SYSTEM,
+                "tstart": ("start", "tstart", "from"),
+                "time": ("stop", "tstop", "to", "end"),
+                "events counted": ("count", "counts", "failures"),
+                "event": ("event",),
+            }
+            | _OPTIONAL,
+            "a count is of the kind failure, caught or planned",
         ),
         Layout(
             "surpyval",
@@ -160,6 +180,12 @@ def recognise(sheet: Sheet, columns: Mapping[str, Any]) -> Layout:
         for layout in LAYOUTS.values():
             if layout.unasked and all(find(sheet, name) or name in columns for name in layout.unasked):
                 return layout
+    timed = any(find(sheet, name) or name in columns for name in TIDY.roles["time"])
+    if find(sheet, "start") and find(sheet, "stop") and not timed:
+        raise DataError(
+            f'{sheet.name} has rows that start and stop. Give format="counts" if each counts its failures, or '
+            'format="survival" if a status says whether it stops at one.'
+        )
     return TIDY
 
 
@@ -180,33 +206,29 @@ def check_supported(table: Table, layout: Layout) -> None:
         if key(name) in layout.unsupported:
             harmless = (readings(column).point == layout.unsupported[key(name)]) | not_available(column)
             if not (harmless | column.astype("str").str.lower().isin(["inf", "-inf"])).all():
+                use = {1.0: f"Give counts={name!r}", 0.0: f"Give columns={{'start': {name!r}}}"}
                 raise DataError(
-                    f"{table.name}: in the {layout.name} layout the column {name!r} changes what a row means, and it "
-                    "is not read. Write one row for each event, with start and end rows in the tidy layout, or "
-                    f"ignore the column with columns={{{name!r}: None}}."
+                    f"{table.name}: in the {layout.name} layout the column {name!r} changes what a row means. "
+                    f"{use.get(layout.unsupported[key(name)], 'Write the ends as rows')}, or ignore the column with "
+                    f"columns={{{name!r}: None}}."
                 )
 
 
 def check_events(events: Any) -> dict[str, int]:
     """The user's ``events=``, from the key of each of the file's words to its kind."""
     if events is not None and not isinstance(events, Mapping):
-        raise DataError('events= maps the file\'s words to ours, as in events={"Corrective": "failure"}.')
+        raise DataError(
+            'events= maps the file\'s words to ours, as in events={"Corrective": "failure"}. If every row is a '
+            'failure, give events="failure".'
+        )
     kinds: dict[str, int] = {}
     for word, name in (events or {}).items():
         if name is not None and key(name) not in _WORDS:
             raise DataError(f"events= maps {word!r} to {name!r}, but {TIDY.codes}. None drops the row.")
         kind = DROPPED if name is None else _WORDS[key(name)]
-        if kinds.setdefault(_word(word), kind) != kind:
+        if kinds.setdefault(code_of(word), kind) != kind:
             raise DataError(f"events= gives {word!r} two meanings: letter case and spaces are ignored.")
     return kinds
-
-
-def _word(cell: Any) -> str:
-    word = key(cell)
-    try:
-        return cell_text(float({"true": "1", "false": "0"}.get(word, word.replace("−", "-")))) or word
-    except ValueError:
-        return word
 
 
 def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.ndarray:
@@ -214,9 +236,11 @@ def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.n
     if "event" not in table:
         return np.full(len(table), FAILURE, np.int8)
     codes, texts = table.distinct("event")
-    words = np.array([_word(text) for text in texts.tolist()], object)
+    words = np.array([code_of(text) for text in texts.tolist()], object)
     kinds = np.full(len(texts), _UNKNOWN, np.int8)
-    known = events if layout.decode else _WORDS | dict(events)
+    known = dict(events if layout.decode else _WORDS | dict(events))
+    if layout.name == "counts":
+        known = {word: kind for word, kind in known.items() if kind in (*EVENTS, DROPPED)}
     if layout.decode:
         numerals = texts.mask((words == "0") | (words == "1"), words)
         for kind, mask in layout.decode(readings(numerals).values(None)).items():
@@ -238,6 +262,18 @@ def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.n
     return kinds[codes]
 
 
+def all_failures(table: Table, layout: Layout) -> np.ndarray:
+    """The kinds for ``events="failure"``, which a column of events must not contradict."""
+    if layout.decode:
+        raise DataError(f'{table.name}: in the {layout.name} layout {layout.codes}. Leave out events="failure".')
+    if "event" in table:
+        codes, texts = table.distinct("event")
+        if (other := np.array([_WORDS.get(code_of(text), FAILURE) != FAILURE for text in texts], bool)[codes]).any():
+            row = int(np.argmax(other))
+            raise table.error(row, f'its event is {texts[codes[row]]!r}, not a failure. Leave out events="failure".')
+    return np.full(len(table), FAILURE, np.int8)
+
+
 def check_all_failures(table: Table, layout: Layout, *, told: bool, ended: bool) -> None:
     """Without an event column every row is a failure, unless another column says otherwise."""
     others = list(table.spare())
@@ -253,7 +289,7 @@ def check_all_failures(table: Table, layout: Layout, *, told: bool, ended: bool)
     if others and layout is TIDY and not told:
         raise DataError(
             f"{table.name} has no event column. If {listing(map(repr, others))} says what each row is, name it with "
-            f'{name_it}. If every row is a failure, say so with columns={{"event": None}}.{look_alikes(table.sheet)}'
+            f'{name_it}. If every row is a failure, say so with events="failure".{look_alikes(table.sheet)}'
         )
     if others and not told:
         table.sheet.warn(

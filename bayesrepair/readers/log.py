@@ -1,25 +1,39 @@
 """An event log on its way from a table to a History: not yet sorted, complete or checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrepair.data.history import KINDS
-from bayesrepair.data.labels import clipped, natural_order
+from bayesrepair.data.dating import Calendar
+from bayesrepair.data.held import informative
+from bayesrepair.data.labels import clipped, counted, natural_order
 from bayesrepair.data.order import in_order, row_order
+from bayesrepair.data.rows import COUNT, END, KINDS, OF_THE_EVENT, SINCE
 from bayesrepair.errors import DataError
 from bayesrepair.readers.sheet import cell_text
 from bayesrepair.readers.table import Table
 
 # Two more kinds of row exist only while reading.
 DROPPED, INSTALLED = -1, len(KINDS)
+# The column that keeps a rounded time while its row is moved about. No heading has outer spaces.
+RECORDED = " recorded "
 
 
 @dataclass
 class Log:
-    """Rows as arrays. ``system`` holds positions in ``labels``, and ``source`` in the table, or -1 for an added row."""
+    """Rows as arrays. ``system`` holds positions in ``labels``, and ``source`` in the table, or -1 for an added row.
+
+    Attributes:
+        extra: Mechanism, cost and covariates, and while reading also the counts and the starts of intervals.
+        whole: The table with the rows that ``events=`` drops, which may still say when their system was installed.
+        marks: Values by system, which follow ``labels``.
+        seconds: The length of the unit of age, if the log has dates, and otherwise 0.
+    """
+
+    AGES: ClassVar = (SINCE, RECORDED)
 
     table: Table
     labels: pd.Index
@@ -28,6 +42,42 @@ class Log:
     kind: np.ndarray
     source: np.ndarray
     extra: pd.DataFrame
+    whole: Table
+    are_lives: bool = False
+    marks: dict[str, np.ndarray] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def covariates(self) -> pd.DataFrame:
+        """The columns that describe the system, not the row."""
+        return self.extra.drop(columns=[*OF_THE_EVENT, COUNT, *self.AGES], errors="ignore")
+
+    def calendar(self) -> Calendar | None:
+        """The dates of age 0, once they are known."""
+        if not self.seconds:
+            return None
+        known = np.isnan(self.marks.get("records begin", np.full(len(self.labels), np.nan)))
+        return Calendar(self.marks["origin"], known & (self.marks.get("origin known", 1) != 0), self.seconds)
+
+    def by_system(self, values: np.ndarray, role: str) -> np.ndarray:
+        """A column of ``whole`` that may be filled on any of a system's rows, as one value a system or NaN."""
+        found = np.full(len(self.labels), np.nan)
+        if self.are_lives:
+            found[self.system] = values[np.searchsorted(self.whole.rows, self.table.rows[self.source])]
+            return found
+        owner = np.zeros(len(values), np.int64)
+        if "system" in self.whole:
+            codes, texts = self.whole.distinct("system")
+            owner = self.labels.astype("str").get_indexer(texts)[codes]
+        rows = np.flatnonzero((owner >= 0) & ~np.isnan(values))
+        found[owner[rows[::-1]]] = values[rows[::-1]]
+        if len(others := rows[values[rows] != found[owner[rows]]]):
+            first = self.whole.rows[rows[np.argmax(owner[rows] == owner[others[0]])]]
+            raise self.whole.error(
+                others[0],
+                f"{self.whole.heading(role)!r} differs from row {first} of the same system, which has only one "
+                f"{role!r}. Correct it. If these are two units, give each its own label.",
+            )
+        return found
 
     def take(self, rows: np.ndarray) -> None:
         """Keep these rows, given as a mask or as positions in their new order."""
@@ -37,6 +87,18 @@ class Log:
         self.source = self.source[rows]
         kept = self.extra.iloc[rows] if self.extra.shape[1] else self.extra.iloc[: len(self.source)]
         self.extra = kept.reset_index(drop=True)
+
+    def drop(self, reason: str, rows: np.ndarray) -> None:
+        """Leave out the rows of this mask, count them, and warn."""
+        if count := self.count_dropped(reason, rows):
+            row = int(np.argmax(rows & (self.source >= 0)))
+            self.warn(f"dropped {counted(count, 'row')} {reason}, such as {self.cite(row)} of {self.name(row)}.")
+        self.take(~rows)
+
+    def drop_idle(self, rows: np.ndarray) -> None:
+        """Leave out those rows of this mask that say nothing new of the covariates."""
+        if rows.any():
+            self.take(~rows | informative(self.covariates(), self.system, self.kind >= END))
 
     def add(self, system: np.ndarray, time: np.ndarray, kind: ArrayLike, extra: pd.DataFrame | None = None) -> None:
         """Add rows that the table only implies."""
@@ -55,6 +117,7 @@ class Log:
             return
         self.take(mask[self.system])
         self.labels, self.system = self.labels[mask], (np.cumsum(mask) - 1)[self.system]
+        self.marks = {name: values[mask] for name, values in self.marks.items()}
 
     def include(self, labels: pd.Index) -> np.ndarray:
         """The positions of these systems. Those that are new are added, without rows."""
@@ -68,6 +131,7 @@ class Log:
         order = natural_order(self.labels)
         if (order[1:] < order[:-1]).any():
             self.labels, self.system = self.labels[order], np.argsort(order)[self.system]
+            self.marks = {name: values[order] for name, values in self.marks.items()}
         if not in_order(self.system, self.time):
             self.take(row_order(self.system, self.time, self.kind, self.extra))
 
@@ -83,6 +147,12 @@ class Log:
         rows = np.flatnonzero(mask)
         np.maximum.at(times, self.system[rows], self.time[rows])
         return np.where(np.isinf(times), np.nan, times)
+
+    def earliest(self, mask: np.ndarray) -> np.ndarray:
+        """Each system's least time among these rows, or NaN."""
+        times = np.full(len(self.labels), np.nan)
+        np.fmin.at(times, self.system[mask], self.time[mask])
+        return times
 
     def name(self, row: int) -> str:
         """``system A``, for the system of a row."""

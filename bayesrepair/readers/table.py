@@ -1,5 +1,7 @@
 """A table whose columns have been given their roles, with the parsers and the messages that all readers share."""
 
+import copy
+import dataclasses
 import re
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.labels import clipped, counted, listing
+from bayesrepair.data.rows import COUNT, SINCE
 from bayesrepair.errors import DataError
 from bayesrepair.readers.clutter import drop_clutter
 from bayesrepair.readers.numerals import not_available, plain_numbers, readings
@@ -18,6 +21,8 @@ from bayesrepair.readers.sources import open_sheet
 
 _LABELS = ("system", "event", "state", "mechanism")
 _CLEAN = re.compile(r"\w([ -~]*\w)?", re.ASCII)
+# Where a spreadsheet may see a cell begin, whichever separator it splits on.
+CELL_START = r'(?:^|[,;|\t\r\n])"*'
 _PROBE = 200
 _MANY = 50_000  # rows, above which a shortcut saves more than it costs
 
@@ -56,6 +61,12 @@ class Table:
 
     def __contains__(self, role: str) -> bool:
         return role in self.places
+
+    def copy(self) -> "Table":
+        """A table that keeps its rows when this one drops some. The two share their record."""
+        other = copy.copy(self)
+        other.sheet = dataclasses.replace(self.sheet, columns=list(self.sheet.columns))
+        return other
 
     def cells(self, role: str) -> pd.Series:
         """A column as the source holds it."""
@@ -145,7 +156,7 @@ class Table:
             if not heading and place == 0:  # The row names that R and pandas write.
                 continue
             name = heading or f"column {place + 1}"
-            taken = name in names or name in self.places or name in ("system", "time", "event")
+            taken = name in names or name in self.places or name in ("system", "time", "event", COUNT, SINCE)
             names[f"{name} (column {place + 1})" if taken else name] = place
         return names
 
@@ -227,9 +238,10 @@ class Table:
         text = text.str.strip(SPACES)
         if not text.str.isascii().all():
             text = text.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)
-        if self.sheet.facts["type"] == "text" and text.str.startswith(("'", "=")).any():
+        if self.sheet.facts["type"] == "text" and text.str.contains("'|^=").any():
             # The two ways in which an export keeps a spreadsheet from interpreting text: ="007" and '=A1.
-            text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True).str.replace(r"^'('*[-=+@])", r"\1", regex=True)
+            text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
+            text = text.str.replace(rf"({CELL_START})'('*[-=+@])", r"\1\2", regex=True)
         return text
 
 
@@ -256,12 +268,14 @@ def bind(
     columns: Mapping[str, Any],
     decimal: str | None,
     essential: Sequence[str] = (),
+    argument: str = "columns",
 ) -> Table:
     """The Table of a sheet that must have the ``required`` roles. Rows of data fill those and the ``essential``."""
-    places = assign(sheet, roles, columns)
+    places = assign(sheet, roles, columns, argument)
     for role in required:
         if role not in places:
-            raise missing_column(sheet, role)
+            usual = {"tstart": "start", "time": "stop"} if "tstart" in roles else {}
+            raise missing_column(sheet, usual.get(role, role), argument)
     return Table(sheet, places, list(dict.fromkeys([*required, *essential])), decimal)
 
 

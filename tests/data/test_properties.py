@@ -34,7 +34,7 @@ CONVENTIONS = {
 DIALECTS = st.sampled_from([(",", ".", "utf-8"), (";", ",", "utf-8-sig"), ("\t", ",", "utf-16"), (";", ".", "cp1252")])
 
 
-@pytest.mark.parametrize("layout", [*LAYOUTS, "gaps", "dates"])
+@pytest.mark.parametrize("layout", [*CONVENTIONS, "gaps", "dates"])
 @settings(max_examples=15)
 @given(fleet=FLEETS, dialect=DIALECTS, seed=st.integers(0, 99))
 def test_a_fleet_comes_back_from_each_layout(layout, fleet, dialect, seed):

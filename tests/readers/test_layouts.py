@@ -113,7 +113,6 @@ def test_columns_rename_ignore_and_waive():
 @pytest.mark.parametrize(
     ("header", "rows", "options", "message"),
     [
-        ("id,tstart,tstop,status", "A,0,20,1 A,25,40,0", {}, "row 2.*row 3.*hole"),
         ("id,tstart,tstop,status", "A,30,20,1", {}, "stops before"),
         ("id,tstart,tstop,status", "A,0,20,2", {}, "'2' is not known"),
         ("x,i,c,n", "5,A,0,3 9,A,1,1", {}, "'n' changes what a row means"),
@@ -131,7 +130,7 @@ def test_columns_rename_ignore_and_waive():
         ("system,time,event", "A,5,end", {"format": "weibull"}, "minitab"),
         ("system,time,event", "A,5,end", {"ties": "drop"}, "merge"),
         ("system,time,event", "A,5,end", {"resolution": 0}, "above 0"),
-        ("system,time,event", "A,5,end", {"sheet": "x"}, "not an .xlsx"),
+        ("system,time,event", "A,5,end", {"sheet": "x"}, "not a workbook"),
         ("system,time,event", "A,5,end", {"columns": {"Pump": "system", "time": "When"}}, "no column 'When'"),
         ("system,time (h),event", "A,5,end", {"unit": "days"}, "hours and in days"),
         ("system,time,time,event", "A,5,6,end", {}, "could be"),
@@ -153,7 +152,6 @@ def test_what_would_need_a_guess_is_refused(header, rows, options, message):
         ("p1,9,end,1 P1,9,end,1", "differ only in case"),
         ("007,9,end,1 7,9,end,1", "leading zeros"),
         ("A,5,failure,1 A,9,end,1 B,2,failure,1 B,9,end,1", "every system has failed"),
-        ("A,9,end,1 B,9,end,", "'load' for 1 system .B."),
         ("A,0,failure,1 A,3,end,1 B,4,end,1", "1 event at age 0 on by 0.5"),
     ],
 )
