@@ -6,9 +6,11 @@ Names load on first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from bayesrepair.registry import FAMILIES as _FAMILIES
+from bayesrepair.version import __version__ as __version__
 
 _HOMES = {
+    **_FAMILIES,
     "ConvergenceWarning": "errors",
     "DataError": "errors",
     "DataWarning": "errors",
@@ -19,18 +21,10 @@ _HOMES = {
     "random_signs": "nonparametric.random_signs",
     "trend_tests": "nonparametric.trend_tests",
     "Prior": "components.prior",
-    "BrownProschan": "families.hidden_repairs.brown_proschan",
-    "Degradation": "families.degradation.model",
-    "ImperfectMaintenance": "families.hidden_repairs.imperfect_maintenance",
-    "LoadSharing": "families.load_sharing.model",
-    "PeriodicTest": "families.periodic_test.model",
-    "RepairAlert": "families.repair_alert.model",
-    "TrendRenewal": "families.trend_renewal.model",
-    "VirtualAge": "families.virtual_age.model",
     "Fit": "fit",
     "compare": "comparison.compare",
     "fit_groups": "analysis.groups",
-    "load": "inference.storage",
+    "load": "fit",
     "cube": "families.trend_renewal.cube",
     "optimal_pm": "decisions.pm.optimal_pm",
     "write_report": "report.page",
@@ -61,7 +55,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.trend_renewal.model import TrendRenewal as TrendRenewal
     from bayesrepair.families.virtual_age.model import VirtualAge as VirtualAge
     from bayesrepair.fit import Fit as Fit
-    from bayesrepair.inference.storage import load as load
+    from bayesrepair.fit import load as load
     from bayesrepair.nonparametric.mcf import mcf as mcf
     from bayesrepair.nonparametric.random_signs import random_signs as random_signs
     from bayesrepair.nonparametric.trend_tests import trend_tests as trend_tests

@@ -1,4 +1,4 @@
-"""Checks of the numbers that users pass as arguments."""
+"""Checks of the numbers and options that users pass as arguments."""
 
 import math
 from numbers import Real
@@ -48,3 +48,17 @@ def age_list(values: Any, name: str) -> np.ndarray:
     if ages.ndim > 1 or not ages.size:
         raise ValueError(f"{name} must be an age or a list of ages.")
     return ages
+
+
+def check_choice(option: str, value: Any, choices: Any) -> None:
+    """Refuse an option's value that is not among ``choices``."""
+    if not any(value == choice for choice in choices):
+        raise ValueError(f"Unknown {option} {value!r}. The known ones are {', '.join(map(repr, choices))}.")
+
+
+def column_names(covariates: Any) -> tuple[str, ...]:
+    """The ``covariates`` option as a tuple."""
+    names = (covariates,) if isinstance(covariates, str) else () if covariates is None else tuple(covariates)
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"covariates must be a list of different column names, not {covariates!r}.")
+    return names

@@ -1,14 +1,16 @@
 """What all models of a History share."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import History, restore, settings
+from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.simulation import Seed, simulate, windows
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 HISTORY_ANSWERS = frozenset(
     {"systems", "forecast", "expected_failures", "rocof", "simulate", "intensity", "check", "residuals", "backtest"}
-    | {"optimal_pm", "prior_check"}
+    | {"optimal_pm", "prior_check", "plot_expected_failures", "plot_rocof"}
 )
 _POOL = 1 << 16  # draws of a prior, from which each repair takes one
 
@@ -33,6 +35,9 @@ class HistoryModel(Model):
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS
     #: The parameters that ``simulate`` may draw anew at each repair.
     _redrawn: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def _bind(self, data: History, given: Labels | None = None) -> HistoryBinding: ...
 
     def _read(self, source: Any) -> History:
         return as_history(source)
@@ -66,9 +71,9 @@ class HistoryModel(Model):
         """
         from bayesrepair.checks.prior_check import PriorCheck
 
-        binding = self._bind(self._read(data))
-        binding.answer("prior_check")
-        return PriorCheck(binding, random_seed)
+        if "prior_check" not in self._answers:
+            raise NotApplicableError(self._refusal("prior_check"))
+        return PriorCheck(self._bind(self._read(data)), random_seed)
 
     def simulate(
         self,
@@ -94,7 +99,7 @@ class HistoryModel(Model):
             random_seed: Makes the fleet repeatable.
         """
         blank = windows(ends, planned, covariates, starts)
-        binding = cast(HistoryBinding, self._bind(blank, labels_of(params, self)))
+        binding = self._bind(blank, labels_of(params, self))
         generator = np.random.default_rng(random_seed)
         random = [p for p in binding.parameters if p.name in self._redrawn and isinstance(params.get(p.name), Prior)]
         pool = np.empty((len(random), _POOL))

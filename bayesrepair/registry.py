@@ -1,16 +1,25 @@
-"""The model classes by name: those that the package exports from this folder."""
+"""The model classes by name, for saved fits and the command line. Each is imported when it is first asked for."""
 
-from functools import cache
+from importlib import import_module
+from typing import Any
 
-import bayesrepair
-from bayesrepair.model import Model
+FAMILIES = {
+    "BrownProschan": "families.hidden_repairs.brown_proschan",
+    "Degradation": "families.degradation.model",
+    "ImperfectMaintenance": "families.hidden_repairs.imperfect_maintenance",
+    "LoadSharing": "families.load_sharing.model",
+    "PeriodicTest": "families.periodic_test.model",
+    "RepairAlert": "families.repair_alert.model",
+    "TrendRenewal": "families.trend_renewal.model",
+    "VirtualAge": "families.virtual_age.model",
+}
 
 
-@cache
-def models() -> dict[str, type[Model]]:
-    homes = bayesrepair._HOMES
-    return {
-        name: getattr(bayesrepair, name)
-        for name, home in homes.items()
-        if home.startswith("families.") and name[0].isupper()
-    }
+def model_class(name: str) -> Any:
+    if name not in FAMILIES:
+        raise ValueError(f"Unknown model {name!r}. The known ones are {', '.join(FAMILIES)}.")
+    return getattr(import_module(f"bayesrepair.{FAMILIES[name]}"), name)
+
+
+def models() -> dict[str, Any]:
+    return {name: model_class(name) for name in FAMILIES}

@@ -46,7 +46,7 @@ def _growth_row(repair: str, finite: bool) -> Row:
         data = br.VirtualAge().simulate(TRUTH, [end], random_seed=1)
         events = int(data.summary()["failures"].sum())
         known = br.VirtualAge(repair=repair, memory=events // 10 if finite else None).at(TRUTH, data)
-        layout, thetas = known._binding.layout, np.repeat(known._thetas, 200, axis=0)
+        layout, thetas = known._posterior.binding.layout, np.repeat(known._posterior.thetas, 200, axis=0)
         each.append(median_seconds(partial(layout.pointwise, thetas, cores=1)) / len(thetas) / events)
     work = f"Likelihood and gradient of {repair}{' with a long memory' if finite else ''}, 1,000 and 10,000 events"
     measured = f"{each[0] * 1e9:.0f} and {each[1] * 1e9:.0f} ns an event"

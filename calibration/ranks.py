@@ -56,7 +56,10 @@ def one_fleet(name: str, seed: int) -> dict[str, float] | None:
     except br.DataError:
         return None  # a choice made on the data alone, such as a fleet without a caught event, biases no rank
     known = case.fitted.at(truth, data)
-    pairs = {p.key: (fit._draws[p.key], known._draws[p.key][0]) for p in fit._binding.parameters}
+    pairs = {
+        p.key: (fit._posterior.draws[p.key], known._posterior.draws[p.key][0])
+        for p in fit._posterior.binding.parameters
+    }
     totals = [each.log_likelihood().sum("system").to_numpy().ravel() for each in (fit, known)]
     pairs["log-likelihood"] = (totals[0], totals[1][0])
     below = {key: np.sum(draws[:: len(draws) // _KEPT] < true) for key, (draws, true) in pairs.items()}

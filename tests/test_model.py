@@ -94,7 +94,7 @@ def test_simulate_follows_a_changing_covariate():
 def test_bursts_too_tight_for_floating_point_still_give_a_log_without_ties():
     model, params = br.TrendRenewal("constant", "gamma"), {"scale": 10.0, "renewal_shape": 0.02}
     data = model.simulate(params, [100] * 50, random_seed=3)
-    assert model._bind(data).ties == 0
+    assert model._bind(data).view.ties == 0
     assert np.isfinite(model.loglik(data, params)).all()
 
 

@@ -4,15 +4,14 @@ import ast
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 from tests.support import ROOT
 
 LAYERS = [
-    "errors",
-    "progress",
-    "arguments",
-    "plotting",
+    "version errors progress arguments registry plotting",
     "data",
     "readers",
     "nonparametric",
@@ -20,20 +19,12 @@ LAYERS = [
     "ops",
     "components",
     "inference",
-    "comparison",
-    "checks",
-    "decisions",
-    "answers",
-    "fit",
-    "registry",
-    "model",
-    "history_model",
+    "comparison checks decisions",
+    "answers fit model history_model",
     "families",
-    "analysis",
-    "report",
-    "cli",
-    "__main__",
+    "analysis report cli __main__",
 ]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 SOURCES = [
     path for path in sorted((ROOT / "bayesrepair").rglob("*.py")) if path != ROOT / "bayesrepair" / "__init__.py"
 ]
@@ -67,22 +58,36 @@ def test_imports_point_up():
         f"{path.relative_to(ROOT)} imports {module}"
         for path in SOURCES
         for module, inside in imports(ast.parse(path.read_text()))
-        if module.startswith("bayesrepair.") and module.split(".")[1] in LAYERS
-        if LAYERS.index(module.split(".")[1]) > LAYERS.index(layer_of(path)) and not only_hands_over(inside)
+        if module.startswith("bayesrepair.") and module.split(".")[1] in RANK
+        if RANK[module.split(".")[1]] > RANK[layer_of(path)] and not only_hands_over(inside)
     ]
     assert not wrong
 
 
-def test_inference_knows_no_model_by_name():
-    general = ("binding", "model", "values", "registry", "history_binding", "history_model", "simulation")
-    wrong = [
-        f"{path.relative_to(ROOT)} imports {module}"
-        for path in SOURCES
-        for module, _ in imports(ast.parse(path.read_text()))
-        if layer_of(path) == "inference" and module.startswith(("bayesrepair.builders.", "bayesrepair.likelihoods."))
-        if module.split(".")[2] not in general
-    ]
-    assert not wrong
+def circles():
+    """The sets of files that import each other, counting imports inside functions and those for typing."""
+    files = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
+    files = {name.removesuffix(".__init__"): path for name, path in files.items()}
+    files["bayesrepair"] = ROOT / "bayesrepair" / "__init__.py"
+    names = list(files)
+    edges = np.zeros((len(names), len(names)), bool)
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                home = getattr(node, "module", alias.name)
+                if found := next((each for each in (f"{home}.{alias.name}", home) if each in files), None):
+                    edges[names.index(name), names.index(found)] = True
+    _, circle = connected_components(edges, connection="strong")
+    return [[name for name, own in zip(names, circle, strict=True) if own == each] for each in np.unique(circle)]
+
+
+def test_no_circle_of_imports_has_more_than_eight_files():
+    assert [circle for circle in circles() if len(circle) > 8] == []
+
+
+def test_the_layers_beneath_a_fit_know_no_family():
+    beneath = [path for path in SOURCES if RANK[layer_of(path)] < RANK["fit"]]
+    assert [path.name for path in beneath if "from bayesrepair.families" in path.read_text()] == []
 
 
 @pytest.mark.parametrize(

@@ -146,4 +146,4 @@ def slow_loglik(model, data, params):
 def at_values(model, data, params):
     """The binding, and its ``theta`` at these values."""
     fit = model.at(params, data)
-    return fit._binding, fit._thetas[0]
+    return fit._posterior.binding, fit._posterior.thetas[0]

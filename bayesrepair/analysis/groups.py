@@ -17,11 +17,11 @@ from bayesrepair.analysis.grouping import members
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.errors import ConvergenceWarning, DataWarning, silence, warn
-from bayesrepair.fit import Fit
+from bayesrepair.fit import Fit, load
 from bayesrepair.inference import display, fitting
 from bayesrepair.inference.executors import checked_executor, outcomes, root_seed, seed_for
+from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.inference.sampling import Settings
-from bayesrepair.inference.storage import load
 from bayesrepair.inference.values import priors_in_force
 from bayesrepair.model import Model
 from bayesrepair.nonparametric.display import as_html, as_text
@@ -114,7 +114,7 @@ class Groups(Mapping[Any, Fit]):
         for group, size in self._sizes.items():
             row: dict[str, Any] = {"systems": size}
             if group in self._fits:
-                for key, values in display.estimates(self._fits[group]).iterrows():
+                for key, values in display.estimates(posterior_of(self._fits[group])).iterrows():
                     row |= dict(zip((f"{key}", f"{key}_lower", f"{key}_upper"), values, strict=True))
             rows.append(row)
         table = pd.DataFrame(rows, pd.Index(list(self._sizes), name="group", tupleize_cols=False))
@@ -139,7 +139,7 @@ class Groups(Mapping[Any, Fit]):
     def _problem(self, group: Any) -> str:
         if group in self._failed:
             return self._failed[group]
-        record = self._fits[group]._record
+        record = posterior_of(self._fits[group]).record
         doubts = record.diagnostics.problems() if record.diagnostics else []
         return " ".join([*doubts, *([record.ties] if record.ties_decide else [])])
 
@@ -151,7 +151,7 @@ class Groups(Mapping[Any, Fit]):
         return found if len(found) <= 5 else [*found[:5], "The other reasons are in .failed."]
 
     def _doubts(self) -> list[str]:
-        bad = [group for group, fit in self.items() if fit._record.diagnostics and not fit._record.diagnostics.clean]
+        bad = [group for group, fit in self.items() if not posterior_of(fit).record.converged]
         said = f"Do not rely yet on {listing(bad)}: the sampler's checks failed. Print such a fit to see what to try."
         return [said] if bad else []
 
@@ -159,7 +159,7 @@ class Groups(Mapping[Any, Fit]):
         resumed = f", {self._resumed:,} of them from saved files" if self._resumed else ""
         found = [f"{self._model!r} fitted to {len(self):,} of {counted(len(self._sizes), 'group')}{resumed}."]
         found += [*self._failures(), *self._doubts()]
-        if tied := [group for group, fit in self.items() if fit._record.ties_decide]:
+        if tied := [group for group, fit in self.items() if posterior_of(fit).record.ties_decide]:
             found.append(f"The ties decide the conclusion for {listing(tied)}. Print such a fit to see how.")
         return [*found, "The table has each parameter's median and 95% interval."] if self else found
 
@@ -179,7 +179,7 @@ class Groups(Mapping[Any, Fit]):
 
 
 def _fit(model: str, data: Any, settings: Settings, seed: int, light: bool) -> Fit:
-    fit = fitting.fit(Model.from_json(model)._bind(data), settings, seed)
+    fit = Fit(fitting.fit(Model.from_json(model)._bind(data), settings, seed))
     if light and "log_likelihood" in fit.idata:  # all the groups' together would fill the memory
         del fit.idata["log_likelihood"]
     return fit
@@ -211,7 +211,11 @@ def _saved(path: Path, model: Model, data: Any, settings: Settings) -> Fit | Non
             wanted = (model, data, _sampling(settings), priors_in_force(model._bind(data)))
     except ValueError:
         return None
-    return fit if (fit.model, fit.data, fit._record.settings, fit._record.priors) == wanted else None
+    return (
+        fit
+        if (fit.model, fit.data, posterior_of(fit).record.settings, posterior_of(fit).record.priors) == wanted
+        else None
+    )
 
 
 def _warn(groups: Groups, changes: Mapping[Any, list[str]], unsaved: Mapping[Any, OSError]) -> None:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesrepair.data.history import History
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import Fitted
 from bayesrepair.inference.simulation import Seed
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bayesrepair.decisions.intensity import Intensity
 
 
-class HistoryAnswers(Posterior):
+class HistoryAnswers(Fitted):
     def systems(self, level: float = 0.95) -> pd.DataFrame:
         """How each system compares with the fleet, given its own history.
 
@@ -36,9 +36,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.systems import systems
 
-        self._binding.answer("systems")
-        self._need_data("systems()")
-        return systems(self, level)
+        return self._ask("systems", systems, of_data=True)(level)
 
     def forecast(
         self,
@@ -69,8 +67,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.forecast import forecast
 
-        self._binding.answer("forecast")
-        return forecast(self, horizon, planned, covariates, systems, new_units, random_seed)
+        return self._ask("forecast", forecast)(horizon, planned, covariates, systems, new_units, random_seed)
 
     def expected_failures(
         self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
@@ -89,8 +86,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.curves import curve
 
-        self._binding.answer("expected_failures")
-        return curve(self, times, covariates, planned, random_seed, rate=False)
+        return self._ask("expected_failures", curve)(times, covariates, planned, random_seed, rate=False)
 
     def rocof(
         self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
@@ -101,8 +97,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.curves import curve
 
-        self._binding.answer("rocof")
-        return curve(self, times, covariates, planned, random_seed, rate=True)
+        return self._ask("rocof", curve)(times, covariates, planned, random_seed, rate=True)
 
     def plot_expected_failures(
         self, times: ArrayLike | None = None, *, level: float = 0.95, ax: "Axes | None" = None, **options: Any
@@ -117,8 +112,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.curve_plots import plot_curve
 
-        self._binding.answer("expected_failures")
-        return plot_curve(self, times, level, ax, rate=False, **options)
+        return self._ask("plot_expected_failures", plot_curve)(times, level, ax, rate=False, **options)
 
     def plot_rocof(
         self, times: ArrayLike | None = None, *, level: float = 0.95, ax: "Axes | None" = None, **options: Any
@@ -126,8 +120,7 @@ class HistoryAnswers(Posterior):
         """Draw ``rocof`` with its band. The arguments are those of ``plot_expected_failures``."""
         from bayesrepair.decisions.curve_plots import plot_curve
 
-        self._binding.answer("rocof")
-        return plot_curve(self, times, level, ax, rate=True, **options)
+        return self._ask("plot_rocof", plot_curve)(times, level, ax, rate=True, **options)
 
     def intensity(self, system: Any = None, times: ArrayLike | None = None, *, level: float = 0.95) -> "Intensity":
         """One system's rate of failure at each age, given all that had happened to it by then.
@@ -142,9 +135,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.decisions.intensity import intensity
 
-        self._binding.answer("intensity")
-        self._need_data("intensity()")
-        return intensity(self, system, times, level)
+        return self._ask("intensity", intensity, of_data=True)(system, times, level)
 
     def residuals(self) -> "Residuals":
         """The intensity summed from each event to the next. If the model is right these are exponential, of mean 1.
@@ -154,9 +145,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.checks.residuals import Residuals
 
-        self._binding.answer("residuals")
-        self._need_data("residuals()")
-        return Residuals(self)
+        return self._ask("residuals", Residuals, of_data=True)()
 
     def simulate(self, *, random_seed: Seed = None) -> History:
         """A replicate of the log from one draw, with the same systems, watches, planned PM and covariates.
@@ -166,9 +155,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.checks.replicates import replicate
 
-        self._binding.answer("simulate")
-        self._need_data("simulate()")
-        return replicate(self, random_seed)
+        return self._ask("simulate", replicate, of_data=True)(random_seed)
 
     def check(self, *, replicates: int | None = None, random_seed: Seed = 0) -> "Check":
         """Compare the log with replicates from the fit, and say what the model misses.
@@ -182,17 +169,13 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.checks.check import Check
 
-        self._binding.answer("check")
-        self._need_data("check()")
-        return Check(self, replicates, random_seed)
+        return self._ask("check", Check, of_data=True)(replicates, random_seed)
 
     def prior_check(self, *, random_seed: Seed = 0) -> "PriorCheck":
         """What the priors alone expect of this fleet. The model's ``prior_check(data)`` does so before any fit."""
         from bayesrepair.checks.prior_check import PriorCheck
 
-        self._binding.answer("prior_check")
-        self._need_data("prior_check()")
-        return PriorCheck(self._binding, random_seed)
+        return self._ask("prior_check", lambda fit: PriorCheck(fit.binding, random_seed), of_data=True)()
 
     def sensitivity(self) -> "Sensitivity":
         """How much each parameter owes to the priors, by ArviZ's power-scaling. It needs no refit.
@@ -202,7 +185,7 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.checks.sensitivity import Sensitivity
 
-        return Sensitivity(self)
+        return Sensitivity(self._posterior)
 
     def backtest(
         self,
@@ -225,6 +208,4 @@ class HistoryAnswers(Posterior):
         """
         from bayesrepair.checks.backtest import Backtest
 
-        self._binding.answer("backtest")
-        self._need_data("backtest()")
-        return Backtest(self, at, horizon, random_seed, progressbar)
+        return self._ask("backtest", Backtest, of_data=True)(at, horizon, random_seed, progressbar, type(self))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.periodic_test.proof_interval import IntervalChoice
 
 
-class PeriodicAnswers(Posterior):
+class PeriodicAnswers(Fitted):
     def measures(self, interval: Any) -> xr.Dataset:
         """The long-run measures of a system that is tested at an interval, or at each of several, by chain and draw.
 
@@ -22,8 +22,7 @@ class PeriodicAnswers(Posterior):
         """
         from bayesrepair.families.periodic_test.answers import measures
 
-        self._binding.answer("measures")
-        return measures(self, interval)
+        return self._ask("measures", measures)(interval)
 
     def unavailability(self, times: Any, interval: float) -> xr.DataArray:
         """The chance of being in a critical state at ages from new, by chain, draw and time.
@@ -32,15 +31,13 @@ class PeriodicAnswers(Posterior):
         """
         from bayesrepair.families.periodic_test.answers import unavailability
 
-        self._binding.answer("unavailability")
-        return unavailability(self, times, interval)
+        return self._ask("unavailability", unavailability)(times, interval)
 
     def plot_unavailability(self, interval: float, tests: int = 8, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the unavailability from new over a number of tests, with its band and its long-run average."""
         from bayesrepair.families.periodic_test.plots import plot_unavailability
 
-        self._binding.answer("plot_unavailability")
-        return plot_unavailability(self, interval, tests, ax)
+        return self._ask("plot_unavailability", plot_unavailability)(interval, tests, ax)
 
     def longest_interval(self, target: float, probability: float = 0.9) -> "IntervalChoice":
         """The longest interval between tests that keeps the long-run unavailability at or under a target.
@@ -51,8 +48,7 @@ class PeriodicAnswers(Posterior):
         """
         from bayesrepair.families.periodic_test.proof_interval import longest_interval
 
-        self._binding.answer("longest_interval")
-        return longest_interval(self, target, probability)
+        return self._ask("longest_interval", longest_interval)(target, probability)
 
     def cheapest_interval(self, *, cost_test: float, cost_downtime: float) -> "IntervalChoice":
         """The interval between tests with the least posterior mean cost per unit of time.
@@ -63,5 +59,4 @@ class PeriodicAnswers(Posterior):
         """
         from bayesrepair.families.periodic_test.proof_interval import cheapest_interval
 
-        self._binding.answer("cheapest_interval")
-        return cheapest_interval(self, cost_test, cost_downtime)
+        return self._ask("cheapest_interval", cheapest_interval)(cost_test, cost_downtime)

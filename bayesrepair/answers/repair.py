@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import Fitted
 
 if TYPE_CHECKING:
     from bayesrepair.families.hidden_repairs.answers import PerfectRepairs
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.repair_alert.failure_rates import FailureRates
 
 
-class RepairAnswers(Posterior):
+class RepairAnswers(Fitted):
     def crew_effect(
         self,
         *,
@@ -44,9 +44,8 @@ class RepairAnswers(Posterior):
         """
         from bayesrepair.families.repair_alert.crew import crew_effect
 
-        self._binding.answer("crew_effect")
         tried = {"p_caught": p_caught, "alert_shape": alert_shape}
-        return crew_effect(self, cost_failure, cost_pm, tried, planned, horizon, random_seed)
+        return self._ask("crew_effect", crew_effect)(cost_failure, cost_pm, tried, planned, horizon, random_seed)
 
     def failure_rates(self, ages: ArrayLike | None = None) -> "FailureRates":
         """The naked failure rate, which would hold without the crew, beside the observed one, by age.
@@ -61,8 +60,7 @@ class RepairAnswers(Posterior):
         """
         from bayesrepair.families.repair_alert.failure_rates import failure_rates
 
-        self._binding.answer("failure_rates")
-        return failure_rates(self, ages)
+        return self._ask("failure_rates", failure_rates)(ages)
 
     def perfect_repairs(self, systems: Any = None) -> "PerfectRepairs":
         """For each past repair or PM, the chance that it was perfect, given all that came before and after.
@@ -77,6 +75,4 @@ class RepairAnswers(Posterior):
         """
         from bayesrepair.families.hidden_repairs.answers import perfect_repairs
 
-        self._binding.answer("perfect_repairs")
-        self._need_data("perfect_repairs()")
-        return perfect_repairs(self, systems)
+        return self._ask("perfect_repairs", perfect_repairs, of_data=True)(systems)

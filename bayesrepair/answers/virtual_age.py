@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import Fitted
 
 if TYPE_CHECKING:
     from bayesrepair.families.virtual_age.answers import VirtualAgePath
 
 
-class VirtualAgeAnswers(Posterior):
+class VirtualAgeAnswers(Fitted):
     def virtual_age(
         self, system: Any = None, times: ArrayLike | None = None, *, level: float = 0.95
     ) -> "VirtualAgePath":
@@ -27,6 +27,4 @@ class VirtualAgeAnswers(Posterior):
         """
         from bayesrepair.families.virtual_age.answers import virtual_age
 
-        self._binding.answer("virtual_age")
-        self._need_data("virtual_age()")
-        return virtual_age(self, system, times, level)
+        return self._ask("virtual_age", virtual_age, of_data=True)(system, times, level)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.degradation.wear_pm import WearPM
 
 
-class WearAnswers(Posterior):
+class WearAnswers(Fitted):
     def survival(
         self, times: ArrayLike, *, load: float | None = None, sharing: bool = True, progressbar: bool = True
     ) -> xr.DataArray:
@@ -30,8 +30,7 @@ class WearAnswers(Posterior):
         """
         from bayesrepair.decisions.survival import survival
 
-        self._binding.answer("survival")
-        return survival(self, times, load, sharing, progressbar)
+        return self._ask("survival", survival)(times, load, sharing, progressbar)
 
     def plot_survival(
         self, times: ArrayLike | None = None, *, load: float | None = None, ax: "Axes | None" = None
@@ -40,15 +39,15 @@ class WearAnswers(Posterior):
         from bayesrepair.decisions.survival import life_bands
         from bayesrepair.families.degradation.plots import plot_survival
 
-        self._binding.answer("plot_survival")
-        return plot_survival(*life_bands(self, times, load), self._binding.data.unit, ax)
+        return plot_survival(
+            *self._ask("plot_survival", life_bands)(times, load), self._posterior.binding.data.unit, ax
+        )
 
     def scales(self, *, load: float | None = None) -> xr.DataArray:
         """For LoadSharing: a component's Weibull scale, by chain, draw and the number of components ``working``."""
         from bayesrepair.families.load_sharing.answers import scales
 
-        self._binding.answer("scales")
-        return scales(self, load)
+        return self._ask("scales", scales)(load)
 
     def survivor_ages(
         self, failures: ArrayLike | None = None, *, system: Any = None, load: float | None = None
@@ -65,15 +64,13 @@ class WearAnswers(Posterior):
         """
         from bayesrepair.families.load_sharing.answers import survivor_ages
 
-        self._binding.answer("survivor_ages")
-        return survivor_ages(self, failures, system, load)
+        return self._ask("survivor_ages", survivor_ages)(failures, system, load)
 
     def remaining_life(self, *, random_seed: int | np.random.Generator | None = None) -> "RemainingLife":
         """For Degradation: how long each working unit has left after its last row, given its own readings."""
         from bayesrepair.families.degradation.remaining_life import remaining_life
 
-        self._binding.answer("remaining_life")
-        return remaining_life(self, random_seed)
+        return self._ask("remaining_life", remaining_life)(random_seed)
 
     def wear_pm(
         self,
@@ -96,8 +93,7 @@ class WearAnswers(Posterior):
         """
         from bayesrepair.families.degradation.wear_pm import wear_pm
 
-        self._binding.answer("wear_pm")
-        return wear_pm(self, interval, wear_kept, cycles, random_seed)
+        return self._ask("wear_pm", wear_pm)(interval, wear_kept, cycles, random_seed)
 
     def optimal_wear_pm(
         self,
@@ -131,11 +127,12 @@ class WearAnswers(Posterior):
         """
         from bayesrepair.families.degradation.wear_costs import optimal_wear_pm
 
-        self._binding.answer("optimal_wear_pm")
         prices = {
             "cost_failure": cost_failure,
             "cost_pm": cost_pm,
             "cost_removed": cost_removed,
             "cost_power": cost_power,
         }
-        return optimal_wear_pm(self, prices, interval, wear_kept, horizon, level, random_seed, progressbar)
+        return self._ask("optimal_wear_pm", optimal_wear_pm)(
+            prices, interval, wear_kept, horizon, level, random_seed, progressbar
+        )

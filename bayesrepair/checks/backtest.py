@@ -1,6 +1,7 @@
 """A forecast from the log as it once stood, beside what then happened."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from bayesrepair.checks.cuts import outcomes
 from bayesrepair.checks.replicates import Watches
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import FAILURE, arrays, locate
@@ -17,10 +17,10 @@ from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.decisions.futures import Futures
 from bayesrepair.engine.paths import Plan
 from bayesrepair.errors import DataError, NotApplicableError, silence
-from bayesrepair.fit import Fit
 from bayesrepair.inference import fitting
 from bayesrepair.inference.draws import prepared
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.sampling import Settings
 from bayesrepair.inference.simulation import Seed, plan_of
@@ -45,7 +45,13 @@ class Backtest(Result):
     """
 
     def __init__(
-        self, fit: Posterior, at: float | None, horizon: float | None, random_seed: Seed, progressbar: bool
+        self,
+        fit: HistoryPosterior,
+        at: float | None,
+        horizon: float | None,
+        random_seed: Seed,
+        progressbar: bool,
+        as_fit: Callable[[HistoryPosterior], Any],
     ) -> None:
         binding, generator = prepared(fit), np.random.default_rng(random_seed)
         rows, unit = arrays(binding.data), binding.data.unit
@@ -60,8 +66,9 @@ class Backtest(Result):
                 f"No system was watched both before and after the age {self.at:g}. Give at= between "
                 f"{rows.start.min():g} and {rows.end.max():g}."
             )
-        self.fit = _refit(fit, self.at, generator, progressbar)
-        earlier = prepared(self.fit)
+        refit = _refit(fit, self.at, generator, progressbar)
+        self.fit = as_fit(refit)
+        earlier = prepared(refit)
         units = binding.systems[chosen]
         sources = locate(earlier.data, units)
 
@@ -73,12 +80,12 @@ class Backtest(Result):
             beyond = np.searchsorted(-law.survival, -generator.random(len(ends)) * law.at(np.nextafter(ends, 0)))
             ends = np.where(closed, np.r_[law.time, np.inf][beyond], ends)
             limit = min(limit, rows.end.max())
-            past = np.isin(rows.kind, outcomes(binding)) & (rows.time <= self.at)
+            past = np.isin(rows.kind, binding.view.outcomes) & (rows.time <= self.at)
             most = (watches.most - np.bincount(rows.system[past], minlength=len(rows.end)))[chosen]
         plan = _after(watches.binding, earlier, chosen, sources, np.minimum(ends, limit))._replace(most=most)
-        futures = Futures(earlier, self.fit._futures()[0], plan, sources, generator)
+        futures = Futures(earlier, refit.futures()[0], plan, sources, generator)
         subject = f"For {counted(len(units), 'system')} after the age of {span(self.at, unit)}"
-        self.forecast = Forecast(self.fit, futures, units, subject, [])
+        self.forecast = Forecast(refit, futures, units, subject, [])
 
         later = (rows.kind == FAILURE) & (rows.time > self.at) & (rows.time <= limit)
         actual = np.bincount(rows.system[later], minlength=len(rows.end))[chosen]
@@ -125,21 +132,23 @@ def _usual_cut(start: np.ndarray, end: np.ndarray) -> float:
     return rounded if abs(rounded - age) < 0.05 * (end.max() - age) else age
 
 
-def _refit(fit: Posterior, at: float, generator: np.random.Generator, progressbar: bool) -> Fit:
+def _refit(fit: HistoryPosterior, at: float, generator: np.random.Generator, progressbar: bool) -> HistoryPosterior:
     with silence():
-        binding = fit._binding.on(fit._binding.data.until(at))
+        binding = fit.binding.on(fit.binding.data.until(at))
         _ = binding.layout
-    if fit._known:
-        return fitting.known(binding, {each.key: fit._draws[each.key][0] for each in binding.parameters}, has_data=True)
+    if fit.known:
+        return fitting.known(binding, {each.key: fit.draws[each.key][0] for each in binding.parameters}, has_data=True)
     try:
-        return fitting.fit(binding, Settings(**fit._record.settings, progressbar=progressbar), generator)
+        return fitting.fit(binding, Settings(**fit.record.settings, progressbar=progressbar), generator)
     except DataError as fault:
         raise DataError(f"The log up to the age {at:g} cannot be fitted, so try a later at=. {fault}") from None
 
 
-def _after(whole: Any, earlier: Any, chosen: np.ndarray, sources: np.ndarray, ends: np.ndarray) -> Plan:
+def _after(
+    whole: HistoryBinding, earlier: HistoryBinding, chosen: np.ndarray, sources: np.ndarray, ends: np.ndarray
+) -> Plan:
     """The whole log's stops, from where the earlier log leaves each chosen system up to ``ends``."""
-    plan, entry = plan_of(whole), earlier.events.end[sources]
+    plan, entry = plan_of(whole), earlier.view.events.end[sources]
     unit = np.full(len(plan.most), -1)
     unit[chosen] = np.arange(len(chosen))
     unit, is_last = np.repeat(unit, np.diff(plan.starts)), np.isin(np.arange(len(plan.ages)), plan.starts[1:] - 1)
@@ -150,7 +159,7 @@ def _after(whole: Any, earlier: Any, chosen: np.ndarray, sources: np.ndarray, en
         plan.maintained[kept],
         plan.covariates.reshape(len(plan.ages), plan.width)[kept].flatten(),
         entry,
-        earlier.design.rows[earlier.events.offsets[1:] - 1][sources].flatten(),
+        earlier.view.design.rows[earlier.view.events.offsets[1:] - 1][sources].flatten(),
         np.zeros(len(chosen), np.int64),
         plan.width,
     )

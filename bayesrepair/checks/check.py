@@ -1,18 +1,18 @@
 """Posterior predictive checks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.cuts import outcomes
 from bayesrepair.checks.replicates import Events, Watches, censored, run
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.draws import prepared, spaced
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.nonparametric.display import p_text
@@ -50,9 +50,9 @@ _MISSES = {
 }
 
 
-def observed_events(binding: Any) -> Events:
+def observed_events(binding: HistoryBinding) -> Events:
     rows = arrays(binding.data)
-    own = np.isin(rows.kind, outcomes(binding))
+    own = np.isin(rows.kind, binding.view.outcomes)
     return Events(rows.system[own], rows.time[own], rows.kind[own], rows.end)
 
 
@@ -118,15 +118,15 @@ class Check(Result):
     _exploded: int
     _events: int
 
-    def __init__(self, fit: Posterior, replicates: int | None, random_seed: Seed) -> None:
+    def __init__(self, fit: HistoryPosterior, replicates: int | None, random_seed: Seed) -> None:
         binding = prepared(fit)
         observed, start = observed_events(binding), arrays(binding.data).start
         if replicates is None:
-            replicates = 500 if len(binding.events.time) < _LARGE else 200
+            replicates = 500 if len(binding.view.events.time) < _LARGE else 200
         # With fewer, hardly any p-value could be small enough to flag.
         if not (isinstance(replicates, int | np.integer) and replicates >= 200):
             raise ValueError(f"replicates must be a whole number of at least 200, not {replicates!r}.")
-        if not binding.exposure > 0:
+        if not binding.view.exposure > 0:
             raise NotApplicableError("The log has no time under watch, so there is nothing to check.")
         watches, generator = Watches(binding), np.random.default_rng(random_seed)
         self._unit, self._ages = binding.data.unit, np.linspace(start.min(), observed.end.max(), _AGES + 1)
@@ -135,7 +135,7 @@ class Check(Result):
         plan, room = watches.plan(), np.empty((10_000 + 20 * len(observed.time), 3))
         rows = [_features(observed, start, self._ages)]
         with progress("Checking", replicates) as bar:
-            for theta in fit._thetas[np.resize(spaced(len(fit._thetas), replicates), replicates)]:
+            for theta in fit.thetas[np.resize(spaced(len(fit.thetas), replicates), replicates)]:
                 seed = int(generator.integers(2**32))
                 events = run(watches.binding, censored(plan, watches, generator), theta, seed, room)
                 if events is not None:

@@ -1,6 +1,6 @@
 """Prior predictive checks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from bayesrepair.components.wording import number
 from bayesrepair.data.history import arrays
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.draws import spaced
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed, plan_of
 from bayesrepair.inference.values import centred_anchors, priors_in_force, users_priors, within_range
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _FLEETS, _MOST_SYSTEMS, _AGES = 500, 200, 60
 
 
-def prior_draws(binding: Any, size: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+def prior_draws(binding: HistoryBinding, size: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
     """Independent draws of each parameter from the priors in force, by key."""
     priors, draws = priors_in_force(binding), {}
     for parameter in binding.parameters:
@@ -44,11 +45,11 @@ class PriorCheck(Result):
         passed: Whether the log's last figure is in that range.
     """
 
-    def __init__(self, binding: Any, random_seed: Seed) -> None:
+    def __init__(self, binding: HistoryBinding, random_seed: Seed) -> None:
         generator = np.random.default_rng(random_seed)
         with silence():
             thetas = binding.thetas(prior_draws(binding, _FLEETS, generator))
-            if not binding.exposure > 0:
+            if not binding.view.exposure > 0:
                 raise NotApplicableError("The log has no time under watch, so the priors expect nothing of it.")
             rows = arrays(binding.data)
             self._unit, self._steps = binding.data.unit, mean_cumulative(observed_events(binding), rows.start)

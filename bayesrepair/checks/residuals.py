@@ -1,18 +1,19 @@
 """Time-rescaled residuals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesrepair.checks.cuts import cut_loglik, outcomes
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import END, KINDS
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.inference.cuts import cut_loglik
 from bayesrepair.inference.draws import prepared, spaced
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
 from bayesrepair.nonparametric.display import p_text
 
@@ -36,10 +37,10 @@ class Residuals(Result):
         passed: Whether they look as they should.
     """
 
-    def __init__(self, fit: Posterior) -> None:
+    def __init__(self, fit: HistoryPosterior) -> None:
         binding = prepared(fit)
-        events, self._unit, self._notes = binding.events, binding.data.unit, []
-        is_event = np.isin(events.kind, outcomes(binding))
+        events, self._unit, self._notes = binding.view.events, binding.data.unit, []
+        is_event = np.isin(events.kind, binding.view.outcomes)
         rows = np.flatnonzero(is_event | (events.kind >= END))
         place = rows - events.offsets[events.system[rows]]
         if 2 * place.sum() > _MOST_ROWS + 20 * len(rows):
@@ -50,7 +51,7 @@ class Residuals(Result):
             rows, place = rows[place < most], place[place < most]
 
         system, time, closed = events.system[rows], events.time[rows], is_event[rows]
-        thetas = fit._thetas[spaced(len(fit._thetas), min(_MOST_DRAWS, _MOST_WORK / np.sum(place + 2)))]
+        thetas = fit.thetas[spaced(len(fit.thetas), min(_MOST_DRAWS, _MOST_WORK / np.sum(place + 2)))]
         before = _mean_loglik(binding, thetas, system, place, time)
         after = np.zeros(len(rows))
         after[closed] = _mean_loglik(binding, thetas, system[closed], place[closed] + 1, time[closed])
@@ -68,7 +69,7 @@ class Residuals(Result):
         self.table = pd.DataFrame(table)[closed | lasted].reset_index(drop=True)
         self._found = self._faults()
         self.passed = not self._found
-        if self._found and (step := binding.data.resolution) and step * closed.sum() ** 1.5 > binding.exposure:
+        if self._found and (step := binding.data.resolution) and step * closed.sum() ** 1.5 > binding.view.exposure:
             self._notes.append(
                 f"Times are recorded in steps of {step:g}, which with this many events may be the cause."
             )
@@ -108,6 +109,6 @@ class Residuals(Result):
         return [f"{what} agree with an exponential law of mean 1, as they should.", *few, *self._notes]
 
 
-def _mean_loglik(binding: Any, thetas: np.ndarray, *cuts: np.ndarray) -> np.ndarray:
+def _mean_loglik(binding: HistoryBinding, thetas: np.ndarray, *cuts: np.ndarray) -> np.ndarray:
     blocks = cut_loglik(binding, thetas, *cuts) if len(cuts[0]) else ()
     return np.concatenate([np.empty(0), *(block.mean(axis=0) for block in blocks)])

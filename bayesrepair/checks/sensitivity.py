@@ -40,20 +40,20 @@ class Sensitivity(Result):
     """
 
     def __init__(self, fit: Posterior) -> None:
-        if fit._known:
+        if fit.known:
             raise NotApplicableError("Known parameters have no priors. sensitivity() is for the result of fit().")
-        binding, draws = prepared(fit), fit._draws
+        binding, draws = prepared(fit), fit.draws
         centred, priors = centred_anchors(binding), {}
         for parameter in binding.parameters:
             key = parameter.key
-            if isinstance(prior := fit._record.priors[key], Prior):
+            if isinstance(prior := fit.record.priors[key], Prior):
                 law = within_range(parameter, prior)
                 values = draws[key] / np.exp(centred[key].shift(draws)) if key in centred else draws[key]
                 priors[key] = np.array([log_prior(law.family, x, law.a, law.b, law.c)[0] for x in values.tolist()])
         with silence():
             layout = binding.pooled
         loglik: Any = sum(
-            layout.pointwise(fit._thetas, first, first + _BLOCK) @ layout.weights[first : first + _BLOCK]
+            layout.pointwise(fit.thetas, first, first + _BLOCK) @ layout.weights[first : first + _BLOCK]
             for first in range(0, layout.size, _BLOCK)
         )
         groups: dict[str, dict[str, np.ndarray]] = {
@@ -65,7 +65,7 @@ class Sensitivity(Result):
         names = {key: key.replace("/", "∕") for key in [*priors, "history"]}
         self.idata = xr.DataTree.from_dict(
             {
-                group: xr.Dataset({names[key]: fit._by_draw(each) for key, each in members.items()})
+                group: xr.Dataset({names[key]: fit.by_draw(each) for key, each in members.items()})
                 for group, members in groups.items()
             }
         )
@@ -73,7 +73,7 @@ class Sensitivity(Result):
         total: Any
         for group, total in (("prior", sum(priors.values())), ("likelihood", loglik)):
             if np.ptp(total) > 1e-9:  # a flat prior stays flat at any power
-                found = _sensitivities(self.idata["posterior"].to_dataset(), fit._by_draw(total))
+                found = _sensitivities(self.idata["posterior"].to_dataset(), fit.by_draw(total))
                 table[group] = [float(found[names[key]]) for key in priors]
         moved = table >= THRESHOLD
         self.table = table.assign(

@@ -13,9 +13,8 @@ from bayesrepair.cli.fit import fit_record
 from bayesrepair.cli.models import chosen_models, no_use_for, typed_options
 from bayesrepair.comparison.compare import compare
 from bayesrepair.families.trend_renewal.cube import cube
-from bayesrepair.fit import Fit
+from bayesrepair.fit import Fit, load
 from bayesrepair.inference.executors import root_seed, seed_for
-from bayesrepair.inference.storage import load
 
 _CUBE_OPTIONS = ("trend", "renewal", "frailty", "covariates")
 _ONLY_TO_FIT = ("model", "priors", "draws", "tune", "chains", "cores", "target_accept", "folder")

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _saved_fit(arguments: argparse.Namespace) -> None:
     from bayesrepair.cli.fit import fit_record
-    from bayesrepair.inference.storage import load
+    from bayesrepair.fit import load
 
     if idle := [*inputs.reader_options(arguments), *(key for key in ("write", "plot") if getattr(arguments, key))]:
         raise ValueError(f"{arguments.data} is a saved fit, and {inputs.flag(idle[0])} is for a log. Leave it out.")

@@ -10,6 +10,7 @@ from bayesrepair.cli import inputs, outputs, sampling
 from bayesrepair.cli.models import chosen_models
 from bayesrepair.fit import Fit
 from bayesrepair.inference import display
+from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.model import Model
 from bayesrepair.nonparametric.display import as_text
 
@@ -36,17 +37,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 def fit_record(fit: Fit) -> dict[str, Any]:
     """A fit for JSON."""
-    diagnostics = fit._record.diagnostics
+    posterior = posterior_of(fit)
+    diagnostics = posterior.record.diagnostics
     return {
         "model": json.loads(fit.model.to_json()),
-        "title": display.title(fit),
+        "title": display.title(posterior),
         "unit": None if fit.data is None else fit.data.unit,
-        "findings": display.findings(fit),
-        "notes": display.notes(fit),
+        "findings": display.findings(posterior),
+        "notes": display.notes(posterior),
         "summary": outputs.records(fit.summary(), "parameter"),
-        "priors": display.priors(fit),
+        "priors": display.priors(posterior),
         "diagnostics": diagnostics and asdict(diagnostics) | {"clean": diagnostics.clean},
-        "ties_decide": fit._record.ties_decide,
+        "ties_decide": posterior.record.ties_decide,
     }
 
 

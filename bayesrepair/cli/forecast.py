@@ -10,7 +10,7 @@ from bayesrepair.cli import inputs, notation, outputs, sampling
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import NotApplicableError
-from bayesrepair.inference.storage import load
+from bayesrepair.fit import load
 from bayesrepair.nonparametric.display import as_text
 
 _STATED_ANYWAY = 0.95  # the stock that a forecast's own sentences give

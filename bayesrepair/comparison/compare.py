@@ -16,8 +16,8 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.errors import ConvergenceWarning, DataError, silence, warn
-from bayesrepair.fit import Fit
 from bayesrepair.inference.executors import checked_executor, root_seed
+from bayesrepair.inference.posterior import Fitted, Posterior, posterior_of
 
 FEWEST_SYSTEMS = 5  # to leave one out
 MAX_REFITS = 20
@@ -25,7 +25,7 @@ _ALL = 8  # names that a sentence lists before it counts the rest
 
 
 def compare(
-    fits: Mapping[Any, Fit] | Sequence[Fit],
+    fits: Mapping[Any, Fitted] | Sequence[Fitted],
     *,
     max_refits: int = MAX_REFITS,
     executor: Executor | None = None,
@@ -59,7 +59,7 @@ def check_max_refits(max_refits: Any) -> None:
 
 
 def comparison(
-    fits: Mapping[Any, Fit],
+    fits: Mapping[Any, Posterior],
     ties: maxima.TieCheck,
     max_refits: int,
     executor: Executor | None,
@@ -75,8 +75,8 @@ def comparison(
     check_max_refits(max_refits)
     executor, data = checked_executor(executor), next(iter(fits.values())).data
     for name, fit in fits.items():
-        if not fit._known and len(fit._thetas) < psis.FEWEST_DRAWS:
-            raise ValueError(f"{name} has only {len(fit._thetas)} draws, too few to compare. Fit it with draws=1000.")
+        if not fit.known and len(fit.thetas) < psis.FEWEST_DRAWS:
+            raise ValueError(f"{name} has only {len(fit.thetas)} draws, too few to compare. Fit it with draws=1000.")
     by_system = len(data.systems) >= FEWEST_SYSTEMS
     with silence():
         if by_system:
@@ -111,50 +111,50 @@ def comparison(
     return table
 
 
-def _named(fits: Any) -> dict[Any, Fit]:
+def _named(fits: Any) -> dict[Any, Posterior]:
     given = list(fits.values()) if isinstance(fits, Mapping) else list(fits) if isinstance(fits, Sequence) else []
-    if len(given) < 2 or not all(isinstance(fit, Fit) for fit in given):
+    if len(given) < 2 or not all(isinstance(fit, Fitted) for fit in given):
         raise ValueError(
             "compare takes two or more fits by name, such as {'NHPP': nhpp, 'TRP': trp}, each as model.fit(data) or "
             "br.load gave it."
         )
     if isinstance(fits, Mapping):
-        return dict(fits)
-    named = {repr(fit.model): fit for fit in given}
+        return {name: posterior_of(fit) for name, fit in fits.items()}
+    named = {repr(fit.binding.model): fit for fit in map(posterior_of, given)}
     if len(named) < len(given):
         raise ValueError("Two of these fits have the same model. Name them: compare({'first': a, 'second': b}).")
     return named
 
 
-def _check_comparable(fits: Mapping[Any, Fit]) -> None:
+def _check_comparable(fits: Mapping[Any, Posterior]) -> None:
     for name, fit in fits.items():
-        fit._need_data(f"Comparing {name}")
+        fit.need_data(f"Comparing {name}")
     (first, one), *others = fits.items()
     for name, other in others:
         if type(one.data) is not type(other.data) or one.data != other.data:
             raise DataError(
-                f"{first} and {name} were fitted to different data ({one._binding.describe()}, against "
-                f"{other._binding.describe()}). Scores compare only on the very same rows, columns and unit of time: "
+                f"{first} and {name} were fitted to different data ({one.describe_data()}, against "
+                f"{other.describe_data()}). Scores compare only on the very same rows, columns and unit of time: "
                 "read the log once, and fit every model to that."
             )
-        if one._binding.outcome != other._binding.outcome:
+        if one.binding.outcome != other.binding.outcome:
             raise DataError(
-                f"{first} predicts {one._binding.outcome}, and {name} predicts {other._binding.outcome}. A model that "
+                f"{first} predicts {one.binding.outcome}, and {name} predicts {other.binding.outcome}. A model that "
                 "has more to predict scores lower for that alone, so compare only models of the same outcome."
             )
 
 
-def _check_ties(fits: Mapping[Any, Fit]) -> maxima.TieCheck:
+def _check_ties(fits: Mapping[Any, Posterior]) -> maxima.TieCheck:
     with silence():
         ties, merged = maxima.merged_log(fits.values())
         if not ties:
             return maxima.TieCheck()
-        spread = {name: maxima.maximum_of(fit, fit._binding) for name, fit in fits.items()}
-        without = {name: maxima.maximum_of(fit, fit._binding.on(merged)) for name, fit in fits.items()}
+        spread = {name: maxima.maximum_of(fit, fit.binding) for name, fit in fits.items()}
+        without = {name: maxima.maximum_of(fit, fit.binding.on(merged)) for name, fit in fits.items()}
     return maxima.check_ties(ties, (spread, without), (maxima.beaten(spread), maxima.beaten(without)))
 
 
-def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool, suggest: bool) -> tuple[Any, str]:
+def _verdict(table: pd.DataFrame, fits: Mapping[Any, Posterior], *, sure: bool, suggest: bool) -> tuple[Any, str]:
     """The winner, if there is one, and the sentence that says so."""
     worse, best, second = clearly_worse(table), table.index[0], table.index[1]
     lead, error = -table["elpd_diff"].iloc[1], table["dse"].iloc[1]
@@ -179,14 +179,14 @@ def _verdict(table: pd.DataFrame, fits: Mapping[Any, Fit], *, sure: bool, sugges
     if below and below is not rivals:
         said += f" Far behind too, though with a wider error: {listing(below, _ALL)}."
     close = table.index[table["elpd_diff"] > -SMALL]
-    sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name]._record.priors.values()) for name in close}
+    sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name].record.priors.values()) for name in close}
     if sure and suggest and min(sizes.values()) < max(sizes.values()):
         said += f" Of those within {SMALL} of the top, {min(sizes, key=sizes.__getitem__)} is the simplest."
     return None, said + (" Check that your decision is the same under each of the leaders." if sure else "")
 
 
-def _unconverged(fits: Mapping[Any, Fit]) -> list[str]:
-    bad = [name for name, fit in fits.items() if fit._record.diagnostics and not fit._record.diagnostics.clean]
+def _unconverged(fits: Mapping[Any, Posterior]) -> list[str]:
+    bad = [name for name, fit in fits.items() if not fit.record.converged]
     if not bad:
         return []
     return [
@@ -221,14 +221,14 @@ def _refits(scores: Mapping[Any, Score], systems: pd.Index) -> list[str]:
     return [f"Where one system sways a fit too much (a high Pareto k), it was refitted exactly: {'; '.join(done)}."]
 
 
-def _remarks(fits: Mapping[Any, Fit], ties: maxima.TieCheck) -> list[str]:
+def _remarks(fits: Mapping[Any, Posterior], ties: maxima.TieCheck) -> list[str]:
     found = []
-    if known := [name for name, fit in fits.items() if fit._known]:
+    if known := [name for name, fit in fits.items() if fit.known]:
         found.append(
             f"The parameters of {listing(known, _ALL)} are taken as known. If they were estimated from these data, "
             "the score flatters them."
         )
-    if not ties.decide and (swayed := [name for name, fit in fits.items() if fit._record.ties_decide]):
+    if not ties.decide and (swayed := [name for name, fit in fits.items() if fit.record.ties_decide]):
         found.append(f"What {listing(swayed, _ALL)} found depends on the ties: print such a fit to see how.")
     return found
 

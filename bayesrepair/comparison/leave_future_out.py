@@ -63,10 +63,10 @@ def leave_future_out(
     fits: Mapping[object, Posterior], edges: np.ndarray, executor: Executor | None, seed: int, progressbar: bool
 ) -> dict[object, Score]:
     """Each block's score, by a posterior that has seen only what came before it."""
-    data = next(iter(fits.values()))._binding.data
+    data = next(iter(fits.values())).binding.data
     cuts = [*(data.until(edge) for edge in edges[:-1]), data]
     cores = None if executor is None else 1
-    tasks = {name: (Refitter.of(fit, cores), cuts, fit._draws, seed) for name, fit in fits.items()}
+    tasks = {name: (Refitter.of(fit, cores), cuts, fit.draws, seed) for name, fit in fits.items()}
     return results(_forward, tasks, executor, description="Predicting later ages", progressbar=progressbar)
 
 

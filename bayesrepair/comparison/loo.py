@@ -46,13 +46,13 @@ def leave_one_out(
     """By importance sampling, and by exact refits for the systems where that fails, the worst first."""
     scores, tasks, alike = {}, {}, {}
     for name, fit in fits.items():
-        if fit._known:
-            scores[name] = Score.of(*np.repeat(fit._binding.layout.pointwise(fit._thetas), 2, axis=0))
+        if fit.known:
+            scores[name] = Score.of(*np.repeat(fit.binding.layout.pointwise(fit.thetas), 2, axis=0))
             continue
         firsts, alike[name] = _distinct(fit)
         held_out, held_in, k = _importance(fit, firsts, progressbar)
         scores[name] = Score.of(held_out[alike[name]], held_in[alike[name]])
-        high = ~(k <= psis.highest_good_k(len(fit._thetas)))
+        high = ~(k <= psis.highest_good_k(len(fit.thetas)))
         scores[name].doubtful = high[alike[name]]
         refitter = Refitter.of(fit, None if executor is None else 1)
         for kind in np.argsort(-k, kind="stable")[: min(most_refits, high.sum())]:
@@ -61,15 +61,15 @@ def leave_one_out(
     for (name, kind), (without, sound) in exact.items():
         score, systems, fit = scores[name], alike[name] == kind, fits[name]
         first = int(systems.argmax())
-        value = _bridge(without, fit._binding.layout.pointwise(fit._thetas, first, first + 1)[:, 0])
+        value = _bridge(without, fit.binding.layout.pointwise(fit.thetas, first, first + 1)[:, 0])
         score.held_out[systems], score.refitted[systems], score.doubtful[systems] = value, True, not sound
     return scores
 
 
 def _distinct(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of systems with the same likelihood, in order, and each system's set."""
-    thetas = fit._thetas
-    probes = fit._binding.layout.pointwise(thetas[np.linspace(0, len(thetas) - 1, _PROBES).astype(int)])
+    thetas = fit.thetas
+    probes = fit.binding.layout.pointwise(thetas[np.linspace(0, len(thetas) - 1, _PROBES).astype(int)])
     _, firsts, sets = np.unique(probes.T, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     return firsts[order], np.argsort(order)[sets]
@@ -77,7 +77,7 @@ def _distinct(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
 
 def _importance(fit: Posterior, systems: np.ndarray, progressbar: bool) -> np.ndarray:
     """The three rows of ``psis.leave_out`` for these systems. No more than a block of likelihoods is ever held."""
-    thetas, layout, efficiency = fit._thetas, fit._binding.layout, _efficiency(fit)
+    thetas, layout, efficiency = fit.thetas, fit.binding.layout, _efficiency(fit)
     width = max(_BLOCK // len(thetas), 1)
     blocks = np.split(systems, np.flatnonzero(np.diff(systems // width)) + 1)
 
@@ -99,10 +99,10 @@ def _importance(fit: Posterior, systems: np.ndarray, progressbar: bool) -> np.nd
 
 def _efficiency(fit: Posterior) -> float:
     """The mean effective sample size over the number of draws, as ArviZ takes it."""
-    chains, draws = fit._shape
+    chains, draws = fit.shape
     if chains == 1:
         return 1.0
-    columns = [each.to_numpy().reshape(chains, draws, -1) for each in fit._idata["posterior"].data_vars.values()]
+    columns = [each.to_numpy().reshape(chains, draws, -1) for each in fit.idata["posterior"].data_vars.values()]
     with np.errstate(all="ignore"):
         sizes = array_stats.ess(np.concatenate(columns, axis=2).transpose(2, 0, 1), method="mean")
     return float(np.nan_to_num(sizes, nan=chains * draws).mean() / (chains * draws))

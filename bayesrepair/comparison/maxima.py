@@ -11,6 +11,7 @@ from bayesrepair.data.labels import counted
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.ties import count_ties, merged_data
 
 LEVEL = 0.05
 
@@ -41,18 +42,18 @@ def maximum_of(fit: Posterior, binding: Binding, starts: Collection[Mapping[str,
 
     A start takes the posterior's median for each key that it lacks.
     """
-    middle = {parameter.key: float(np.median(fit._draws[parameter.key])) for parameter in binding.parameters}
-    if fit._known:
+    middle = {parameter.key: float(np.median(fit.draws[parameter.key])) for parameter in binding.parameters}
+    if fit.known:
         return Maximum(float(binding.layout.pointwise(binding.thetas(middle)).sum()), middle, 0)
-    starts = [middle, *(values for _, values in fit._record.modes), *starts]
+    starts = [middle, *(values for _, values in fit.record.modes), *starts]
     best = highest(binding, {key: np.array([start.get(key, middle[key]) for start in starts]) for key in middle})
     return Maximum(best.loglik, best.values, best.free, bool(best.unbounded()))
 
 
 def merged_log(fits: Collection[Posterior]) -> tuple[int, Any]:
     """The most tied events that any of the fits spread, and the log with those merged: one log for all the models."""
-    binding = max((fit._binding for fit in fits), key=lambda each: each.ties)
-    return binding.ties, binding.merged().data if binding.ties else None
+    binding = max((fit.binding for fit in fits), key=count_ties)
+    return count_ties(binding), merged_data(binding) if count_ties(binding) else None
 
 
 def beaten(maxima: Mapping[Any, Maximum]) -> set[Any]:

@@ -10,7 +10,7 @@ from bayesrepair.checks.check import mean_cumulative, observed_events
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.plotting import style
 
@@ -31,7 +31,7 @@ def plot_observed(ax: Axes, steps: tuple[np.ndarray, np.ndarray], first: float, 
 
 
 def plot_curve(
-    fit: Posterior,
+    fit: HistoryPosterior,
     times: Any,
     level: float,
     ax: Axes | None,
@@ -43,7 +43,7 @@ def plot_curve(
     label: str | None = None,
 ) -> Axes:
     check_level(level)
-    binding = fit._binding
+    binding = fit.binding
     rows = arrays(binding.data)
     if times is None:
         if not rows.end.max() > 0:
@@ -59,12 +59,12 @@ def plot_curve(
     # The log's own curve is comparable only from age 0, for the fleet's covariates, and if no failure retired a system.
     events = observed_events(binding)
     stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
-    if fresh and fit._record.has_data and covariates is None and not (rate or stopped or rows.start.min()):
+    if fresh and fit.record.has_data and covariates is None and not (rate or stopped or rows.start.min()):
         plot_observed(ax, mean_cumulative(events, rows.start), 0.0, min(ages[-1], rows.end.max()))
     if label is None:
         label = "Model" + (f" for {draws.attrs['assumes']}" if draws.attrs["assumes"] else "")
-        label += "" if fit._known else f", with {100 * level:g}% band"
-    style.curve(ax, ages, middle, *(() if fit._known else band), label=label, index=earlier)
+        label += "" if fit.known else f", with {100 * level:g}% band"
+    style.curve(ax, ages, middle, *(() if fit.known else band), label=label, index=earlier)
     ax.set_xlabel(style.with_unit("Age", binding.data.unit))
     what = style.with_unit("Rate of failures", binding.data.unit, per=True)
     ax.set_ylabel(what if rate else "Mean cumulative failures per system")
@@ -80,10 +80,10 @@ def plot_intensity(intensity: "Intensity", ax: Axes | None) -> Axes:
     band = (table["lower"], table["upper"]) if intensity.draws.sizes["draw"] > 1 else ()
     label = f"System {style.shortened(intensity.system, 24)}" + f", with {100 * intensity._level:g}% band" * bool(band)
     style.curve(ax, table.index, table["median"], *band, label=label, linewidth=1.3)
-    events = binding.events
+    events = binding.view.events
     for kind, (marker, name) in _MARKS.items():
         ages = events.time[(events.system == intensity._position) & (events.kind == kind)]
-        if len(ages) and kind in binding.kinds:
+        if len(ages) and kind in binding.view.kinds:
             marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
             ax.plot(ages, np.zeros(len(ages)), marker, **marks)
     # The spike just after a repair may be endless, and must not flatten the rest.

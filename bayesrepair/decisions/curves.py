@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import checked_ages
-from bayesrepair.checks.cuts import intensity_at
 from bayesrepair.data.covariates import Design
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.denoising import denoised
@@ -17,8 +16,10 @@ from bayesrepair.engine.futures import tally
 from bayesrepair.engine.paths import Plan
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import silence, warn
+from bayesrepair.inference.cuts import intensity_at
 from bayesrepair.inference.draws import prepared, spaced
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding, MeanFunction
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import Seed, windows
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
@@ -27,7 +28,9 @@ _IN_WINDOW = 40_000  # simulated failures, over all draws, from which a rate is 
 _TIMES_AT_ONCE = 1000
 
 
-def curve(fit: Posterior, times: Any, covariates: Any, planned: Any, random_seed: Seed, *, rate: bool) -> xr.DataArray:
+def curve(
+    fit: HistoryPosterior, times: Any, covariates: Any, planned: Any, random_seed: Seed, *, rate: bool
+) -> xr.DataArray:
     binding = prepared(fit)
     asked = checked_ages(np.ravel(times), "times")
     if not len(asked):
@@ -37,22 +40,22 @@ def curve(fit: Posterior, times: Any, covariates: Any, planned: Any, random_seed
     if far := beyond_the_data(fit, float(ages[-1])):
         warn(far)
     # The mean function sums the rate from age 0, whatever the ages asked.
-    unseen = not rate or ages[0] < binding.events.start.min()
+    unseen = not rate or ages[0] < binding.view.events.start.min()
     if unseen and (early := before_the_data(fit, float(ages[-1]))):
         warn(early)
     changes = plan.maintained.any() or (plan.ages[plan.ages < ages[-1]] > 0).any()
-    if binding.mean_function is not None and not changes:
-        values = _exact(binding, fit._thetas, plan, ages)[int(rate)]
+    if (mean_function := binding.simulator.mean_function) and not changes:
+        values = _exact(mean_function, fit.thetas, plan, ages)[int(rate)]
     else:
         values = _simulated(fit, plan, ages, np.random.default_rng(random_seed), rate)
-    found = fit._by_draw(values[:, back], "rocof" if rate else "expected_failures", time=asked)
+    found = fit.by_draw(values[:, back], "rocof" if rate else "expected_failures", time=asked)
     return found.assign_attrs(assumes=assumed)
 
 
-def _new_systems(fit: Posterior, covariates: Any, planned: Any, oldest: float) -> tuple[Plan, str]:
+def _new_systems(fit: HistoryPosterior, covariates: Any, planned: Any, oldest: float) -> tuple[Plan, str]:
     """A plan with one unit for each kind of system that the curve averages over, and what it takes for granted."""
-    binding, assumed = fit._binding, []
-    design, events = binding.design, binding.events
+    binding, assumed = fit.binding, []
+    design, events = binding.view.design, binding.view.events
     held = design.entry
     if design.varying:
         lengths = np.where(np.diff(events.system, append=-1) == 0, np.diff(events.time, append=0.0), 0.0)
@@ -63,7 +66,7 @@ def _new_systems(fit: Posterior, covariates: Any, planned: Any, oldest: float) -
     given = np.any([~np.isnan(each.values[each.age == 0]).all(axis=0) for each in changes] or [False], axis=0)
     held = np.where(given, np.nan, held)
     if not np.all(given) and design.labels:
-        assumed.append("the fleet's mix of covariates" if fit._record.has_data else "reference covariates")
+        assumed.append("the fleet's mix of covariates" if fit.record.has_data else "reference covariates")
     held = held[np.lexsort(held.T)] if design.labels else held
     held = held[spaced(len(held), _MOST_KINDS if np.nan_to_num(held - held[0]).any() else 1)]
 
@@ -84,7 +87,7 @@ def _new_systems(fit: Posterior, covariates: Any, planned: Any, oldest: float) -
     return plans.plan(binding, zero, ends, held, for_all(pm), changes), " and ".join(assumed)
 
 
-def _exact(binding: Any, thetas: np.ndarray, plan: Plan, ages: np.ndarray) -> np.ndarray:
+def _exact(mean_function: MeanFunction, thetas: np.ndarray, plan: Plan, ages: np.ndarray) -> np.ndarray:
     """The mean and the rate. Systems are taken in groups at their mean exp(coef · x), which for Poisson is exact."""
     covariates = plan.covariates.reshape(len(plan.ages), plan.width)[plan.starts[1:] - 1]
     kinds, counts = np.unique(covariates, axis=0, return_counts=True)
@@ -95,12 +98,12 @@ def _exact(binding: Any, thetas: np.ndarray, plan: Plan, ages: np.ndarray) -> np
     for group in np.array_split(np.arange(len(kinds)), min(len(kinds), _GROUPS)):
         share, top = shares[:, group].sum(axis=1), effects[:, group[-1]]
         effect = top + np.log(np.sum(shares[:, group] * np.exp(effects[:, group] - top[:, None]), axis=1) / share)
-        total += share[:, None] * np.array(binding.mean_function(thetas, effect, ages))
+        total += share[:, None] * np.array(mean_function(thetas, effect, ages))
     return total
 
 
 def _counts(
-    binding: Any, thetas: np.ndarray, plan: Plan, paths: int, edges: np.ndarray, cap: int, seeds: np.ndarray
+    binding: HistoryBinding, thetas: np.ndarray, plan: Plan, paths: int, edges: np.ndarray, cap: int, seeds: np.ndarray
 ) -> np.ndarray:
     """Failures up to each edge, by draw and half of the paths: infinite from where a draw has exploded."""
     edges, layout = np.r_[edges, np.inf], binding.layout
@@ -108,15 +111,26 @@ def _counts(
     plan = plan._replace(ages=np.minimum(plan.ages, edges[-2]))
 
     def work(rows: slice) -> None:
-        fixed = (layout.reals, layout.ints, plan, paths, cap, seeds[rows], np.zeros(binding.state_size), edges)
-        tally(binding.process.address, thetas[rows], *fixed, counts[rows], reached[rows])
+        fixed = (
+            layout.reals,
+            layout.ints,
+            plan,
+            paths,
+            cap,
+            seeds[rows],
+            np.zeros(binding.simulator.state_size),
+            edges,
+        )
+        tally(binding.simulator.process.address, thetas[rows], *fixed, counts[rows], reached[rows])
 
     in_threads(work, len(thetas))
     return np.where(edges[:-1] >= reached[:, None, None], np.inf, counts.cumsum(axis=2)[..., :-1])
 
 
-def _simulated(fit: Posterior, plan: Plan, ages: np.ndarray, generator: np.random.Generator, rate: bool) -> np.ndarray:
-    binding, thetas = fit._binding, fit._futures()[0]
+def _simulated(
+    fit: HistoryPosterior, plan: Plan, ages: np.ndarray, generator: np.random.Generator, rate: bool
+) -> np.ndarray:
+    binding, thetas = fit.binding, fit.futures()[0]
     seeds = generator.integers(2**32, size=len(thetas))
     few = spaced(len(thetas), 32)
     trial = _counts(binding, thetas[few], plan, 1, ages[-1:], HIGHEST_CAP, seeds[few] // 2)[:, 0, 0]
@@ -137,7 +151,7 @@ def _simulated(fit: Posterior, plan: Plan, ages: np.ndarray, generator: np.rando
         counts = _counts(binding, thetas, plan, paths, edges, cap, seeds)[..., place]
         counts[..., : len(part)] = np.nan_to_num(counts[..., : len(part)], posinf=0.0)
         halves = counts[..., len(part) :] - counts[..., : len(part)]
-        found.append(halves.sum(axis=1).mean(axis=0, keepdims=True) if fit._known else denoised(halves, thetas))
+        found.append(halves.sum(axis=1).mean(axis=0, keepdims=True) if fit.known else denoised(halves, thetas))
     values = np.hstack(found) / paths
     if np.isinf(values).any():
         warn(
@@ -150,7 +164,7 @@ def _simulated(fit: Posterior, plan: Plan, ages: np.ndarray, generator: np.rando
         return np.maximum.accumulate(values, axis=1)
     values[:, ages > 0] /= (upper - lower)[ages > 0]
     if ages[0] == 0:
-        values[:, 0] = _rate_when_new(binding, fit._thetas, plan)
+        values[:, 0] = _rate_when_new(binding, fit.thetas, plan)
     return values
 
 
@@ -167,13 +181,13 @@ def _windows(plan: Plan, ages: np.ndarray, density: np.ndarray) -> tuple[np.ndar
     return ages - np.minimum(half, np.maximum(room, 0.02 * since)), ages + np.minimum(half, room)
 
 
-def _rate_when_new(binding: Any, thetas: np.ndarray, plan: Plan) -> np.ndarray:
+def _rate_when_new(binding: HistoryBinding, thetas: np.ndarray, plan: Plan) -> np.ndarray:
     """The limit of the intensity at age 0, from two ages too small for anything but a power of age to tell apart."""
     entry = plan.entry_covariates.reshape(len(plan.entry_ages), plan.width)
     size = len(entry)
     with silence():
-        new = binding.on(windows(np.ones(size)))
-    new.design = Design(binding.design.labels, entry, entry, ())
+        blank = windows(np.ones(size))
+        new = binding.on_prepared(blank, blank, Design(binding.view.design.labels, entry, entry, ()))
     early, earlier = (
         intensity_at(new, thetas, np.arange(size), np.zeros(size, np.int64), np.full(size, age)).mean(axis=1)
         for age in (1e-60, 1e-120)

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level
-from bayesrepair.checks.cuts import outcomes
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import CAUGHT, locate
 from bayesrepair.data.labels import counted, listing
@@ -19,7 +18,7 @@ from bayesrepair.decisions.reach import before_the_data, beyond_the_data
 from bayesrepair.engine.futures import NEW
 from bayesrepair.errors import NotApplicableError, warn
 from bayesrepair.inference.draws import prepared
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.progress import progress
@@ -35,9 +34,11 @@ LEVEL = 0.9
 class Forecast(Result):
     """The failures of each system within the horizon, in each of many futures. ``Fit.forecast`` makes it."""
 
-    def __init__(self, fit: Posterior, futures: Futures, units: pd.Index, subject: str, notes: list[str]) -> None:
+    def __init__(
+        self, fit: HistoryPosterior, futures: Futures, units: pd.Index, subject: str, notes: list[str]
+    ) -> None:
         self._fit, self._futures, self._units, self._subject, self._notes = fit, futures, units, subject, notes
-        self._has_caught = CAUGHT in outcomes(fit._binding)
+        self._has_caught = CAUGHT in fit.binding.view.outcomes
         self._kept: dict[int, Counts] = {}
         self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
         self._capped = np.zeros(len(futures.thetas), bool)
@@ -69,7 +70,7 @@ class Forecast(Result):
         for block in np.unique(chosen // UNITS):
             columns = np.flatnonzero(chosen // UNITS == block)
             values[:, columns] = getattr(self._block(int(block) * UNITS), name)[:, chosen[columns] % UNITS]
-        return self._fit._by_draw(values, name, system=self._units[chosen].to_numpy())
+        return self._fit.by_draw(values, name, system=self._units[chosen].to_numpy())
 
     @property
     def systems(self) -> pd.Index:
@@ -93,7 +94,7 @@ class Forecast(Result):
     @property
     def total(self) -> xr.DataArray:
         """The fleet's failures, by chain and draw."""
-        return self._fit._by_draw(self._failures.copy(), "failures")
+        return self._fit.by_draw(self._failures.copy(), "failures")
 
     def table(self, level: float = LEVEL) -> pd.DataFrame:
         """One row a system: the ``mean`` of its failures, their interval, and the chance ``p_any`` of at least one.
@@ -166,15 +167,15 @@ class Forecast(Result):
 
 
 def forecast(
-    fit: Posterior, horizon: Any, planned: Any, covariates: Any, systems: Any, new_units: Any, random_seed: Seed
+    fit: HistoryPosterior, horizon: Any, planned: Any, covariates: Any, systems: Any, new_units: Any, random_seed: Seed
 ) -> Forecast:
     binding = prepared(fit)
-    events, design = binding.events, binding.design
+    events, design = binding.view.events, binding.view.design
     old, notes = _in_service(fit, systems)
     is_table = isinstance(new_units, dict | pd.DataFrame)
     if isinstance(new_units, pd.DataFrame):
         new_units = new_units.reset_index(drop=True)
-    new = _new_labels(new_units, binding.systems, fit._record.has_data)
+    new = _new_labels(new_units, binding.systems, fit.record.has_data)
     if not len(old) + len(new):
         raise NotApplicableError("There is no system in service to forecast. For new ones give new_units=.")
     units = binding.systems[old].astype("str").append(new).rename("system") if len(new) else binding.systems[old]
@@ -186,25 +187,25 @@ def forecast(
             "The model takes account of the log's PM, so planned= must say what the future holds: an "
             "interval, a list of ages, a dict of ages by system, or [] for no PM at all."
         )
-    last, done = np.full(len(events.end), -np.inf), np.isin(events.kind, binding.scheduled)
+    last, done = np.full(len(events.end), -np.inf), np.isin(events.kind, binding.view.scheduled)
     last[events.system[done]] = events.time[done]
     pm = plans.future_pm(binding, planned, units, entry, entry + horizons, np.r_[last[old], [-np.inf] * len(new)])
 
-    held = np.full((len(units), len(design.labels)), np.nan if fit._record.has_data else design.entry[0])
+    held = np.full((len(units), len(design.labels)), np.nan if fit.record.has_data else design.entry[0])
     held[: len(old)] = design.rows[events.offsets[1:] - 1][old]
     for_new = len(new) > 0 and not is_table
     changes = plans.readings(fit, covariates, *((new, len(old)) if for_new else (units[: len(old)], 0)))
     changes += plans.readings(fit, new_units if is_table else None, new, len(old))
     plan = plans.plan(binding, entry, entry + horizons, held, pm, changes)
 
-    if binding.uses_planned:
+    if binding.view.uses_planned:
         none = "This assumes no planned PM." if planned is None else "No planned PM falls in that time."
         notes.append(f"This counts on {len(pm[0]):,} planned PM." if len(pm[0]) else none)
     if covariates is not None:
         notes.append(f"The covariates given hold for {'the new units' if for_new else 'the systems in service'}.")
     elif design.varying and len(old):
         notes.append(f"Each system keeps its last value of {listing(design.varying)}.")
-    elif design.labels and not fit._record.has_data and not is_table:
+    elif design.labels and not fit.record.has_data and not is_table:
         notes.append("No covariates were given, so this is a unit at their reference values.")
     if far := beyond_the_data(fit, float(np.max(entry + horizons))):
         warn(far)
@@ -214,18 +215,18 @@ def forecast(
 
     who = [counted(len(each), noun) for each, noun in ((old, "system"), (new, "new unit")) if len(each)]
     length = span(horizons[0], binding.data.unit) if np.ptp(horizons) == 0 else "horizons given"
-    futures = Futures(binding, fit._futures()[0], plan, np.r_[old, np.full(len(new), NEW)], random_seed)
+    futures = Futures(binding, fit.futures()[0], plan, np.r_[old, np.full(len(new), NEW)], random_seed)
     return Forecast(fit, futures, units, f"For {' and '.join(who)} over the next {length}", notes)
 
 
-def _in_service(fit: Posterior, systems: Any) -> tuple[np.ndarray, list[str]]:
-    binding = fit._binding
+def _in_service(fit: HistoryPosterior, systems: Any) -> tuple[np.ndarray, list[str]]:
+    binding = fit.binding
     if systems is not None and np.size(systems):
-        fit._need_data("A forecast of chosen systems")
-    if not fit._record.has_data:
+        fit.need_data("A forecast of chosen systems")
+    if not fit.record.has_data:
         return np.empty(0, np.int64), []
     chosen = np.arange(len(binding.systems)) if systems is None else pd.unique(locate(binding.data, systems))
-    retired = binding.events.retired[chosen]
+    retired = binding.view.events.retired[chosen]
     if retired.any() and systems is not None:
         warn(f"System {listing(binding.systems[chosen[retired]])} is retired, and is left out of the forecast.")
     return chosen[~retired], [f"It leaves out {counted(int(retired.sum()), 'retired system')}."] * bool(retired.any())

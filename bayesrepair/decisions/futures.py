@@ -6,7 +6,7 @@ Each tile has its own seed, so a count depends neither on the threads nor on whi
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bayesrepair.engine.futures import count_futures, summarise
 from bayesrepair.engine.paths import Plan
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.draws import spaced
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.simulation import Seed
 
 UNITS, _DRAWS = 256, 125
@@ -32,10 +33,12 @@ class Counts(NamedTuple):
 class Futures:
     """Futures that can be made again, block by block. ``sources`` is as in ``ops.futures.count_futures``."""
 
-    def __init__(self, binding: Any, thetas: np.ndarray, plan: Plan, sources: np.ndarray, random_seed: Seed) -> None:
+    def __init__(
+        self, binding: HistoryBinding, thetas: np.ndarray, plan: Plan, sources: np.ndarray, random_seed: Seed
+    ) -> None:
         self.plan, self.sources, self.thetas = plan, np.array(sources, np.int64), np.array(thetas, float, order="C")
-        self._binding, self._address = binding, binding.process.address
-        self._shortcut = binding.counter(plan, self.sources)
+        self._binding, self._address = binding, binding.simulator.process.address
+        self._shortcut = (counter := binding.simulator.counter) and counter(plan, self.sources)
         self.blocks = range(0, len(sources), UNITS)
         generator = np.random.default_rng(random_seed)
         self._seeds = generator.integers(2**32, size=(len(self.blocks), -(-len(thetas) // _DRAWS)))
@@ -50,7 +53,7 @@ class Futures:
         if self._shortcut:
             self._shortcut(thetas, first, self.cap, seed, counts.failures, counts.capped)
             return counts
-        layout, state = self._binding.layout, np.zeros(self._binding.state_size)
+        layout, state = self._binding.layout, np.zeros(self._binding.simulator.state_size)
         known = (layout.reals, layout.ints, self.plan, self.sources)
         count_futures(self._address, thetas, *known, first, self.cap, seed, state, *counts)
         return counts
@@ -70,7 +73,7 @@ class Futures:
         return counts
 
 
-def cap_for(trial: np.ndarray, binding: Any) -> int:
+def cap_for(trial: np.ndarray, binding: HistoryBinding) -> int:
     """A count far above those of a trial and of the log. An exploding future costs that many events."""
     usual = np.quantile(trial, 0.9) if len(trial) else 0
     return int(np.clip(max(100 * usual, 20 * binding.observed.max()), LOWEST_CAP, HIGHEST_CAP))

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level, checked_ages
-from bayesrepair.checks.cuts import intensity_at
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.history import FAILURE, locate
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.errors import NotApplicableError
+from bayesrepair.inference.cuts import intensity_at
 from bayesrepair.inference.draws import prepared, spaced
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Intensity(Result):
         table: By ``time``, the ``median`` and the band from ``lower`` to ``upper``.
     """
 
-    def __init__(self, binding: Any, position: int, draws: xr.DataArray, level: float) -> None:
+    def __init__(self, binding: HistoryBinding, position: int, draws: xr.DataArray, level: float) -> None:
         self._binding, self._position, self._level = binding, position, level
         self.system, self.draws = binding.systems[position], draws
         bounds = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, method="inverted_cdf")
@@ -45,7 +46,7 @@ class Intensity(Result):
         return plot_intensity(self, ax)
 
     def _sentences(self) -> list[str]:
-        events, latest = self._binding.events, int(np.argmax(self.table.index))
+        events, latest = self._binding.view.events, int(np.argmax(self.table.index))
         age = float(self.table.index[latest])
         failures = np.sum((events.system == self._position) & (events.kind == FAILURE) & (events.time < age))
         return [
@@ -55,13 +56,13 @@ class Intensity(Result):
         ]
 
 
-def intensity(fit: Posterior, system: Any, times: Any, level: float) -> Intensity:
+def intensity(fit: HistoryPosterior, system: Any, times: Any, level: float) -> Intensity:
     check_level(level)
     binding = prepared(fit)
     chosen = np.arange(len(binding.systems)) if system is None else locate(binding.data, system)
     if len(chosen) != 1:
         raise ValueError(f"intensity() takes the label of one system. They are {listing(binding.systems)}.")
-    position, events = int(chosen[0]), binding.events
+    position, events = int(chosen[0]), binding.view.events
     start, end = events.start[position], events.end[position]
     rows = events.time[events.offsets[position] : events.offsets[position + 1] - 1]
     if not end > start:
@@ -81,8 +82,8 @@ def intensity(fit: Posterior, system: Any, times: Any, level: float) -> Intensit
                 "For what comes after, use forecast()."
             )
     kept = np.searchsorted(rows, ages)
-    draws = spaced(len(fit._thetas), max(_FEWEST_DRAWS, _MOST_WORK / np.sum(kept + 2)))
-    values = intensity_at(binding, fit._thetas[draws], np.full(len(ages), position), kept, ages)
+    draws = spaced(len(fit.thetas), max(_FEWEST_DRAWS, _MOST_WORK / np.sum(kept + 2)))
+    values = intensity_at(binding, fit.thetas[draws], np.full(len(ages), position), kept, ages)
     if np.isnan(values).any():
         raise NotApplicableError(f"Under these parameters the history of {binding.systems[position]} is impossible.")
     return Intensity(binding, position, xr.DataArray(values, {"draw": draws, "time": ages}, name="intensity"), level)

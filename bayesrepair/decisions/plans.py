@@ -11,7 +11,8 @@ from bayesrepair.data.history import extra_columns
 from bayesrepair.data.labels import listing
 from bayesrepair.engine.paths import Plan
 from bayesrepair.errors import DataError, warn
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import MOST_EVENTS, is_labelled, owners_of, planned_ages, positions_of, windows
 
 
@@ -35,14 +36,14 @@ def by_unit(values: Any, units: pd.Index, what: str) -> pd.Series:
     return pd.Series(list(values) if np.ndim(values) else values, range(len(units)))
 
 
-def readings(fit: Posterior, covariates: Any, units: pd.Index, first: int = 0) -> list[Readings]:
+def readings(fit: HistoryPosterior, covariates: Any, units: pd.Index, first: int = 0) -> list[Readings]:
     """The user's covariates for ``units``, whose positions in the plan begin at ``first``."""
     if covariates is None:
         return []
     if not isinstance(covariates, Mapping | pd.DataFrame):
         raise ValueError(f"covariates must be a dict by column name or a DataFrame, not {covariates!r}.")
     columns = dict(covariates.items())
-    known = tuple(getattr(fit._binding.model, "covariates", ()))
+    known = tuple(fit.binding.view.covariates)
     ages = checked_ages(columns.pop("time"), "The covariates' time") if "time" in columns else None
     owners = positions_of(columns.pop("system"), units, "covariates") if "system" in columns else None
     if strays := [name for name in columns if name not in known]:
@@ -63,8 +64,8 @@ def readings(fit: Posterior, covariates: Any, units: pd.Index, first: int = 0) -
     return found
 
 
-def _coded(fit: Posterior, name: str, values: pd.Series) -> np.ndarray:
-    labels = fit._binding.design.labels
+def _coded(fit: HistoryPosterior, name: str, values: pd.Series) -> np.ndarray:
+    labels = fit.binding.view.design.labels
     matrix = np.full((len(values), len(labels)), np.nan)
     if name in labels:
         numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
@@ -74,7 +75,7 @@ def _coded(fit: Posterior, name: str, values: pd.Series) -> np.ndarray:
         return matrix
     columns = {label[len(name) + 1 : -1]: at for at, label in enumerate(labels) if label.startswith(f"{name}[")}
     values = values.astype("str")
-    logged = extra_columns(fit._binding.data).get(name) if fit._record.has_data else None
+    logged = extra_columns(fit.binding.data).get(name) if fit.record.has_data else None
     levels = set(columns) | set(() if logged is None else logged.dropna().astype("str").unique())
     strays = sorted(set(values.unique()) - levels)
     # Known parameters name every level but the reference.
@@ -90,13 +91,13 @@ def _coded(fit: Posterior, name: str, values: pd.Series) -> np.ndarray:
     return matrix
 
 
-def has_planned(binding: Any) -> bool:
+def has_planned(binding: HistoryBinding) -> bool:
     """Whether the model took account of planned PM in its log."""
-    return bool(binding.uses_planned and binding.count(*binding.scheduled))
+    return bool(binding.view.uses_planned and binding.view.count(*binding.view.scheduled))
 
 
 def future_pm(
-    binding: Any, planned: Any, units: pd.Index, entry: np.ndarray, ends: np.ndarray, last: np.ndarray
+    binding: HistoryBinding, planned: Any, units: pd.Index, entry: np.ndarray, ends: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unit and the age of each PM to come. An interval runs from each unit's ``last`` PM, if it had one."""
     none = np.empty(0, np.int64), np.empty(0)
@@ -123,7 +124,7 @@ def future_pm(
                 f"(they are now aged {entry.min():g} to {entry.max():g}), or an interval, or [] for no PM."
             )
         unit, age = (each[~past & (age < ends[unit])] for each in (unit, age))
-    if len(unit) and not binding.uses_planned:
+    if len(unit) and not binding.view.uses_planned:
         binding.on(windows([2.0], [1.0]))  # a model that has an effect of PM, but has not learnt it, refuses this
         warn(f"In {binding.model!r} planned PM has no effect, so planned= is ignored.")
         return none
@@ -131,7 +132,7 @@ def future_pm(
 
 
 def plan(
-    binding: Any,
+    binding: HistoryBinding,
     entry: np.ndarray,
     ends: np.ndarray,
     held: np.ndarray,
@@ -156,7 +157,7 @@ def plan(
 
     at_entry = values[np.searchsorted(unit, everyone) + np.bincount(unit[age == entry[unit]]) - 1]
     if np.isnan(at_entry).any():
-        names = [label.split("[")[0] for label in np.array(binding.design.labels)[np.isnan(at_entry).any(axis=0)]]
+        names = [label.split("[")[0] for label in np.array(binding.view.design.labels)[np.isnan(at_entry).any(axis=0)]]
         raise ValueError(
             f"A new unit needs a value at age 0 for {listing(map(repr, dict.fromkeys(names)))}. "
             f"Give it as covariates={{{names[0]!r}: ...}}."

@@ -15,20 +15,20 @@ _BLOCK = 500  # draws between two looks at the progress bar
 
 
 def survival(fit: Posterior, times: Any, load: Any, sharing: bool, progressbar: bool) -> xr.DataArray:
-    binding: HasLife = fit._binding
-    ages, thetas, blocks = age_list(times, "times"), fit._thetas, []
+    binding: HasLife = fit.binding
+    ages, thetas, blocks = age_list(times, "times"), fit.thetas, []
     curve = next(iter(binding.life_curves(load, sharing).values()))
     with progress("Survival", len(thetas), show=progressbar) as bar:
         for first in range(0, len(thetas), _BLOCK):
             blocks.append(curve(thetas[first : first + _BLOCK], ages))
             bar.update(len(blocks[-1]))
-    return fit._by_draw(np.vstack(blocks), "survival", time=ages)
+    return fit.by_draw(np.vstack(blocks), "survival", time=ages)
 
 
 def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
     """Roughly the age to which a new system survives with this chance, under the longest-lived of its curves."""
-    binding: HasLife = fit._binding
-    thetas = spread_draws(fit, min(len(fit._thetas), 40))
+    binding: HasLife = fit.binding
+    thetas = spread_draws(fit, min(len(fit.thetas), 40))
     curves = binding.life_curves(load).values()
     ages = np.median(binding.typical_life(thetas, load)) * np.geomspace(1e-3, 1e3, 13)
     for _ in range(2):
@@ -40,10 +40,10 @@ def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
 
 def life_bands(fit: Posterior, times: Any, load: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Ages, and for each curve its mean and its 95% band."""
-    load = fit._binding.plotted_load(load)
+    load = fit.binding.plotted_load(load)
     ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else age_list(times, "times")
-    ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit._thetas), 500)), {}
-    for label, curve in fit._binding.life_curves(load).items():
+    ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit.thetas), 500)), {}
+    for label, curve in fit.binding.life_curves(load).items():
         values = curve(thetas, ages)
         bands[label] = np.vstack([values.mean(axis=0), np.quantile(values, [0.025, 0.975], axis=0)])
     return ages, bands

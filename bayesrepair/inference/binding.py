@@ -1,26 +1,49 @@
-"""A model tied to one data set: all that sampling, maximising and simulating need to know of either."""
+"""A model tied to one data set: its parameters and its likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
 from bayesrepair.components.parameter import Anchor, Parameter
-from bayesrepair.engine.jit import Callback
 from bayesrepair.engine.layout import Layout
-from bayesrepair.engine.process import OWN
-from bayesrepair.errors import NotApplicableError
 
 if TYPE_CHECKING:
-    from bayesrepair.model import Model
+    from bayesrepair.inference.specification import Specification
 
 type Labels = Mapping[str, tuple[str, ...] | None]
 type Draws = Mapping[str, np.ndarray]
+
+
+class Hints(NamedTuple):
+    """What helps the sampler and the search for a maximum, and changes neither's result.
+
+    Attributes:
+        starts: From how many points the search for modes starts. 1 promises that there is a single mode.
+        anchors: The reparameterisation of each scale.
+    """
+
+    starts: int = 6
+    anchors: Sequence[Anchor] = ()
+
+
+class Wording(NamedTuple):
+    """A family's sentences. Each function takes a binding.
+
+    Attributes:
+        data: The data in a few words: "41 systems with 48 failures".
+        findings: What a fit found. It also takes a flat array of draws for each key, fixed or derived too.
+        notes: What the user should know about how the data were used. It is asked once, when a fit is made.
+    """
+
+    data: Callable[[Any], str]
+    findings: Callable[[Any, Draws], list[str]]
+    notes: Callable[[Any], list[str]]
 
 
 class Binding(ABC):
@@ -34,14 +57,9 @@ class Binding(ABC):
 
     #: What the likelihood is a density of. Fits are compared only where this is the same.
     outcome = "failures"
-    #: From how many points the search for modes starts. 1 promises that there is a single mode.
-    starts = 6
-    #: The simulator (see ``engine.process``), for a model of a History.
-    process: Callback | None = None
-    state_size = OWN
 
-    def __init__(self, model: "Model", data: Any, given: Labels | None = None) -> None:
-        self.model: Any = model
+    def __init__(self, model: "Specification", data: Any, given: Labels | None = None) -> None:
+        self.model = model
         self.data = data
         self.given = given
 
@@ -65,22 +83,14 @@ class Binding(ABC):
     def observed(self) -> np.ndarray:
         """The number that stands for each system in ``observed_data``, such as its failures."""
 
-    @abstractmethod
-    def describe(self) -> str:
-        """The data in a few words: "41 systems with 48 failures"."""
-
-    @abstractmethod
-    def findings(self, draws: Draws) -> list[str]:
-        """What a fit found, in a sentence or two. ``draws`` has a flat array for each key, fixed or derived too."""
-
     @property
     def pooled(self) -> Layout:
         """A layout with the same weighted total as ``layout``, and fewer terms where the data allow."""
         return self.layout
 
     @property
-    def anchors(self) -> Sequence[Anchor]:
-        return ()
+    def hints(self) -> Hints:
+        return Hints()
 
     @property
     def parts(self) -> Sequence["Binding"]:
@@ -102,32 +112,9 @@ class Binding(ABC):
         with np.errstate(all="ignore"):
             return self.derived(values, SimpleNamespace(exp=np.exp, log=np.log, gammaln=gammaln))
 
-    def notes(self) -> list[str]:
-        """What the user should know about how the data were used. It is asked once, when a fit is made."""
-        return []
-
     def check_fittable(self) -> None:
         """Refuse data to which the model cannot be fitted, though it has a likelihood for them."""
         return
-
-    @property
-    def ties(self) -> int:
-        """How many tied events were moved for this model."""
-        return 0
-
-    @property
-    def without_memory(self) -> "Model | None":
-        """The Poisson model inside this one: the one to which the handling of ties makes no difference."""
-        return None
-
-    def merged(self) -> "Binding":
-        """The same model on the log with its ties merged."""
-        return self
-
-    def answer(self, question: str) -> None:
-        """Refuse a question that is not among the model's ``_answers``."""
-        if question not in self.model._answers:
-            raise NotApplicableError(self.model._refusal(question))
 
     @cached_property
     def labels(self) -> Labels:
@@ -141,9 +128,9 @@ class Binding(ABC):
     def systems(self) -> pd.Index:
         return self.data.systems
 
-    def on(self, data: Any) -> "Binding":
+    def on(self, data: Any) -> Self:
         """The same model and parameters on other data."""
-        return self.model._bind(data, self.labels)
+        return cast(Self, self.model._bind(data, self.labels))
 
     def thetas(self, values: Mapping[str, Any]) -> np.ndarray:
         """The kernel's ``theta``, one row a draw, from a number or a flat array for each key."""

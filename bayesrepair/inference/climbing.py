@@ -84,7 +84,7 @@ def climb(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple
 
 def find_peaks(target: Target, cores: int | None = None, also: np.ndarray | None = None) -> list[Peak]:
     """The distinct local maxima that the binding's number of starts reach, the highest first."""
-    count = target.binding.starts
+    count = target.binding.hints.starts
     starts = target.starts(count) if target.size else np.empty((1, 0))
     if target.size and not np.isfinite(target.evaluate(starts, cores)[0]).all():
         starts = target.starts(20 * count + 100)

@@ -17,41 +17,41 @@ _WIDTH = 110
 
 
 def title(fit: Posterior) -> str:
-    binding = fit._binding
-    if not fit._known:
-        return f"{binding.model!r} fitted to {binding.describe()}"
-    return f"{binding.model!r} at known parameters" + (f", with {binding.describe()}" if fit._record.has_data else "")
+    binding = fit.binding
+    if not fit.known:
+        return f"{binding.model!r} fitted to {fit.describe_data()}"
+    return f"{binding.model!r} at known parameters" + (f", with {fit.describe_data()}" if fit.record.has_data else "")
 
 
 def findings(fit: Posterior) -> list[str]:
     """What the fit found, after whatever should stop a reader from believing it."""
-    record = fit._record
+    record = fit.record
     doubts = [record.diagnostics.describe()] if record.diagnostics and not record.diagnostics.clean else []
-    found = " ".join(filter(None, fit._binding.findings(fit._draws)))
-    if not fit._known and isinstance(fit._binding, HistoryBinding) and not fit._binding.count(FAILURE, CAUGHT):
+    found = " ".join(filter(None, fit.binding.model._wording.findings(fit.binding, fit.draws)))
+    if not fit.known and isinstance(fit.binding, HistoryBinding) and not fit.binding.view.count(FAILURE, CAUGHT):
         # A young fleet without failures pushes a shape up as surely as wear would, but that is no sign of wear.
         found = (
             "The log has no failure. It shows that failures are rare at the ages watched, and nothing of how the risk "
-            f"changes: the rest comes from the priors. {found if len(fit._binding.parameters) == 1 else ''}"
+            f"changes: the rest comes from the priors. {found if len(fit.binding.parameters) == 1 else ''}"
         ).strip()
     return [*doubts, *([record.ties] if record.ties_decide else []), *filter(None, [found])]
 
 
 def estimates(fit: Posterior) -> pd.DataFrame:
     """The median and the 95% interval of each parameter that is not fixed."""
-    priors, posterior = fit._record.priors, fit._idata["posterior"]
-    keys = [key for key in fit._draws if fit._known or isinstance(priors.get(key), Prior) or key in posterior]
-    rows = [np.quantile(fit._draws[key], [0.5, 0.025, 0.975]) for key in keys]
+    priors, posterior = fit.record.priors, fit.idata["posterior"]
+    keys = [key for key in fit.draws if fit.known or isinstance(priors.get(key), Prior) or key in posterior]
+    rows = [np.quantile(fit.draws[key], [0.5, 0.025, 0.975]) for key in keys]
     return pd.DataFrame(rows, keys, ["median", "lower", "upper"])
 
 
 def meanings(fit: Posterior) -> dict[str, str]:
-    return {p.key: p.meaning for p in fit._binding.parameters} | dict(fit._binding.derived_meanings)
+    return {p.key: p.meaning for p in fit.binding.parameters} | dict(fit.binding.derived_meanings)
 
 
 def notes(fit: Posterior) -> list[str]:
     """How the data were used, what they left open, and the modes."""
-    record = fit._record
+    record = fit.record
     found = [*record.notes, *([record.ties] if record.ties and not record.ties_decide else [])]
     for keys in dict.fromkeys(tuple(values) for _, values in record.modes):
         modes = [
@@ -68,11 +68,11 @@ def notes(fit: Posterior) -> list[str]:
 
 def priors(fit: Posterior) -> dict[str, str]:
     """Each prior in words, by key."""
-    if fit._known:
+    if fit.known:
         return {}
-    centred, said, found = centred_anchors(fit._binding), fit._binding.model.priors, {}
-    for parameter in fit._binding.parameters:
-        prior = fit._record.priors[parameter.key]
+    centred, said, found = centred_anchors(fit.binding), fit.binding.model.priors, {}
+    for parameter in fit.binding.parameters:
+        prior = fit.record.priors[parameter.key]
         if not isinstance(prior, Prior):
             found[parameter.key] = f"fixed at {prior:g}"
             continue
@@ -91,20 +91,20 @@ def priors(fit: Posterior) -> dict[str, str]:
 
 def checks(fit: Posterior) -> list[str]:
     """The diagnostics, if they are clean. Otherwise they lead the findings."""
-    diagnostics = fit._record.diagnostics
+    diagnostics = fit.record.diagnostics
     if diagnostics is None or not diagnostics.clean:
         return []
-    if fit._record.sampler == "jumps":
+    if fit.record.sampler == "jumps":
         return [f"{diagnostics.describe()} The posterior's form called for a sampler that jumps, in place of NUTS."]
     return [diagnostics.describe()]
 
 
 def _rows(fit: Posterior) -> list[tuple[str, ...]]:
     meaning = meanings(fit)
-    rows: list[tuple[str, ...]] = [("", "value", "", "")] if fit._known else [("", "median", "95% interval", "")]
+    rows: list[tuple[str, ...]] = [("", "value", "", "")] if fit.known else [("", "median", "95% interval", "")]
     for key, middle, low, high in estimates(fit).itertuples():
         median, *ends = told_apart(middle, low, high)
-        cells = (number(middle, 5), "") if fit._known else (median, " to ".join(ends))
+        cells = (number(middle, 5), "") if fit.known else (median, " to ".join(ends))
         rows.append((key, *cells, meaning[key]))
     return rows
 

@@ -1,22 +1,21 @@
 """What answers share: which draws they use, and how they sum them up."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesrepair.errors import silence
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.posterior import Posterior
 
 SUMMARY = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 
 
-def prepared(fit: Posterior) -> Any:
+def prepared[B: Binding](fit: Posterior[B]) -> B:
     """The fit's binding with its layout made, without repeating the warnings that its data gave at the fit."""
     with silence():
-        _ = fit._binding.layout
-    return fit._binding
+        _ = fit.binding.layout
+    return fit.binding
 
 
 def spaced(size: int, most: float) -> np.ndarray:
@@ -27,12 +26,12 @@ def spaced(size: int, most: float) -> np.ndarray:
 
 def spread_draws(fit: Posterior, count: int) -> np.ndarray:
     """``count`` rows of ``theta``, taken evenly through the draws, and so repeated if there are fewer."""
-    return fit._thetas[np.arange(count) * len(fit._thetas) // count]
+    return fit.thetas[np.arange(count) * len(fit.thetas) // count]
 
 
 def thinned(fit: Posterior, most: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The flat positions of at most about ``most`` draws, evenly spaced in each chain, and their coordinates."""
-    chains, draws = fit._shape
+    chains, draws = fit.shape
     coords = {"chain": np.arange(chains), "draw": np.arange(0, draws, -(-chains * draws // most))}
     return np.add.outer(coords["chain"] * draws, coords["draw"]).ravel(), coords
 

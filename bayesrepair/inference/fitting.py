@@ -1,4 +1,4 @@
-"""Making a Fit: from a binding's posterior, or from known values."""
+"""Making a Posterior: by sampling, or from known values."""
 
 from collections.abc import Mapping
 
@@ -7,11 +7,11 @@ import xarray as xr
 
 from bayesrepair.components.prior import Prior
 from bayesrepair.errors import ConvergenceWarning, warn
-from bayesrepair.fit import Fit
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.density import evaluate
 from bayesrepair.inference.diagnostics import diagnose
 from bayesrepair.inference.maximum import check_representable
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.remarks import remarks
 from bayesrepair.inference.sampling import Sample, Settings, sample
@@ -35,7 +35,7 @@ def draw(binding: Binding, settings: Settings, random_seed: int | np.random.Gene
         return [sample(target, settings, generator, lambda done: bar.update(100 * done - bar.n)) for target in targets]
 
 
-def fit(binding: Binding, settings: Settings, random_seed: int | np.random.Generator | None) -> Fit:
+def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random.Generator | None) -> Posterior[B]:
     priors = priors_in_force(binding)
     fixed = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
     if len(fixed) == len(priors):
@@ -58,19 +58,21 @@ def fit(binding: Binding, settings: Settings, random_seed: int | np.random.Gener
         sampler="jumps" if any(each.sampler == "jumps" for each in samples) else "NUTS",
         diagnostics=diagnostics,
         modes=[mode for each in samples for mode in each.modes],
-        notes=[*binding.notes(), *remarks(binding, priors, values)],
+        notes=[*binding.model._wording.notes(binding), *remarks(binding, priors, values)],
         ties=ties,
         ties_decide=ties_decide,
     )
     if not diagnostics.clean:
         warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    return Fit(binding, _tree(binding, values, fixed, statistics, True, settings.cores), record)
+    return Posterior(binding, _tree(binding, values, fixed, statistics, True, settings.cores), record)
 
 
-def known(binding: Binding, values: Mapping[str, float], *, has_data: bool) -> Fit:
-    record = Record(dict(binding.labels), notes=binding.notes() if has_data else [], has_data=has_data)
+def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool) -> Posterior[B]:
+    record = Record(
+        dict(binding.labels), notes=binding.model._wording.notes(binding) if has_data else [], has_data=has_data
+    )
     draws = {key: np.full((1, 1), value) for key, value in values.items()}
-    return Fit(binding, _tree(binding, draws, {}, {}, has_data, 1), record)
+    return Posterior(binding, _tree(binding, draws, {}, {}, has_data, 1), record)
 
 
 def _joined(statistics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

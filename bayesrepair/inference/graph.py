@@ -15,8 +15,8 @@ from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.simulation import by_system
+from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.values import centred_anchors, flat_entries, labels_of, priors_in_force, within_range
-from bayesrepair.model import Model
 from bayesrepair.ops.likelihood_op import log_likelihood
 
 
@@ -71,7 +71,7 @@ def _variables(name: str, members: list[Parameter], priors: Mapping[str, Prior |
     return {parameter.key: vector[position] for position, parameter in enumerate(members)}
 
 
-def observe(model: Model, data: Any, params: Mapping[str, Any]) -> Any:
+def observe(model: Specification, data: Any, params: Mapping[str, Any]) -> Any:
     if pm.Model.get_context(error_if_none=False) is None:
         raise TypeError("Call observe() inside your own 'with pm.Model():' block. For a whole model, use build().")
     params = dict(params)

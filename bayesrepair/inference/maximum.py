@@ -51,7 +51,7 @@ def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
 
 def check_representable(binding: Binding, values: Mapping[str, Any]) -> None:
     """Refuse a result whose scale, at covariates of zero, nears the end of the range of numbers."""
-    for anchor in binding.anchors:
+    for anchor in binding.hints.anchors:
         if anchor.means and anchor.scale in values and np.abs(np.log10(values[anchor.scale])).max() > 130:
             pulls = {key: np.abs(mean * values.get(key, 0.0)).max() for key, mean in anchor.means.items()}
             key = max(pulls, key=pulls.__getitem__)
@@ -168,7 +168,8 @@ class MaximumLikelihood:
             for peak in each.peaks[1:]
             if 1e-3 < each.peaks[0].height - peak.height < 3
         ]
-        lines = [f"Maximum likelihood of {self._binding.model!r} on {self._binding.describe()}: {self.loglik:.4f}"]
+        model = self._binding.model
+        lines = [f"Maximum likelihood of {model!r} on {model._wording.data(self._binding)}: {self.loglik:.4f}"]
         width = max(map(len, self._best.values))
         lines += [f"  {key:<{width}}  {number(value, 5)}" for key, value in self._best.values.items()]
         if endless := self._without_maximum():

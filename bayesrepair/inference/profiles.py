@@ -39,7 +39,7 @@ class Profiler:
             kept = [column for column, key in enumerate(self.keys) if key not in fixed]
             starts = [target.points(known), np.clip(self.target.points(known)[:, kept], target.lower, target.upper)]
             if thorough:
-                starts.append(target.starts(target.binding.starts))
+                starts.append(target.starts(target.binding.hints.starts))
         points, heights = climb(target, np.unique(np.vstack(starts), axis=0))
         found = target.values(points[[heights.argmax()]]) | {key: np.array([value]) for key, value in fixed.items()}
         return self.peaks[0].height - float(heights.max()), found
@@ -65,7 +65,7 @@ class Profiler:
         near = {name: each[[np.argmax(sign * tops[key])]] for name, each in tops.items()}
         origin = inside = float(near[key][0])
         # A scale at covariates of zero can be uncertain by many powers of ten.
-        is_far = any(anchor.scale == key and anchor.means for anchor in self.target.binding.anchors)
+        is_far = any(anchor.scale == key and anchor.means for anchor in self.target.binding.hints.anchors)
         step = 0.05
         while step < (300.0 if is_far else 2 * _FARTHEST):
             outside = self._moved(key, origin, sign * step)

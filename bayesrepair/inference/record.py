@@ -35,6 +35,10 @@ class Record:
     ties_decide: bool = False
     has_data: bool = True
 
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics is None or self.diagnostics.clean
+
     def encode(self) -> dict[str, Any]:
         """In the form that JSON holds."""
         diagnostics = self.diagnostics and asdict(self.diagnostics)

@@ -13,7 +13,7 @@ from bayesrepair.inference.fitting import draw
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.sampling import Settings
-from bayesrepair.model import Model
+from bayesrepair.inference.specification import from_json
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,13 @@ class Refitter:
 
     @classmethod
     def of(cls, fit: Posterior, cores: int | None = None) -> "Refitter":
-        binding = fit._binding
-        anchors = {anchor.scale: anchor for anchor in binding.anchors}
-        return cls(binding.model.to_json(), binding.data, fit._record, anchors, cores)
+        binding = fit.binding
+        anchors = {anchor.scale: anchor for anchor in binding.hints.anchors}
+        return cls(binding.model.to_json(), binding.data, fit.record, anchors, cores)
 
     def bind(self, data: Any) -> Binding:
         """The model, with the fit's parameters, on other data."""
-        return Model.from_json(self.model)._bind(data, self.record.labels)
+        return from_json(self.model)._bind(data, self.record.labels)
 
     def posterior(self, binding: Binding, seed: int) -> tuple[dict[str, np.ndarray], bool]:
         """A flat array or a fixed value for each key, and whether the draws can be trusted."""
@@ -58,8 +58,9 @@ class _SamePriors:
             replace(parameter, default=prior) if isinstance(prior := priors[parameter.key], Prior) else parameter
             for parameter in binding.parameters
         ]
-        own = {anchor.scale: anchor for anchor in binding.anchors}
-        self.anchors = [replace(own.get(key, anchor), means=anchor.means) for key, anchor in whole.anchors.items()]
+        own = {anchor.scale: anchor for anchor in binding.hints.anchors}
+        anchors = [replace(own.get(key, anchor), means=anchor.means) for key, anchor in whole.anchors.items()]
+        self.hints = binding.hints._replace(anchors=anchors)
 
     @property
     def parts(self) -> list["_SamePriors"]:

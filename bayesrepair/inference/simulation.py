@@ -143,14 +143,14 @@ def by_system(values: Any, systems: pd.Index, what: str) -> np.ndarray:
 
 def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
     """The stops of the binding's own data. A system with a count in ``most`` runs to that many events."""
-    events, design = binding.events, binding.design
-    stops = np.flatnonzero(~np.isin(events.kind, binding.simulated) | bool(design.varying))
+    events, design = binding.view.events, binding.view.design
+    stops = np.flatnonzero(~np.isin(events.kind, binding.view.simulated) | bool(design.varying))
     most = np.zeros(len(events.end), np.int64) if most is None else np.array(most, np.int64)
     endless = (events.kind[stops] >= END) & (most[events.system[stops]] > 0)
     return Plan(
         np.searchsorted(stops, events.offsets),
         np.where(endless, np.inf, events.time[stops]),
-        np.isin(events.kind[stops], binding.scheduled) & binding.uses_planned,
+        np.isin(events.kind[stops], binding.view.scheduled) & binding.view.uses_planned,
         design.rows[stops].flatten(),
         events.start.copy(),
         design.entry.flatten(),
@@ -167,15 +167,14 @@ def simulate(
     varying: tuple[np.ndarray, np.ndarray] = NOT_VARYING,
 ) -> History:
     """New failures over the windows, planned PM and covariates of the binding's data."""
-    assert binding.process is not None
     plan, layout = plan_of(binding, most), binding.layout
     seed = int(np.random.default_rng(random_seed).integers(2**32))
-    counts, state = np.zeros(layout.size, np.int64), np.zeros(binding.state_size)
+    counts, state = np.zeros(layout.size, np.int64), np.zeros(binding.simulator.state_size)
     # The same seed gives the same fleet, so a run that lacks room simply starts again with more.
     for room in (min(max(100_000, 20 * layout.size), MOST_EVENTS), MOST_EVENTS):
         drawn = np.empty((room, 3))
         arguments = (np.array(theta, float), layout.reals, layout.ints, plan, state, varying, seed, drawn, counts)
-        overflowed = new_histories(binding.process.address, *arguments)
+        overflowed = new_histories(binding.simulator.process.address, *arguments)
         if overflowed < 0:
             return _history(binding, plan, drawn[: counts.sum()], counts)
     raise ValueError(
@@ -186,7 +185,7 @@ def simulate(
 
 
 def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.ndarray) -> History:
-    events, extra = arrays(binding.log), extra_columns(binding.log)
+    events, extra = arrays(binding.view.log), extra_columns(binding.view.log)
     extra = extra.drop(columns=list(OF_THE_EVENT), errors="ignore")
     owner = np.repeat(np.arange(len(counts)), counts)
     # A gap can be shorter than the spacing of numbers, but no two events may share an age, nor one lie at entry.
@@ -200,17 +199,17 @@ def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.
     ends = np.where((plan.most > 0) & (counts == plan.most), latest, np.maximum(events.end, latest))
 
     # A value that was read at an event of the old log stays, as a reading.
-    happened = np.isin(events.kind, binding.simulated)
+    happened = np.isin(events.kind, binding.view.simulated)
     is_end = events.kind >= END
-    keep = is_end | ((events.time <= ends[events.system]) & (~happened | bool(binding.design.varying)))
+    keep = is_end | ((events.time <= ends[events.system]) & (~happened | bool(binding.view.design.varying)))
     time = np.where(is_end, ends[events.system], events.time)[keep]
-    fixed = [name for name in extra if name not in binding.design.varying]
+    fixed = [name for name in extra if name not in binding.view.design.varying]
     by_system = extra[fixed].groupby(events.system).first()
     system = np.r_[events.system[keep], owner]
     columns = extra[keep].reset_index(drop=True).reindex(range(len(system)))
     columns[fixed] = by_system.iloc[system].reset_index(drop=True)
-    if binding.mechanisms:
-        names = np.array(binding.mechanisms, object)[drawn[:, 2].astype(int)]
+    if binding.view.mechanisms:
+        names = np.array(binding.view.mechanisms, object)[drawn[:, 2].astype(int)]
         columns["mechanism"] = pd.Series([*[None] * len(time), *names], dtype="str")
     kind = np.r_[np.where(happened, READING, events.kind)[keep], drawn[:, 1]]
     return assemble(binding.systems, system, np.r_[time, ages], kind, columns, unit=binding.data.unit)

@@ -6,17 +6,17 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import h5netcdf
 import h5py
 import xarray as xr
 
-import bayesrepair
 from bayesrepair.data.atomic import replacing
 from bayesrepair.errors import DataError, silence
-from bayesrepair.fit import Fit
+from bayesrepair.inference.posterior import Posterior, rebuilt
 from bayesrepair.inference.record import Record
+from bayesrepair.inference.specification import from_json
 from bayesrepair.inference.storage_columns import (
     decode_frame,
     decode_labels,
@@ -24,7 +24,7 @@ from bayesrepair.inference.storage_columns import (
     encode_labels,
     text_coordinates,
 )
-from bayesrepair.model import Model
+from bayesrepair.version import __version__
 
 FORMAT = 1
 _FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))
@@ -34,19 +34,19 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _AGAIN = "Copy it again from where it came, or fit and save again."
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save(fit: Posterior, path: str | os.PathLike[str]) -> None:
     """Write a fit. Whatever goes wrong, a file that was there stays whole."""
     groups = {node.path: encode_labels(node.to_dataset(inherit=False)) for node in fit.idata.subtree}
     groups["/"] = groups["/"].assign_attrs(
         {
             _FORMAT: FORMAT,
-            _VERSION: bayesrepair.__version__,
-            _MODEL: fit.model.to_json(),
-            _RECORD: json.dumps(fit._record.encode()),
+            _VERSION: __version__,
+            _MODEL: fit.binding.model.to_json(),
+            _RECORD: json.dumps(fit.record.encode()),
         }
     )
-    if fit._record.has_data:
-        frame, settings = fit.model._store(fit.data)
+    if fit.record.has_data:
+        frame, settings = fit.binding.model._store(fit.data)
         groups[f"/{_DATA}"] = encode_frame(frame).assign_attrs(settings=json.dumps(settings))
     groups["/"] = groups["/"].assign_attrs({_CHECKSUM: _checksum(groups)})
     content = _netcdf(groups)
@@ -88,12 +88,7 @@ def _netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
     return memory.getvalue()
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` wrote. No code in the file is run, and nothing is compiled.
-
-    Raises:
-        DataError: The file is missing, cut off, damaged, not a fit, or of a newer format. The message says which.
-    """
+def load(path: str | os.PathLike[str]) -> Posterior:
     name = os.fspath(path)
     try:
         file = Path(name).expanduser().open("rb")
@@ -112,18 +107,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
         except (MemoryError, ImportError):
             raise
         except Exception as error:  # HDF5, xarray and JSON each have their own ways to fail on bad bytes
-            if version is not None and _numbers(version) > _numbers(bayesrepair.__version__):
+            if version is not None and _numbers(version) > _numbers(__version__):
                 raise DataError(f"{_newer(name, version)} ({error})") from error
             raise DataError(f"{name} is damaged, and cannot be read as a fit ({error}). {_AGAIN}") from error
-
-
-def rebuilt(model: str, data: Any, idata: xr.DataTree, record: Record) -> Fit:
-    """A fit from its parts, the model as JSON: for ``load`` and for pickle."""
-    described = Model.from_json(model)
-    with silence():  # the user was warned of these data when the fit was made
-        binding = described._bind(data if record.has_data else described._blank(record.labels), record.labels)
-        _ = binding.parameters, getattr(binding, "log", None)
-    return Fit(binding, idata, record)
 
 
 class _Refusal(Exception):
@@ -162,7 +148,7 @@ def _check_format(file: BinaryIO, name: str) -> str:
 
 def _newer(name: str, version: str) -> str:
     return (
-        f"{name} was saved by a newer bayesrepair ({version}; this is {bayesrepair.__version__}). "
+        f"{name} was saved by a newer bayesrepair ({version}; this is {__version__}). "
         "Upgrade to load it. Until then xarray.load_datatree reads its draws."
     )
 
@@ -171,7 +157,7 @@ def _numbers(version: str) -> list[int]:
     return [int(part) for part in version.split(".") if part.isdecimal()]
 
 
-def _fit_of(tree: xr.DataTree) -> Fit:
+def _fit_of(tree: xr.DataTree) -> Posterior:
     groups = {node.path: node.to_dataset(inherit=False) for node in tree.subtree}
     is_unchanged = groups["/"].attrs.pop(_CHECKSUM) == _checksum(groups)
     groups = {path: decode_labels(group).drop_encoding() for path, group in groups.items()}
@@ -180,9 +166,9 @@ def _fit_of(tree: xr.DataTree) -> Fit:
     if record.has_data:
         stored = groups.pop(f"/{_DATA}")
         with silence():
-            data = Model.from_json(said[_MODEL])._restore(decode_frame(stored), json.loads(stored.attrs["settings"]))
+            data = from_json(said[_MODEL])._restore(decode_frame(stored), json.loads(stored.attrs["settings"]))
     fit = rebuilt(said[_MODEL], data, xr.DataTree.from_dict(groups), record)
-    _ = fit._draws  # a parameter that is missing shows here, and not in some later answer
+    _ = fit.draws  # a parameter that is missing shows here, and not in some later answer
     if not is_unchanged:
         raise ValueError("its text has changed since it was saved")
     return fit

@@ -41,7 +41,7 @@ class Target:
         self._means = np.zeros(len(self._template))
         self._table = np.zeros((self.size, d.COLUMNS))
         self.lower, self.upper = np.full(self.size, -math.inf), np.full(self.size, math.inf)
-        anchors = {anchor.scale: anchor for anchor in binding.anchors}
+        anchors = {anchor.scale: anchor for anchor in binding.hints.anchors}
         for row, (parameter, guide) in enumerate(zip(self.free, self.guides, strict=True)):
             bounds = (guide.lower, guide.upper) if posterior else search_range(parameter, said.get(parameter.key))
             self._describe(row, parameter, guide, *bounds)

@@ -12,7 +12,7 @@ from bayesrepair.errors import DataError
 from bayesrepair.inference.binding import Binding, Labels
 
 if TYPE_CHECKING:
-    from bayesrepair.model import Model
+    from bayesrepair.inference.specification import Specification
 
 
 class FrozenDict(dict[str, Any]):
@@ -99,7 +99,7 @@ def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
 def centred_anchors(binding: Binding) -> dict[str, Anchor]:
     """The anchors of the scales whose prior, being the default, is on the scale at the covariates' means."""
     said = users_priors(binding)
-    return {anchor.scale: anchor for anchor in binding.anchors if anchor.means and anchor.scale not in said}
+    return {anchor.scale: anchor for anchor in binding.hints.anchors if anchor.means and anchor.scale not in said}
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:
@@ -114,7 +114,7 @@ def within_range(parameter: Parameter, prior: Prior) -> Distribution:
     return cut
 
 
-def labels_of(params: Mapping[str, Any], model: "Model") -> Labels:
+def labels_of(params: Mapping[str, Any], model: "Specification") -> Labels:
     """The names and labels of the parameters that ``params`` gives, with those that the model fixes."""
     if not isinstance(params, Mapping):
         raise ValueError(f"params must be a dict by parameter name, not {params!r}.")

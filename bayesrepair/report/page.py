@@ -9,22 +9,21 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-import bayesrepair
-from bayesrepair.analysis.groups import Groups
 from bayesrepair.arguments import positive
 from bayesrepair.comparison.compare import compare
 from bayesrepair.data.atomic import replacing
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.errors import DataError, NotApplicableError, silence
-from bayesrepair.families.trend_renewal.cube import Cube
 from bayesrepair.fit import Fit
 from bayesrepair.inference import display
 from bayesrepair.inference.executors import root_seed
+from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.progress import progress
 from bayesrepair.report.blocks import Section, Text, table, texts
 from bayesrepair.report.sections import SECTIONS
-from bayesrepair.report.subject import Subject
+from bayesrepair.report.subject import Cube, Groups, Subject
+from bayesrepair.version import __version__
 
 
 def write_report(
@@ -75,9 +74,7 @@ def write_report(
             full = Subject(chosen, fits, comparison, cube, horizon, planned, forecast, cost_failure, cost_pm, seed)
             about, sections = _about(full), _sections(full, progressbar)
             findings = [*_lead(full), *(finding for section in sections for finding in section.findings)]
-        page = _template().render(
-            title=title, about=about, findings=findings, sections=sections, version=bayesrepair.__version__
-        )
+        page = _template().render(title=title, about=about, findings=findings, sections=sections, version=__version__)
         file.write(page.encode("utf-8", "backslashreplace"))
 
 
@@ -109,21 +106,23 @@ def _chosen(fits: Mapping[Any, Fit], comparison: pd.DataFrame | None, model: Any
         model = next(iter(fits)) if comparison is None else comparison["elpd"].idxmax()
     if model not in fits:
         raise ValueError(f"There is no model {model!r} here. The models are {listing(fits, 12)}.")
-    if forecast is not None and getattr(forecast, "_fit", None) is not fits[model]:
+    if forecast is not None and getattr(forecast, "_fit", None) is not posterior_of(fits[model]):
         raise ValueError(f"forecast must come from the fit that the report goes into, which is {model}.")
     return model
 
 
 def _about(subject: Subject) -> str:
     if subject.comparison is None:
-        return display.title(subject.fit)
-    return subject.cube._title() if subject.cube else f"{len(subject.fits)} models of {subject.fit._binding.describe()}"
+        return display.title(subject.posterior)
+    return (
+        subject.cube._title() if subject.cube else f"{len(subject.fits)} models of {subject.posterior.describe_data()}"
+    )
 
 
 def _lead(subject: Subject) -> list[Text]:
     """What the comparison and the fit found, with whatever should stop a reader from believing it marked."""
-    fit, compared = subject.fit, subject.comparison
-    record = fit._record
+    fit, compared = subject.posterior, subject.comparison
+    record = fit.record
     doubts = {record.diagnostics.describe() if record.diagnostics else "", record.ties}
     own = [Text(each, "caution" if each in doubts else "plain") for each in display.findings(fit)]
     if compared is None:
@@ -139,7 +138,7 @@ def _lead(subject: Subject) -> list[Text]:
         why = "which has the highest score but is no clear winner"
     else:
         why = "as asked"
-    described = "" if subject.name == repr(fit.model) else f" It is {fit.model!r}."
+    described = "" if subject.name == repr(fit.binding.model) else f" It is {fit.binding.model!r}."
     return [*found, Text(f"The rest of this page goes into {subject.name}, {why}.{described}", "aside"), *own]
 
 

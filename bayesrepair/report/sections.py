@@ -17,6 +17,7 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.pm.optimal_pm import optimal_pm
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
+from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.nonparametric.mcf import mcf
 from bayesrepair.nonparametric.trend_tests import trend_tests
 from bayesrepair.report.blocks import MOST_ROWS, Block, Text, picture, table, texts
@@ -41,7 +42,7 @@ def over_age(subject: Subject) -> Content:
     estimate = mcf(history)
     blocks: list[Block] = [*texts(estimate._sentences()[:1])]
     try:
-        if plans.has_planned(subject.fit._binding):
+        if plans.has_planned(subject.posterior.binding):
             raise NotApplicableError("It depends on each system's own PM: the checks below set it beside this curve.")
         blocks.append(picture(subject.fit.plot_expected_failures, "The mean cumulative function and the fit over it"))
     except (NotApplicableError, DataError) as reason:
@@ -71,11 +72,11 @@ def comparison(subject: Subject) -> Content:
 
 
 def estimates(subject: Subject) -> Content:
-    fit = subject.fit
+    fit = subject.posterior
     rows = display.estimates(fit).rename_axis("parameter")
-    rows = rows[["median"]].rename(columns={"median": "value"}) if fit._known else rows
+    rows = rows[["median"]].rename(columns={"median": "value"}) if fit.known else rows
     rows["meaning"] = rows.index.map(display.meanings(fit))
-    caption = "" if fit._known else "The posterior median, and the lower and upper ends of the 95% interval."
+    caption = "" if fit.known else "The posterior median, and the lower and upper ends of the 95% interval."
     return [table(rows, caption, most=len(rows)), *texts(display.notes(fit), "item")], []
 
 
@@ -161,7 +162,7 @@ def residuals(subject: Subject) -> Content:
 
 
 def priors(subject: Subject) -> Content:
-    said = display.priors(subject.fit)
+    said = display.priors(subject.posterior)
     if not said:
         raise NotApplicableError("The parameters were given, and not fitted.")
     rows = pd.DataFrame({"prior": said}).rename_axis("parameter")
@@ -170,12 +171,12 @@ def priors(subject: Subject) -> Content:
 
 
 def diagnostics(subject: Subject) -> Content:
-    fit = subject.fit
-    if (found := fit._record.diagnostics) is None:
+    fit = subject.posterior
+    if (found := fit.record.diagnostics) is None:
         raise NotApplicableError("The parameters were given, so nothing was sampled.")
-    rows = fit.summary()[["r_hat", "ess_bulk", "ess_tail"]].rename_axis("parameter")
+    rows = subject.fit.summary()[["r_hat", "ess_bulk", "ess_tail"]].rename_axis("parameter")
     rows = rows.assign(r_hat=rows["r_hat"].map("{:.3f}".format))
-    chains, draws = fit._shape
+    chains, draws = fit.shape
     caption = (
         f"{counted(chains, 'chain')} of {draws:,} draws. R-hat should be near 1, and each effective size above 400."
     )
@@ -255,7 +256,7 @@ def _history(subject: Subject, what: str) -> History:
 
 
 def _forecast(subject: Subject, name: Any, horizon: float) -> Any:
-    binding = subject.fits[name]._binding
+    binding = posterior_of(subject.fits[name]).binding
     if subject.planned is None and plans.has_planned(binding):
         raise NotApplicableError(
             "The model takes account of planned PM, so a forecast depends on the PM to come. Write the report again "

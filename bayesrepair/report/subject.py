@@ -3,16 +3,44 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
 from bayesrepair.data.history import History, arrays
 from bayesrepair.decisions.forecast import Forecast
-from bayesrepair.families.trend_renewal.cube import Cube
 from bayesrepair.fit import Fit
+from bayesrepair.inference.posterior import Posterior, posterior_of
 
 _YEAR = {"hour": 8760.0, "day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
+
+
+@runtime_checkable
+class Cube(Protocol):
+    """What a page needs of ``br.cube``'s result."""
+
+    @property
+    def fits(self) -> Mapping[Any, Fit]: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def tests(self) -> pd.DataFrame: ...
+    def plot(self) -> Any: ...
+    def _title(self) -> str: ...
+    def _answers(self) -> list[str]: ...
+    def _sentences(self) -> list[str]: ...
+
+
+@runtime_checkable
+class Groups(Protocol):
+    """What a page needs of the result of ``fit_groups``."""
+
+    @property
+    def failed(self) -> Mapping[Any, str]: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    def _sentences(self) -> list[str]: ...
+    def _shown(self) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -33,6 +61,10 @@ class Subject:
     @property
     def fit(self) -> Fit:
         return self.fits[self.name]
+
+    @property
+    def posterior(self) -> Posterior:
+        return posterior_of(self.fit)
 
     def answers(self, question: str) -> bool:
         return question in self.fit.model._answers

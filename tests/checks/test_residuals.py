@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import bayesrepair as br
-from bayesrepair.checks import cuts, residuals
+from bayesrepair.checks import residuals
+from bayesrepair.inference import cuts
 from tests.decisions.history_cases import CASES, WEAR
 from tests.support import dataset
 

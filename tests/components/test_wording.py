@@ -32,9 +32,9 @@ def test_a_narrow_interval_is_not_rounded_away():
 def test_what_was_fixed_is_called_an_assumption():
     model = br.TrendRenewal(frailty="gamma", covariates=["x", "y"])
     values = {"scale": 1.0, "shape": 2.0, "frailty_variance": 0.25}
-    binding = model.at({**values, "coef": {"x": 1.0, "y": 0.0}})._binding
+    binding = model.at({**values, "coef": {"x": 1.0, "y": 0.0}})._posterior.binding
     draws = {key: np.full(9, value) for key, value in {**values, "coef[x]": 1.0, "coef[y]": 0.0}.items()}
-    assert binding.findings(draws) == [
+    assert binding.model._wording.findings(binding, draws) == [
         "The fleet is wearing out (by assumption: shape is fixed at 2).",
         "Systems' rates vary about the fleet's with a standard deviation of 50%, by assumption.",
         "Each unit of x multiplies the rate by 2.72, by assumption.",
@@ -57,9 +57,9 @@ def test_equal_levels_make_no_bad_systems():
 )
 def test_a_prior_that_rules_out_alike_systems_is_no_evidence_that_they_differ(prior, opening):
     model = br.TrendRenewal("constant", frailty="gamma", priors={"frailty_variance": prior})
-    binding = model.at({"scale": 1, "frailty_variance": 0.5})._binding
+    binding = model.at({"scale": 1, "frailty_variance": 0.5})._posterior.binding
     draws = {"scale": np.linspace(1, 2, 9), "frailty_variance": np.linspace(0.2, 1, 9)}
-    assert binding.findings(draws)[-1].startswith(opening)
+    assert binding.model._wording.findings(binding, draws)[-1].startswith(opening)
 
 
 @pytest.mark.parametrize(("start", "new_units", "said"), [(30, 1, True), (30, 0, False), (0, 1, False)])

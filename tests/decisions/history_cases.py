@@ -6,6 +6,7 @@ import numpy as np
 
 import bayesrepair as br
 from bayesrepair.inference import fitting
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 
 
@@ -58,7 +59,9 @@ def with_draws(model, data, draws):
     """A fit whose posterior is these draws, as one chain."""
     binding = model._bind(data)
     free = {key: np.asarray(values, float)[None] for key, values in draws.items()}
-    return br.Fit(binding, fitting._tree(binding, free, {}, {}, False, 1), Record(dict(binding.labels), sampler="NUTS"))
+    return br.Fit(
+        Posterior(binding, fitting._tree(binding, free, {}, {}, False, 1), Record(dict(binding.labels), sampler="NUTS"))
+    )
 
 
 def ended_at_failure(history, number):

@@ -9,7 +9,7 @@ import bayesrepair as br
 from bayesrepair.decisions import forecast as forecasting
 from bayesrepair.decisions import futures
 from bayesrepair.errors import NotApplicableError
-from bayesrepair.families.trend_renewal.model import TrendRenewalBinding
+from bayesrepair.families.trend_renewal.binding import TrendRenewalBinding
 from bayesrepair.inference.fitting import draw
 from bayesrepair.inference.sampling import Settings
 from tests.decisions.history_cases import CASES, WEAR, with_draws
@@ -22,7 +22,7 @@ POWER = {"scale": 550.0, "shape": 1.4}
 @pytest.fixture(params=["shortcut", "process"])
 def either_path(request, monkeypatch):
     if request.param == "process":
-        monkeypatch.setattr(TrendRenewalBinding, "counter", lambda *_: None)
+        monkeypatch.setattr(TrendRenewalBinding, "_counter", lambda *_: None)
 
 
 def assert_follows(counts, cdf):
@@ -75,7 +75,9 @@ def test_forecasts_match_the_tails_of_whole_histories(name):
     case = CASES[name]
     whole = case.fleet(1500, 160)
     past = whole.until(100)
-    fit = with_draws(case.model, past, {k: np.repeat(v, 200) for k, v in case.model.at(case.params)._draws.items()})
+    fit = with_draws(
+        case.model, past, {k: np.repeat(v, 200) for k, v in case.model.at(case.params)._posterior.draws.items()}
+    )
     forecast = fit.forecast(60, random_seed=2, **case.pm)
     before = past.summary().loc[forecast.systems, ["failures", "caught"]]
     actual = whole.summary().loc[forecast.systems, before.columns] - before

@@ -178,7 +178,7 @@ def test_a_fitted_renewal_function_and_its_simulation_agree():
     model = br.TrendRenewal("constant", "weibull")
     fit = model.fit(model.simulate({"scale": 90, "renewal_shape": 3}, [300] * 20, random_seed=1), random_seed=1)
     found = br.optimal_pm(fit, **COSTS)
-    fit._binding.mean_function = None
+    fit._posterior.binding.simulator.mean_function = None
     other = br.optimal_pm(fit, **COSTS)
     assert ("simulated" in repr(other), "simulated" in repr(found)) == (True, False)
     assert (other.cost_rate, other.saving) == pytest.approx((found.cost_rate, found.saving), rel=0.03)

@@ -35,7 +35,7 @@ def saved(fit, tmp_path):
 
 
 def assert_same(first, second):
-    assert (first.model, first.data, first._record) == (second.model, second.data, second._record)
+    assert (first.model, first.data, first._posterior.record) == (second.model, second.data, second._posterior.record)
     if first.data is not None:
         pd.testing.assert_frame_equal(first.data.frame, second.data.frame, check_exact=True)
         assert (first.data.unit, first.data.resolution) == (second.data.unit, second.data.resolution)

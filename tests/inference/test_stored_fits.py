@@ -50,5 +50,5 @@ def test_each_model_class_can_be_refitted_and_scored_on_its_future(name):
         refitter = Refitter.of(fit)
         again, _ = refitter.posterior(refitter.bind(few), 1)
         table = br.compare({"first": fit, "second": fit})
-    assert all((again[key] == fit._draws[key]).all() for key in again)
+    assert all((again[key] == fit._posterior.draws[key]).all() for key in again)
     assert np.isfinite(table["elpd"]).all() and (table["elpd_diff"] == 0).all() and table.attrs["winner"] is None

@@ -40,7 +40,7 @@ def test_the_cube_makes_no_test_of_an_unbounded_model():
         name: with_draws(model, log, {key: [start[key]] * 2 for key in model._parameter_names()})
         for name, model in cube_edges.corner_models(br.TrendRenewal(renewal="weibull", frailty="gamma")).items()
     }
-    found = cube_edges.nested_maxima(fits, {name: fit._binding for name, fit in fits.items()})
+    found = cube_edges.nested_maxima(fits, {name: fit._posterior.binding for name, fit in fits.items()})
     tests = cube_edges.edge_tests(fits, found)
     # A power of 1/2 makes the two gaps equal, and leaves the open one shorter.
     assert [name for name, each in found.items() if each.unbounded] == ["TRP", "HTRP"]

@@ -12,7 +12,7 @@ from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import chance, number
 from bayesrepair.decisions.pm.search import Choice, cheaper, equal_parts, pays
 from bayesrepair.decisions.pm.words import obstacle
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, duration, per
 
 if TYPE_CHECKING:
@@ -37,10 +37,10 @@ class OptimalPM(Result):
     """
 
     def __init__(
-        self, fit: Posterior, choice: Choice, rule: PMRule, policy: str, level: float, notes: list[str]
+        self, fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str, level: float, notes: list[str]
     ) -> None:
         self._costing, self._prices, self.interval, effect = choice
-        self._known, self._unit, self._level, self._notes = fit._known, fit._binding.data.unit, level, notes
+        self._known, self._unit, self._level, self._notes = fit.known, fit.binding.data.unit, level, notes
         self._rule, self._policy, self.horizon = rule, policy, self._costing.setting.horizon
         self._without = self._costs(self._costing.within(math.inf))
         self.no_pm_rate = float(self._without.mean())

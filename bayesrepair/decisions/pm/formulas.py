@@ -1,6 +1,7 @@
 """The PM policies whose cost needs no simulation."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -103,7 +104,7 @@ class MinimalRepair(Costing):
         else:
             count, rest = cycles(horizon, interval)
             oldest = self._after(interval, np.array([max(count - 1, 0), count])) + np.array([interval, rest])
-        if self._renews and self.setting.binding.has_memory:
+        if self._renews and self.setting.binding.view.has_memory:
             early = min(oldest.max(), 10 * self.setting.typical) * np.linspace(0, 1, 65)
             oldest = np.c_[oldest, np.tile(early, (len(oldest), 1))]
         return self.setting.averaged(self._at(np.c_[np.zeros(len(oldest)), oldest])[1].max(axis=1))
@@ -140,7 +141,7 @@ class AgeReplacement(Costing):
         survival, ended = np.exp(self._log_survival), -np.expm1(self._log_survival)
         lasts = self._integral(survival * self._ages) + self._ages[0] * (1 + survival[:, :1]) / 2
         failed = ended
-        if CAUGHT in setting.binding.kinds and CAUGHT in setting.binding.simulated:
+        if CAUGHT in setting.binding.view.kinds and CAUGHT in setting.binding.view.simulated:
             steps = np.diff(ended, axis=1, prepend=0.0)
             middles = np.exp(self._logs - (self._logs[1] - self._logs[0]) / 2)
             with np.errstate(invalid="ignore"):
@@ -155,7 +156,7 @@ class AgeReplacement(Costing):
         return CubicSpline(self._logs, values, axis=1).antiderivative()(self._logs)
 
     def _density(self, ages: np.ndarray, kind: int) -> np.ndarray:
-        mechanisms = self.setting.binding.mechanisms or [None]
+        mechanisms: Sequence[str | None] = self.setting.binding.view.mechanisms or [None]
         return np.logaddexp.reduce([self.setting.first_event(ages, kind, name) for name in mechanisms])
 
     def rates(self, interval: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.arguments import check_level, positive
+from bayesrepair.arguments import check_choice, check_level, positive
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import arrays
 from bayesrepair.decisions.pm.advice import OptimalPM
@@ -15,15 +15,15 @@ from bayesrepair.decisions.pm.search import Choice, Search
 from bayesrepair.decisions.pm.setting import setting_of
 from bayesrepair.decisions.pm.words import assumptions
 from bayesrepair.errors import NotApplicableError, silence
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import Fitted, HistoryPosterior, asked, posterior_of
 from bayesrepair.inference.simulation import Seed
-from bayesrepair.model import check_choice
 
 type CostOfPM = float | Mapping[float, float] | Callable[[float], float]
 
 
 def optimal_pm(
-    fit: Posterior,
+    fit: Fitted,
     *,
     cost_failure: float,
     cost_pm: CostOfPM,
@@ -53,25 +53,39 @@ def optimal_pm(
         level: The chance of paying above which PM is recommended.
         random_seed: Seeds the costs that have to be simulated.
     """
-    if not isinstance(fit, Posterior):
+    if not isinstance(fit, Fitted):
         raise TypeError(f"optimal_pm takes model.fit(data) or model.at(params), not a {type(fit).__name__}.")
-    fit._binding.answer("optimal_pm")
+    advise = asked(posterior_of(fit), "optimal_pm", _advice)
+    return advise(cost_failure, cost_pm, policy, horizon, covariates, renew, level, random_seed)
+
+
+def _advice(
+    fit: HistoryPosterior,
+    cost_failure: float,
+    cost_pm: CostOfPM,
+    policy: str,
+    horizon: float | None,
+    covariates: Mapping[str, Any] | None,
+    renew: bool,
+    level: float,
+    random_seed: Seed,
+) -> OptimalPM:
     check_choice("policy", policy, ("periodic", "age"))
     check_level(level)
     cost_failure = positive("cost_failure", cost_failure)
     setting = setting_of(fit, covariates, _horizon(fit, horizon))
     by_degree = callable(cost_pm) or isinstance(cost_pm, Mapping)
-    rule = _rule(fit._binding, renew=renew, by_degree=by_degree)
+    rule = _rule(fit.binding, renew=renew, by_degree=by_degree)
     with silence():
         choice = _choose(Search(setting, rule, policy == "age", cost_failure, random_seed), cost_pm)
     return OptimalPM(fit, choice, rule, policy, level, assumptions(fit, choice, rule, policy, covariates, renew))
 
 
-def _horizon(fit: Posterior, horizon: float | None) -> float:
+def _horizon(fit: HistoryPosterior, horizon: float | None) -> float:
     if horizon is None:
-        oldest = float(arrays(fit._binding.data).end.max())
-        return oldest if fit._record.has_data and oldest > 0 else math.inf
-    if positive("horizon", horizon, endless=True) == math.inf and not fit._known:
+        oldest = float(arrays(fit.binding.data).end.max())
+        return oldest if fit.record.has_data and oldest > 0 else math.inf
+    if positive("horizon", horizon, endless=True) == math.inf and not fit.known:
         raise ValueError(
             "horizon must be finite for a fit: over an endless time, one draw with a little wear makes PM look "
             "infinitely valuable. Give the service life, or leave it out for the oldest age observed."
@@ -79,8 +93,8 @@ def _horizon(fit: Posterior, horizon: float | None) -> float:
     return float(horizon)
 
 
-def _rule(binding: Any, *, renew: bool, by_degree: bool) -> PMRule:
-    rule: PMRule = binding.pm_rule
+def _rule(binding: HistoryBinding, *, renew: bool, by_degree: bool) -> PMRule:
+    rule: PMRule = binding.simulator.pm_rule
     if not by_degree:
         return PMRule(mean_at=rule.mean_at) if renew else rule
     if rule.slot is None or renew:

@@ -87,7 +87,7 @@ class Search(NamedTuple):
                 f"Under {setting.binding.model!r} PM does not bring the risk to a settled level, so there is no "
                 "long-run cost. Give horizon=, the service life over which to count the cost."
             )
-        if rule.mean_at and not rule.imperfect and setting.binding.has_memory and len(setting.draws) > 1:
+        if rule.mean_at and not rule.imperfect and setting.binding.view.has_memory and len(setting.draws) > 1:
             setting = setting.thinned(1000, DRAWS)
             return MinimalRepair(setting, tabulated(setting, rule.mean_at), None, long_run=True)
         if rule.mean_at and not self.by_age and (rule.kept or not rule.imperfect):

@@ -14,7 +14,8 @@ from bayesrepair.data.labels import listing
 from bayesrepair.decisions.plans import readings
 from bayesrepair.errors import silence
 from bayesrepair.inference.draws import spaced
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 
 _GROUPS = 32  # of systems with like covariates, over which a fleet's cost is averaged
 
@@ -29,7 +30,7 @@ class Setting:
         horizon: The age within which PM is judged, which may be infinite.
     """
 
-    binding: Any
+    binding: HistoryBinding
     draws: np.ndarray
     covariates: np.ndarray
     weights: np.ndarray
@@ -60,9 +61,9 @@ class Setting:
         for the others, so that the first coefficient can stand for the whole effect.
         """
         binding, size, kinds = self.binding, len(ages), list(dict.fromkeys([kind, END]))
-        labels, thetas = binding.design.labels, self.thetas.copy()
+        labels, thetas = binding.view.design.labels, self.thetas.copy()
         columns: dict[str, Any] = {}
-        for name in getattr(binding.model, "covariates", ()):
+        for name in binding.view.covariates:
             level = labels[0][len(name) + 1 : -1] if labels[0].startswith(f"{name}[") else "(reference)"
             columns[name] = float(name == labels[0]) if name in labels else level
         if labels:
@@ -83,11 +84,11 @@ class Setting:
         return float(ages[np.argmax(failed >= failed.max() / 2)])
 
 
-def setting_of(fit: Posterior, covariates: Any, horizon: float) -> Setting:
+def setting_of(fit: HistoryPosterior, covariates: Any, horizon: float) -> Setting:
     """The fleet as it is now, but for the values in ``covariates``. Without data, those that are not given are 0."""
-    binding = fit._binding
+    binding = fit.binding
     with silence():
-        design, events = binding.design, binding.events
+        design, events = binding.view.design, binding.view.events
     in_service = ~events.retired if not events.retired.all() else events.retired
     values = design.rows[events.offsets[1:] - 1][in_service]
     if isinstance(covariates, dict) and (several := [name for name, value in covariates.items() if np.ndim(value)]):
@@ -98,10 +99,10 @@ def setting_of(fit: Posterior, covariates: Any, horizon: float) -> Setting:
         values = np.where(np.isnan(given.values), values, given.values)
     groups, sizes = np.unique(values, axis=0, return_counts=True)
     if len(groups) > _GROUPS:
-        order = np.argsort(values @ fit._thetas[:, -values.shape[1] :].mean(axis=0))
+        order = np.argsort(values @ fit.thetas[:, -values.shape[1] :].mean(axis=0))
         parts = np.array_split(values[order], _GROUPS)
         groups, sizes = np.array([part.mean(axis=0) for part in parts]), np.array([len(part) for part in parts])
-    return Setting(binding, fit._thetas, groups, sizes / sizes.sum(), horizon)
+    return Setting(binding, fit.thetas, groups, sizes / sizes.sum(), horizon)
 
 
 class Costing(ABC):

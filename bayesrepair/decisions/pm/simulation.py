@@ -64,12 +64,12 @@ class Runner:
         question = np.array([interval, edges[-1], steps], float).view(np.uint64)
         seeds = np.random.default_rng([self._seed, *question.tolist()]).integers(2**32, size=size)
         counts, totals = np.zeros((size, len(edges), PLANNED + 1)), np.zeros((size, 3))
-        address, layout = binding.process.address, binding.layout
+        address, layout = binding.simulator.process.address, binding.layout
         policy = (float(interval), by_age, np.array(edges, float), max(steps // size, 1), self.cap)
 
         def work(rows: slice) -> None:
             known = (address, thetas[rows], layout.reals, layout.ints, effects[rows], seeds[rows])
-            run_with_pm(*known, *policy, np.zeros(binding.state_size), counts[rows], totals[rows])
+            run_with_pm(*known, *policy, np.zeros(binding.simulator.state_size), counts[rows], totals[rows])
 
         in_threads(work, size)
         self.capped |= bool(self.cap * totals[:, CAPPED].sum() > 0.05 * counts.sum())

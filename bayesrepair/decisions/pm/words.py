@@ -10,15 +10,15 @@ from bayesrepair.data.history import CAUGHT, PLANNED, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.pm.search import Choice
 from bayesrepair.decisions.reach import before_the_data
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import duration
 
 
 def assumptions(
-    fit: Posterior, choice: Choice, rule: PMRule, policy: str, covariates: Mapping[str, Any] | None, renew: bool
+    fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str, covariates: Mapping[str, Any] | None, renew: bool
 ) -> list[str]:
     """One paragraph on the policy, and then each caution."""
-    binding, costing = fit._binding, choice.costing
+    binding, costing = fit.binding, choice.costing
     said = [f"A failure costs {number(choice.prices[0], 6)} and a PM {number(choice.prices[1], 6)}."]
     if rule.idle:
         said.append("The model says that PM does nothing. To cost replacement, give renew=True.")
@@ -27,18 +27,18 @@ def assumptions(
     elif rule.imperfect:
         said.append("PM has the effect that the model gives it.")
     else:
-        learnt = renew or (binding.uses_planned and binding.count(PLANNED))
+        learnt = renew or (binding.view.uses_planned and binding.view.count(PLANNED))
         said.append("PM is taken to make a system as new" + ("." if learnt else ", which the data do not show."))
     if policy == "age":
         said.append("A failure brings a new system and restarts the clock.")
-    if getattr(binding.model, "frailty", None) and (policy == "age" or not rule.imperfect):
+    if binding.frailty.names and (policy == "age" or not rule.imperfect):
         said.append("Each new system has a frailty of its own, from the fleet's spread.")
-    if CAUGHT in binding.kinds and CAUGHT in binding.simulated:
+    if CAUGHT in binding.view.kinds and CAUGHT in binding.view.simulated:
         said.append("The crew goes on catching failures, each at the cost of a PM, also under 'no PM'.")
-    if others := [name for name in getattr(binding.model, "covariates", ()) if name not in (covariates or {})]:
+    if others := [name for name in binding.view.covariates if name not in (covariates or {})]:
         said.append(
             f"Costs are averaged over the fleet's present {listing(others)}."
-            if fit._record.has_data
+            if fit.record.has_data
             else f"Costs are for {listing(others)} at zero, or at the reference level."
         )
     if not costing.long_run:
@@ -49,17 +49,17 @@ def assumptions(
     return [" ".join(said), *_cautions(fit, choice)]
 
 
-def _cautions(fit: Posterior, choice: Choice) -> list[str]:
-    binding, record, horizon, found = fit._binding, fit._record, choice.costing.setting.horizon, []
+def _cautions(fit: HistoryPosterior, choice: Choice) -> list[str]:
+    binding, record, horizon, found = fit.binding, fit.record, choice.costing.setting.horizon, []
     oldest = float(arrays(binding.data).end.max())
-    if not fit._known and horizon > 1.01 * oldest:
+    if not fit.known and horizon > 1.01 * oldest:
         found.append(
             f"No system has been seen past {duration(oldest, binding.data.unit)}. Beyond that age the saving rests on "
             "the model's form, which the data cannot check."
         )
     if early := before_the_data(fit, min(choice.interval, horizon)):
         found.append(early)
-    if ignored := binding.count(*(kind for kind in (CAUGHT, PLANNED) if kind not in binding.kinds)):
+    if ignored := binding.view.count(*(kind for kind in (CAUGHT, PLANNED) if kind not in binding.view.kinds)):
         found.append(
             f"The log holds {ignored:,} PM that this model ignores, so 'no PM' here means carrying on as in the log. "
             "VirtualAge learns what that PM did."
@@ -69,9 +69,9 @@ def _cautions(fit: Posterior, choice: Choice) -> list[str]:
     return found
 
 
-def obstacle(fit: Posterior, choice: Choice) -> str:
+def obstacle(fit: HistoryPosterior, choice: Choice) -> str:
     """Why no advice can be given, if there is a reason."""
-    diagnostics = fit._record.diagnostics
+    diagnostics = fit.record.diagnostics
     if choice.costing.capped:
         return (
             "No advice on PM can be given: under this model some systems fail ever faster, without end, within the "

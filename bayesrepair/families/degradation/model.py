@@ -1,37 +1,24 @@
 """Wear that grows until it reaches a threshold."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from bayesrepair.arguments import is_number
+from bayesrepair.arguments import check_choice, is_number
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.components.parameter import Anchor, Parameter
-from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import estimate, number
-from bayesrepair.data.labels import counted
 from bayesrepair.data.readings import Readings, read_readings
-from bayesrepair.decisions.lives import Survival
-from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import NotApplicableError
-from bayesrepair.families.degradation import units as slots
-from bayesrepair.families.degradation.layout import Units, WearRecord
+from bayesrepair.families.degradation.binding import DegradationBinding
+from bayesrepair.families.degradation.findings import WORDING
+from bayesrepair.families.degradation.layout import WearRecord
 from bayesrepair.families.degradation.paths import PATHS
 from bayesrepair.families.degradation.simulator import simulate_readings
-from bayesrepair.inference.binding import Binding, Draws, Labels
+from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import flat_values, labels_of
-from bayesrepair.model import Model, check_choice
-
-_NEEDS_FAILURES = (
-    "A Weibull threshold is learnt from failures, and the table has none. Mark them in a column 'event', give "
-    "priors= for threshold_scale and threshold_shape, or give a number as the threshold."
-)
+from bayesrepair.model import Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,6 +52,8 @@ class Degradation(Model):
     _answers: ClassVar[frozenset[str]] = frozenset(
         {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"}
     )
+
+    _wording = WORDING
 
     def __post_init__(self) -> None:
         check_choice("path", self.path, PATHS)
@@ -166,8 +155,8 @@ class Degradation(Model):
             + FRAILTIES[self.frailty].names
         )
 
-    def _bind(self, data: Readings, given: Labels | None = None) -> "DegradationBinding":
-        return DegradationBinding(self, data, given)
+    def _bind(self, data: Readings, given: Labels | None = None) -> DegradationBinding:
+        return DegradationBinding(self, data, given, WearRecord(self, data))
 
     def _read(self, source: Any) -> Readings:
         if reason := PATHS[self.path].unfittable:
@@ -192,135 +181,3 @@ class Degradation(Model):
         if question in instead:
             return f"{question}() is for logs of repeated failures. For Degradation use {instead[question]}."
         return super()._refusal(question)
-
-
-class DegradationBinding(Binding):
-    data: Readings
-
-    def __init__(self, model: Degradation, data: Readings, given: Labels | None) -> None:
-        super().__init__(model, data, given)
-        self.path, self.frailty, self.record = PATHS[model.path], FRAILTIES[model.frailty], WearRecord(model, data)
-        self.starts = max(self.frailty.starts, 3)
-
-    @property
-    def outcome(self) -> str:  # type: ignore[override]
-        record = self.record
-        # A chance of no change at all is not on the scale of a density.
-        rests = self.path.rests and (record.units.changes == 0)[record.units.times > 0].any()
-        outcome = "levels, with a chance of no change at all" if rests else "levels"
-        if not self.path.is_curve and (record.read & (record.age == 0) & (record.wear != 0)).any():
-            outcome += ", given those at age 0"
-        if (exact := record.failed & ~record.found).any():
-            outcome += ", and ages at failure" if record.timed[exact].all() else ", and ages and levels at failure"
-        return outcome
-
-    @cached_property
-    def _typical(self) -> tuple[float, float]:
-        """A typical age, and the wear by then. The default priors follow them, and so depend on no unit."""
-        record = self.record
-        rows = np.flatnonzero(record.read & (record.age > 0))
-        rows = rows[np.r_[np.diff(record.system[rows]) != 0, True][: rows.size]]
-        if rows.size:
-            return float(record.age[rows].mean()), float(np.abs(record.wear[rows]).mean())
-        age = float(record.age[record.last].mean())
-        return (age, record.span or 0.0) if age > 0 else (1.0, 0.0)
-
-    @cached_property
-    def parameters(self) -> list[Parameter]:
-        age, wear = self._typical
-        found = self.path.parameters(age, wear)
-        if self.record.span is None:
-            learnt = self.record.failed.any() and wear > 0
-            scale = Prior("LogNormal", mu=math.log(wear), sigma=1.5) if learnt else None
-            shape = Prior("LogNormal", mu=math.log(3), sigma=1) if learnt else None
-            meanings = ("the wear that 37% of units stand", "how alike units are in the wear that they stand")
-            found += [
-                Parameter("threshold_scale", slots.THRESHOLD, meanings[0], scale, needs=_NEEDS_FAILURES),
-                Parameter("threshold_shape", slots.THRESHOLD_SHAPE, meanings[1], shape, needs=_NEEDS_FAILURES),
-            ]
-        return found + self.frailty.parameters(slots.FIRST_FRAILTY)
-
-    @cached_property
-    def template(self) -> np.ndarray:
-        theta = np.ones(slots.SLOTS)
-        theta[slots.THRESHOLD], theta[slots.FIRST_FRAILTY :] = self.record.span or 1.0, 0.0
-        return theta
-
-    @cached_property
-    def layout(self) -> Layout:
-        return self.record.units.packed(self.model)
-
-    def new_units(self, ages: Any = ()) -> Layout:
-        """The layout whose likelihoods are a new unit's survival at these ages."""
-        return Units.working_at(np.asarray(ages, float), self.path).packed(self.model)
-
-    @cached_property
-    def observed(self) -> np.ndarray:
-        return np.bincount(self.record.system[self.record.read], minlength=len(self.systems))
-
-    @cached_property
-    def anchors(self) -> list[Anchor]:
-        age, wear = self._typical
-        return [self.path.anchor(age, wear, int(self.observed.sum()))] if self.path.anchor and wear > 0 else []
-
-    @property
-    def derived_meanings(self) -> dict[str, str]:
-        return {name: meaning for name, (meaning, _) in self.frailty.derived.items()}
-
-    def derived(self, values: Mapping[str, Any], maths: Any) -> dict[str, Any]:
-        return {name: formula(values) for name, (_, formula) in self.frailty.derived.items()}
-
-    def check_fittable(self) -> None:
-        self.record.check_start()
-
-    def describe(self) -> str:
-        failures, unit = int(self.record.failed.sum()), self.data.unit
-        return (
-            f"{counted(len(self.systems), 'system')} with {counted(int(self.observed.sum()), 'reading')}"
-            + (f" and {counted(failures, 'failure')}" if failures else "")
-            + (f", in {unit}" if unit else "")
-        )
-
-    def notes(self) -> list[str]:
-        record, units, found = self.record, self.record.units, []
-        if record.found.any():
-            found.append(
-                f"{counted(int(record.found.sum()), 'failure')} had a level past the threshold, and counted as found "
-                "at that reading. For a failure at its exact age, leave the level empty."
-            )
-        if record.ignores_closes and record.watched.any():
-            found.append("Only the levels were used. That a unit had not failed counts only under a gamma frailty.")
-        if self.model.resolution and (repeats := int(np.sum((units.changes == 0) & (units.times > 0)))):
-            found.append(
-                f"{counted(repeats, 'level')} repeated the one before, taken as a rise below half the resolution. "
-                "That is an approximation, which overstates drift: by a tenth if a mean step is one resolution."
-            )
-        if self.path.is_curve and self.model.frailty is None and len(self.systems) > 1:
-            found.append(
-                'Without a frailty all units follow one curve, and any difference is noise. Try frailty="gamma".'
-            )
-        if record.span and (worn := np.nanmax(record.wear, initial=0.0)) < record.span / 2 and not record.failed.any():
-            found.append(
-                f"No reading is beyond {worn / record.span:.0%} of the way to the threshold, so every life rests on "
-                "the path keeping its form for the rest of the way."
-            )
-        return found
-
-    def typical_life(self, thetas: np.ndarray, load: None = None) -> np.ndarray:
-        """The age at which the mean wear reaches the median threshold."""
-        median = 1.0 if self.record.span else math.log(2) ** (1 / thetas[:, slots.THRESHOLD_SHAPE])
-        with np.errstate(all="ignore"):
-            return self.path.age_at(thetas[:, 0], thetas[:, 1], median * thetas[:, slots.THRESHOLD])
-
-    def plotted_load(self, load: Any) -> Any:
-        return load
-
-    def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
-        if load is not None or not sharing:
-            raise ValueError("load= and sharing= are for LoadSharing. A Degradation model has no load.")
-        return {"Survival": lambda thetas, ages: np.minimum(np.exp(self.new_units(ages).pointwise(thetas)), 1.0)}
-
-    def findings(self, draws: Draws) -> list[str]:
-        goal = f"the threshold {number(self.model.threshold)}" if self.record.span else "the median threshold"
-        age = estimate(self.typical_life(self.thetas(draws)))
-        return [f"The mean wear reaches {goal} at age {age}.", self.frailty.sentence(draws, self.model.priors)]

@@ -1,7 +1,7 @@
 """How long each unit has left, given its own readings."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from bayesrepair.data.labels import counted
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.degradation import units as slots
+from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.families.degradation.runs import lives_left
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
@@ -76,7 +77,7 @@ class RemainingLife(Result):
         return self.table().sort_values("median", kind="stable")
 
 
-def _present(binding: Any) -> np.ndarray:
+def _present(binding: DegradationBinding) -> np.ndarray:
     """Each unit's wear at its last reading. One that has been past a fixed threshold stays failed."""
     units = binding.record.units
     if binding.path.is_curve:
@@ -85,13 +86,13 @@ def _present(binding: Any) -> np.ndarray:
     return np.where(peak >= (binding.record.span or np.inf), peak, units.wear[units.starts[1:] - 1])
 
 
-def remaining_life(fit: Posterior, random_seed: Seed) -> RemainingLife:
-    fit._need_data("remaining_life()")
-    binding = fit._binding
+def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> RemainingLife:
+    fit.need_data("remaining_life()")
+    binding = fit.binding
     record, layout, working = binding.record, binding.layout, ~binding.record.failed
     if not working.any():
         raise NotApplicableError("Every system in the data has failed. For a new one use survival().")
-    thetas = fit._futures()[0].copy()
+    thetas = fit.futures()[0].copy()
     seeds = np.random.default_rng(random_seed).integers(1, 2**31, (2, len(thetas)))
     thetas[:, slots.SEED] = seeds[0]
     wear, passed = _present(binding)[working], record.units.close_times[working]
@@ -110,5 +111,5 @@ def remaining_life(fit: Posterior, random_seed: Seed) -> RemainingLife:
     levels = pd.Series(record.level).groupby(record.system).last().to_numpy()
     last = pd.DataFrame({"age": record.age[record.last], "level": levels}, binding.systems)[working]
     systems = last.index.to_numpy()
-    draws = (fit._by_draw(lives, "remaining_life", system=systems), fit._by_draw(frailty, "frailty", system=systems))
+    draws = (fit.by_draw(lives, "remaining_life", system=systems), fit.by_draw(frailty, "frailty", system=systems))
     return RemainingLife(*draws, binding.data.unit, last, int(np.sum(~working)))

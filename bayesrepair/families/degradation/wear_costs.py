@@ -20,6 +20,7 @@ import xarray as xr
 from bayesrepair.arguments import check_level, positive
 from bayesrepair.components.wording import chance, number
 from bayesrepair.decisions.survival import age_survived
+from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.families.degradation.wear_pm import check_share, run_cycles
 from bayesrepair.inference.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
@@ -89,7 +90,7 @@ class WearPolicy(Result):
 
 @dataclass(frozen=True)
 class _Costs:
-    fit: Posterior
+    fit: Posterior[DegradationBinding]
     horizon: float
     failure: float
     pm: float
@@ -103,7 +104,7 @@ class _Costs:
             interval, wear_kept = self.horizon, 1.0
         cycles = self.horizon / interval
         weights = np.minimum(cycles - np.arange(math.ceil(cycles - 1e-9)), 1.0)
-        failures, removed = run_cycles(self.fit._binding, thetas, seeds, (interval, wear_kept, self.power), weights)
+        failures, removed = run_cycles(self.fit.binding, thetas, seeds, (interval, wear_kept, self.power), weights)
         with np.errstate(over="ignore"):
             upkeep = self.pm * cycles + (self.removed * removed if self.removed else 0.0) if maintained else 0.0
             return np.minimum((self.failure * failures[:, 0] + upkeep) / self.horizon, 1e300)
@@ -146,7 +147,7 @@ def _refined(cost: Callable[[float, float], float], grid: xr.DataArray) -> tuple
 
 
 def optimal_wear_pm(
-    fit: Posterior,
+    fit: Posterior[DegradationBinding],
     prices: dict[str, float],
     interval: Any,
     wear_kept: Any,
@@ -186,15 +187,13 @@ def optimal_wear_pm(
 
     # New futures, since those that chose the policy flatter it.
     thetas = spread_draws(fit, _DRAWS).repeat(_REPEATS, axis=0)
-    seeds, groups = generator.integers(2**32, size=len(thetas)), 1 if fit._known else _DRAWS
+    seeds, groups = generator.integers(2**32, size=len(thetas)), 1 if fit.known else _DRAWS
     with_pm, without = (
         costs.rates(thetas, seeds, *each).reshape(groups, -1).mean(axis=1) for each in (best, (math.inf, 1))
     )
     p_pays, rate, rate_without = float(np.mean(with_pm < without)), float(with_pm.mean()), float(without.mean())
     notes = (
-        []
-        if fit._known
-        else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {100 * level:g}%."]
+        [] if fit.known else [f"The chance that PM pays is {chance(p_pays)}; it is recommended above {100 * level:g}%."]
     )
     if rate >= rate_without and (interval is None or wear_kept is None):
         best, rate = (math.inf, 1.0), rate_without
@@ -202,9 +201,9 @@ def optimal_wear_pm(
         notes.append("That interval is the shortest that was searched: a shorter one may cost less.")
     elif wear_kept is None and best[1] == shares[-1]:
         notes.append("That PM is the lightest that was searched: a lighter one may cost less.")
-    if fit._binding.record.span is None:
+    if fit.binding.record.span is None:
         notes.append("A failure is repaired minimally, so the cost without PM depends much on the horizon.")
     recommended = rate < rate_without and p_pays > level
     return WearPolicy(
-        *best, rate, rate_without, p_pays, recommended, horizon, grid, fit._binding.data.unit, tuple(notes)
+        *best, rate, rate_without, p_pays, recommended, horizon, grid, fit.binding.data.unit, tuple(notes)
     )

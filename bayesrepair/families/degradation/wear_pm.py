@@ -11,6 +11,7 @@ import xarray as xr
 from bayesrepair.arguments import is_number, positive
 from bayesrepair.components.wording import chance, estimate, number
 from bayesrepair.engine.threads import in_threads
+from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.families.degradation.runs import under_pm
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
@@ -28,7 +29,12 @@ def check_share(wear_kept: Any) -> None:
 
 
 def run_cycles(
-    binding: Any, thetas: np.ndarray, seeds: np.ndarray, policy: tuple[float, ...], weights: np.ndarray, parts: int = 0
+    binding: DegradationBinding,
+    thetas: np.ndarray,
+    seeds: np.ndarray,
+    policy: tuple[float, ...],
+    weights: np.ndarray,
+    parts: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each future's failures (in all, or in each of every cycle's ``parts``), and the sum of what PM removed."""
     bins = np.arange(len(weights) * parts) if parts else np.zeros(len(weights), np.int64)
@@ -96,12 +102,14 @@ class WearPM(Result):
         return self.table
 
 
-def wear_pm(fit: Posterior, interval: float, wear_kept: float, cycles: int, random_seed: Seed) -> WearPM:
+def wear_pm(
+    fit: Posterior[DegradationBinding], interval: float, wear_kept: float, cycles: int, random_seed: Seed
+) -> WearPM:
     positive("interval", interval)
     check_share(wear_kept)
     if not (is_number(cycles) and cycles in range(1, _MOST_CYCLES + 1)):
         raise ValueError(f"cycles must be a whole number from 1 to {_MOST_CYCLES}, not {cycles!r}.")
-    binding, thetas, cycles = fit._binding, fit._futures()[0], int(cycles)
+    binding, thetas, cycles = fit.binding, fit.futures()[0], int(cycles)
     seeds = np.random.default_rng(random_seed).integers(2**32, size=len(thetas))
     failures = run_cycles(binding, thetas, seeds, (interval, wear_kept, 1.0), np.ones(cycles), _PARTS)[0]
     with np.errstate(all="ignore"):
@@ -111,5 +119,5 @@ def wear_pm(fit: Posterior, interval: float, wear_kept: float, cycles: int, rand
         ages = pd.Index((np.arange(cycles * _PARTS) + 0.5) * interval / _PARTS, name="age")
         intensity = pd.Series(failures.mean(axis=0) * _PARTS / interval, ages, name="intensity")
     table = pd.DataFrame(columns, pd.RangeIndex(1, cycles + 1, name="cycle"))
-    age_kept = fit._by_draw(binding.path.age_share(fit._thetas[:, 1], interval, float(wear_kept)), "age_kept")
+    age_kept = fit.by_draw(binding.path.age_share(fit.thetas[:, 1], interval, float(wear_kept)), "age_kept")
     return WearPM(interval, wear_kept, table, intensity, age_kept, binding.data.unit, binding.record.span is not None)

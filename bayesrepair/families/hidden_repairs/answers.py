@@ -9,6 +9,7 @@ import pandas as pd
 from bayesrepair.data.history import END, KINDS, arrays, extra_columns, locate
 from bayesrepair.data.labels import clipped, counted
 from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
 from bayesrepair.families.hidden_repairs.likelihood import smooth
 from bayesrepair.inference.draws import thinned
 from bayesrepair.inference.posterior import Posterior
@@ -58,14 +59,14 @@ class PerfectRepairs(Result):
         return self.table.round(3)
 
 
-def perfect_repairs(fit: Posterior, systems: Any) -> PerfectRepairs:
-    binding = fit._binding
+def perfect_repairs(fit: Posterior[HiddenRepairBinding], systems: Any) -> PerfectRepairs:
+    binding = fit.binding
     with silence():
         layout, rows = binding.layout, binding.rows
     recorded = arrays(binding.data)  # spreading ties moves times, but leaves every row in its place
     chosen = np.arange(layout.size) if systems is None else np.unique(locate(binding.data, systems))
     rows = rows[(recorded.kind[rows] < END) & np.isin(recorded.system[rows], chosen)]
-    thetas, names = fit._thetas[thinned(fit, _MOST_DRAWS)[0]], binding.names
+    thetas, names = fit.thetas[thinned(fit, _MOST_DRAWS)[0]], binding.names
     found = np.empty((3, len(rows), len(names)))
     owners = np.unique(recorded.system[rows], return_index=True, return_counts=True)
     smooth(thetas[:0], layout.reals, layout.ints, 0, 0, np.empty((0, 0)))  # compiles, so that the bar times only work
@@ -90,9 +91,9 @@ def perfect_repairs(fit: Posterior, systems: Any) -> PerfectRepairs:
         "event": pd.Index(KINDS).take(recorded.kind[each]),
     }
     extra = extra_columns(binding.data)
-    if binding.mechanisms and "mechanism" in extra:
+    if binding.view.mechanisms and "mechanism" in extra:
         table["mechanism"] = extra["mechanism"].array.take(each)
-    if binding.mechanisms:
-        table["renewed"] = np.tile(names, len(rows))
+    if binding.view.mechanisms:
+        table["renewed"] = np.tile(np.array(names), len(rows))
     table |= dict(zip(("p_perfect", "lower", "upper"), found.reshape(3, -1), strict=True))
     return PerfectRepairs(pd.DataFrame(table), binding.data.unit)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayesrepair.components.parameter import Parameter, scale_parameter, shape_parameter
-from bayesrepair.data.history import END, FAILURE, History
+from bayesrepair.data.history import END, FAILURE
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import warn
 from bayesrepair.families.hidden_repairs import filter as slots
@@ -16,25 +16,26 @@ from bayesrepair.families.hidden_repairs.likelihood import (
     imperfect_maintenance,
     imperfect_maintenance_process,
 )
-from bayesrepair.inference.binding import Labels
-from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.binding import Hints
+from bayesrepair.inference.history_binding import HistoryBinding, Simulator
 from bayesrepair.inference.values import users_priors
-from bayesrepair.model import Model
 
 
 class HiddenRepairBinding(HistoryBinding):
     """A subclass names the parameters, and says how each mechanism sees each row of the log."""
 
-    process = imperfect_maintenance_process
-    state_size = RENEWED + 1
     #: Whether failures can be caught.
     has_crew = False
 
-    def __init__(self, model: Model, data: History, given: Labels | None) -> None:
-        super().__init__(model, data, given)
+    @property
+    def simulator(self) -> Simulator:
+        return Simulator(imperfect_maintenance_process, RENEWED + len(self.names))
+
+    @cached_property
+    def hints(self) -> Hints:
         # Wear with rare perfect repairs, no wear, and early failures with frequent ones can each be a mode. A short
         # log adds narrow modes in which one pattern of repairs fits by luck, and there a start costs little.
-        self.starts = int(np.clip(10_000 // max(self.count(*self.kinds), 1), 24, 160))
+        return Hints(int(np.clip(10_000 // max(self.view.count(*self.view.kinds), 1), 24, 160)))
 
     @property
     @abstractmethod
@@ -44,13 +45,13 @@ class HiddenRepairBinding(HistoryBinding):
     @cached_property
     def rows(self) -> np.ndarray:
         """The positions in ``log`` of the events that the model uses, and of the ends."""
-        kind = self.events.kind
-        return np.flatnonzero(np.isin(kind, self.kinds) | (kind >= END))
+        kind = self.view.events.kind
+        return np.flatnonzero(np.isin(kind, self.view.kinds) | (kind >= END))
 
     @property
     def template(self) -> np.ndarray:
         # No failure is caught, and PM renews, unless parameters say otherwise.
-        return np.tile([1.0, 1.0, 0.0, 1.0, 1.0], max(len(self.mechanisms), 1))
+        return np.tile([1.0, 1.0, 0.0, 1.0, 1.0], max(len(self.view.mechanisms), 1))
 
     @cached_property
     def layout(self) -> Layout:
@@ -59,8 +60,8 @@ class HiddenRepairBinding(HistoryBinding):
     @cached_property
     def pooled(self) -> Layout:
         """Systems without an event that were watched equally long are one term."""
-        quiet = np.flatnonzero(np.bincount(self.events.system[self.rows]) == 1)
-        _, first, counts = np.unique(self.events.end[quiet], return_index=True, return_counts=True)
+        quiet = np.flatnonzero(np.bincount(self.view.events.system[self.rows]) == 1)
+        _, first, counts = np.unique(self.view.events.end[quiet], return_index=True, return_counts=True)
         weights = np.ones(len(self.systems))
         weights[quiet] = 0.0
         weights[quiet[first]] = counts
@@ -68,24 +69,26 @@ class HiddenRepairBinding(HistoryBinding):
 
     def _packed(self, weights: np.ndarray) -> Layout:
         """The layout of the systems that have any weight."""
-        kept = weights[self.events.system[self.rows]] > 0
+        kept = weights[self.view.events.system[self.rows]] > 0
         rows = self.rows[kept]
-        starts = np.r_[0, np.flatnonzero(self.events.kind[rows] >= END) + 1]
+        starts = np.r_[0, np.flatnonzero(self.view.events.kind[rows] >= END) + 1]
         options, ints = [len(self.views), self.has_crew], [starts, self.views[:, kept]]
-        return Layout.pack(imperfect_maintenance, options, [self.events.time[rows]], ints, weights[weights > 0])
+        return Layout.pack(imperfect_maintenance, options, [self.view.events.time[rows]], ints, weights[weights > 0])
 
     def life_parameters(self, events: int, first: int = 0, label: str | None = None) -> list[Parameter]:
         """The Weibull life of a mechanism that has this many events, and whose slots begin at ``first``."""
         dim = None if label is None else "mechanism"
         life = "the life of a new unit" + (" without the crew" if self.has_crew else "")
         return [
-            scale_parameter(first + slots.SCALE, f"the Weibull scale of {life}", self.exposure, events, label, dim),
+            scale_parameter(
+                first + slots.SCALE, f"the Weibull scale of {life}", self.view.exposure, events, label, dim
+            ),
             shape_parameter("shape", first + slots.SHAPE, "its Weibull shape: above 1 a unit wears out", label, dim),
         ]
 
-    def _uninformed(self) -> list[str]:
+    def uninformed(self) -> list[str]:
         """A sentence for each free chance of a perfect repair that does not enter the likelihood."""
-        events, said, found = self.events, users_priors(self), []
+        events, said, found = self.view.events, users_priors(self), []
         fixed = {each.slot: said[each.key] for each in self.parameters if isinstance(said.get(each.key), float)}
         followed = (events.time > 0)[self.rows] & (events.time < events.end[events.system])[self.rows]
         for parameter in self.parameters:
@@ -105,13 +108,10 @@ class HiddenRepairBinding(HistoryBinding):
         return found
 
     def check_fittable(self) -> None:
-        if self.given is None and (sentences := self._uninformed()):
+        if self.given is None and (sentences := self.uninformed()):
             warn(" ".join(sentences) + " What is shown for such a parameter does not come from the data.")
-
-    def notes(self) -> list[str]:
-        return [*super().notes(), *(self._uninformed() if self.given is None else ())]
 
     @property
     def names(self) -> Sequence[str | None]:
         """Each mechanism's name, or a single None where the log names none."""
-        return self.mechanisms or (None,)
+        return self.view.mechanisms or (None,)

@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from bayesrepair.components.parameter import Parameter, chance_parameter
-from bayesrepair.components.wording import direction, estimate
 from bayesrepair.data.history import FAILURE, PLANNED, History
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
 from bayesrepair.families.hidden_repairs.filter import P_PERFECT_REPAIR
+from bayesrepair.families.hidden_repairs.findings import BROWN_PROSCHAN
 from bayesrepair.families.trend_renewal.model import TrendRenewal
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
-from bayesrepair.inference.binding import Draws, Labels
+from bayesrepair.inference.binding import Labels
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,9 +28,13 @@ class BrownProschan(HistoryModel):
     """
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"perfect_repairs"}
+    _wording = BROWN_PROSCHAN
 
     def _parameter_names(self) -> list[str]:
         return ["scale", "shape", "p_perfect"]
+
+    def _without_memory(self) -> TrendRenewal:
+        return TrendRenewal(priors={name: prior for name, prior in self.priors.items() if name != "p_perfect"})
 
     def _bind(self, data: History, given: Labels | None = None) -> "BrownProschanBinding":
         return BrownProschanBinding(self, data, given)
@@ -40,23 +44,11 @@ class BrownProschanBinding(HiddenRepairBinding):
     @cached_property
     def parameters(self) -> list[Parameter]:
         meaning = "the chance that a repair leaves the unit as good as new, and not as bad as old"
-        return [*self.life_parameters(self.count(FAILURE)), chance_parameter("p_perfect", P_PERFECT_REPAIR, meaning)]
+        return [
+            *self.life_parameters(self.view.count(FAILURE)),
+            chance_parameter("p_perfect", P_PERFECT_REPAIR, meaning),
+        ]
 
     @cached_property
     def views(self) -> np.ndarray:
-        return np.where(self.events.kind[self.rows] == FAILURE, FAILURE, PLANNED)[None]
-
-    @property
-    def without_memory(self) -> TrendRenewal:
-        return TrendRenewal(priors={name: prior for name, prior in self.model.priors.items() if name != "p_perfect"})
-
-    def findings(self, draws: Draws) -> list[str]:
-        sentences = (
-            "Units wear out between perfect repairs",
-            "The risk is highest just after a perfect repair",
-            "No wear is clear, and without wear a perfect repair cannot be told from a minimal one",
-        )
-        return [
-            direction(draws["shape"], 1.0, "shape", *sentences),
-            f"The chance that a repair is perfect is {estimate(draws['p_perfect'])}.",
-        ]
+        return np.where(self.view.events.kind[self.rows] == FAILURE, FAILURE, PLANNED)[None]

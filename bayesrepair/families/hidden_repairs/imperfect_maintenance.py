@@ -1,24 +1,25 @@
 """Imperfect repair and PM against several failure mechanisms (Langseth and Lindqvist, 2003)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair.components.parameter import Parameter, chance_parameter
 from bayesrepair.components.pm_rule import PMRule
-from bayesrepair.components.wording import direction, estimate
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, counted, listing, natural_order
 from bayesrepair.errors import DataError
 from bayesrepair.families.hidden_repairs import filter as slots
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
-from bayesrepair.families.hidden_repairs.likelihood import RENEWED
+from bayesrepair.families.hidden_repairs.findings import IMPERFECT_MAINTENANCE
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
-from bayesrepair.inference.binding import Binding, Draws, Labels
+from bayesrepair.inference.binding import Binding, Labels
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.specification import Specification
 
 _CHANCES = {
     "p_caught": (slots.P_CAUGHT, "the chance that PM comes before a new unit's failure"),
@@ -41,6 +42,7 @@ class ImperfectMaintenance(HistoryModel):
     """
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"crew_effect", "failure_rates", "perfect_repairs"}
+    _wording = IMPERFECT_MAINTENANCE
 
     def _parameter_names(self) -> list[str]:
         return ["scale", "shape", *_CHANCES]
@@ -52,20 +54,16 @@ class ImperfectMaintenance(HistoryModel):
 class ImperfectMaintenanceBinding(HiddenRepairBinding):
     """With ``only``, the factor of the likelihood that belongs to that one mechanism."""
 
-    kinds = EVENTS
     has_crew = True
 
-    def __init__(
-        self, model: ImperfectMaintenance, data: History, given: Labels | None, only: str | None = None
-    ) -> None:
-        super().__init__(model, data, given)
+    def __init__(self, model: Specification, data: History, given: Labels | None, only: str | None = None) -> None:
+        super().__init__(model, data, given, kinds=EVENTS)
         self._only = only
         named = [label for labels in (given or {}).values() for label in labels or ()]
         recorded = pd.Index(_mechanism_column(data).dropna().unique())
-        self.mechanisms = tuple(dict.fromkeys(named)) or tuple(recorded[natural_order(recorded)])
+        self.view.mechanisms = tuple(dict.fromkeys(named)) or tuple(recorded[natural_order(recorded)])
         if only is not None:
-            self.mechanisms = (only,)
-        self.state_size = RENEWED + len(self.names)
+            self.view.mechanisms = (only,)
         self.outcome = "failures and PM" + (" by mechanism" if len(self.names) > 1 else "")
 
     def _owners(self, history: History) -> np.ndarray:
@@ -73,7 +71,7 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
         rows, column = arrays(history), _mechanism_column(history)
         is_event = np.isin(rows.kind, (FAILURE, CAUGHT))
         blank = column.isna().to_numpy()
-        if not self.mechanisms or (len(self.mechanisms) == 1 and blank.all()):
+        if not self.view.mechanisms or (len(self.view.mechanisms) == 1 and blank.all()):
             return np.where(is_event, 0, -1)
         if (unnamed := np.flatnonzero(is_event & blank)).size:
             raise DataError(
@@ -81,18 +79,18 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
                 f"system {clipped(str(self.systems[rows.system[unnamed[0]]]))} at age {rows.time[unnamed[0]]:g}). Fill "
                 "it in, name it 'unknown' to model it as a mechanism of its own, or drop the column to pool them all."
             )
-        owners = np.where(is_event, pd.Index(self.mechanisms).get_indexer(column), -1)
+        owners = np.where(is_event, pd.Index(self.view.mechanisms).get_indexer(column), -1)
         if self._only is None and (strays := is_event & (owners < 0)).any():
             raise DataError(
                 f"The log has events of the mechanism {listing(column[strays].unique())}, but the parameters are for "
-                f"{listing(self.mechanisms)}. Give values for every mechanism."
+                f"{listing(self.view.mechanisms)}. Give values for every mechanism."
             )
         return owners
 
     @cached_property
     def views(self) -> np.ndarray:
-        own = self._owners(self.log)[self.rows] == np.arange(len(self.names))[:, None]
-        return np.where(own, self.events.kind[self.rows], PLANNED)
+        own = self._owners(self.view.log)[self.rows] == np.arange(len(self.names))[:, None]
+        return np.where(own, self.view.events.kind[self.rows], PLANNED)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -118,39 +116,20 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
     def parts(self) -> Sequence[Binding]:  # type: ignore[override]
         if len(self.names) == 1:
             return (self,)
-        parts = [ImperfectMaintenanceBinding(self.model, self.data, self.labels, name) for name in self.mechanisms]
+        parts = [ImperfectMaintenanceBinding(self.model, self.data, self.labels, name) for name in self.view.mechanisms]
         for part in parts:
-            part.log = self.log  # so that ties are spread, and warned of, once
+            part.view = part.view.prepared(
+                self.view.log, self.view.design
+            )  # so that ties are spread, and warned of, once
         return parts
 
-    def on(self, data: History) -> Binding:
-        return ImperfectMaintenanceBinding(self.model, data, self.labels, self._only)
+    def on(self, data: History) -> Self:
+        return type(self)(self.model, data, self.labels, self._only)
 
     @property
-    def pm_rule(self) -> PMRule:
-        return PMRule(imperfect=True, kept=lambda thetas: 1 - thetas[:, slots.P_PERFECT_PM :: slots.WIDTH].min(axis=1))
-
-    def describe(self) -> str:
-        mechanisms = f", by {len(self.names)} mechanisms" if len(self.names) > 1 else ""
-        return super().describe() + mechanisms
-
-    def notes(self) -> list[str]:
-        silent = [name for name, view in zip(self.mechanisms, self.views, strict=False) if (view == PLANNED).all()]
-        lacking = [f"The log has no event of the mechanism {listing(silent)}: it shows only that such events are rare."]
-        return [*super().notes(), *(lacking if silent else ())]
-
-    def findings(self, draws: Draws) -> list[str]:
-        found = []
-        for label in self.names:
-            own: Mapping[str, np.ndarray] = {
-                each.name: draws[each.key] for each in self.parameters if each.label == label
-            }
-            subject = "The unit" if label is None else f"The mechanism {clipped(label)}"
-            sentences = (f"{subject} wears out", f"{subject} is riskiest when new", f"{subject} shows no clear wear")
-            found.append(direction(own["shape"], 1.0, "shape", *sentences))
-            whose = "a new unit's failure" + ("" if label is None else f" by {clipped(label)}")
-            found.append(f"The chance that the crew catches {whose} is {estimate(own['p_caught'])}.")
-        return found
+    def simulator(self) -> Simulator:
+        rule = PMRule(imperfect=True, kept=lambda thetas: 1 - thetas[:, slots.P_PERFECT_PM :: slots.WIDTH].min(axis=1))
+        return super().simulator._replace(own_pm=rule)
 
 
 def _mechanism_column(history: History) -> pd.Series:

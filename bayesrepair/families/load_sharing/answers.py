@@ -8,17 +8,18 @@ import xarray as xr
 from bayesrepair.arguments import age_list
 from bayesrepair.data.history import locate
 from bayesrepair.errors import silence
+from bayesrepair.families.load_sharing.binding import LoadSharingBinding
 from bayesrepair.inference.posterior import Posterior
 
 
-def scales(fit: Posterior, load: Any) -> xr.DataArray:
-    binding = fit._binding
-    working = binding.model.components - np.arange(binding.fatal)
-    return fit._by_draw(binding.scales(fit._thetas, binding.log_loads(load)), "scale", working=working)
+def scales(fit: Posterior[LoadSharingBinding], load: Any) -> xr.DataArray:
+    binding = fit.binding
+    working = binding.components - np.arange(binding.fatal)
+    return fit.by_draw(binding.scales(fit.thetas, binding.log_loads(load)), "scale", working=working)
 
 
-def survivor_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.DataArray:
-    binding = fit._binding
+def survivor_ages(fit: Posterior[LoadSharingBinding], failures: Any, system: Any, load: Any) -> xr.DataArray:
+    binding = fit.binding
     if (failures is None) == (system is None) or (system is not None and load is not None):
         raise ValueError(
             "Give the ages of the failures (and a load= if need be), or else system=, a label in the data."
@@ -30,17 +31,15 @@ def survivor_ages(fit: Posterior, failures: Any, system: Any, load: Any) -> xr.D
         lengths, fails = np.diff(ages, prepend=0.0), np.ones(len(ages), bool)
         log_loads = binding.log_loads(load)[: len(ages)]
     else:
-        fit._need_data("survivor_ages(system=)")
+        fit.need_data("survivor_ages(system=)")
         with silence():
             spells = binding.spells
         own = spells.system == locate(binding.data, [system])[0]
         lengths, fails, log_loads = spells.length[own], spells.fails[own], spells.log_load[own]
         ages = spells.end[own][fails]
-    used = np.cumsum(lengths / binding.scales(fit._thetas, log_loads), axis=1)[:, fails]
-    working = binding.model.components - np.arange(len(ages))
-    left = np.where(working > binding.model.required, working - 1, np.nan)
-    values = used * binding.scales(fit._thetas, log_loads[fails] + np.log(working / left))
+    used = np.cumsum(lengths / binding.scales(fit.thetas, log_loads), axis=1)[:, fails]
+    working = binding.components - np.arange(len(ages))
+    left = np.where(working > binding.required, working - 1, np.nan)
+    values = used * binding.scales(fit.thetas, log_loads[fails] + np.log(working / left))
     values[:, np.isnan(left)] = np.nan
-    return fit._by_draw(values, "virtual_age", failure=np.arange(1, len(ages) + 1)).assign_coords(
-        time=("failure", ages)
-    )
+    return fit.by_draw(values, "virtual_age", failure=np.arange(1, len(ages) + 1)).assign_coords(time=("failure", ages))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrepair.arguments import positive
+from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.chances import transitions
 from bayesrepair.families.periodic_test.long_run import long_run_measures
 from bayesrepair.inference.posterior import Posterior
@@ -19,22 +20,22 @@ _MEANINGS = {
 _AT_ONCE = 2_000_000  # entries of transition matrices in memory
 
 
-def measures(fit: Posterior, interval: Any) -> xr.Dataset:
+def measures(fit: Posterior[PeriodicTestBinding], interval: Any) -> xr.Dataset:
     intervals = [positive("interval", each) for each in np.ravel(interval).tolist() or [interval]]
-    found = [long_run_measures(fit._binding.chain, fit._thetas, each) for each in intervals]
+    found = [long_run_measures(fit.binding.chain, fit.thetas, each) for each in intervals]
     down, findings, failures = np.moveaxis(np.array(found), 0, -1)
     with np.errstate(divide="ignore"):
         values = dict(zip(_MEANINGS, (1 / findings, findings, down, 1 / failures), strict=True))
     result = xr.Dataset(
-        {name: fit._by_draw(values[name], interval=intervals).assign_attrs(meaning=_MEANINGS[name]) for name in values}
+        {name: fit.by_draw(values[name], interval=intervals).assign_attrs(meaning=_MEANINGS[name]) for name in values}
     )
     return result if np.ndim(interval) else result.squeeze("interval", drop=True)
 
 
-def unavailability(fit: Posterior, times: Any, interval: float) -> xr.DataArray:
+def unavailability(fit: Posterior[PeriodicTestBinding], times: Any, interval: float) -> xr.DataArray:
     interval = positive("interval", interval)
     ages = np.array([positive("Each of times", each, zero=True) for each in np.ravel(times).tolist() or [times]])
-    chain, thetas = fit._binding.chain, fit._thetas
+    chain, thetas = fit.binding.chain, fit.thetas
     rates = chain.rates(thetas)
     cycle = transitions(rates, np.array([interval]))[:, 0] @ chain.repairs(thetas)
     tests = np.maximum(np.ceil(ages / interval * (1 - 1e-12)) - 1, 0).astype(np.int64)
@@ -46,4 +47,4 @@ def unavailability(fit: Posterior, times: Any, interval: float) -> xr.DataArray:
         for block in np.array_split(within, min(len(within), 1 + len(within) * rates.size // _AT_ONCE)):
             critical = transitions(rates, ages[block] - count * interval)[..., chain.critical].sum(axis=3)
             values[:, block] = np.sum(left * critical, axis=2)
-    return fit._by_draw(values, "unavailability", time=ages)
+    return fit.by_draw(values, "unavailability", time=ages)

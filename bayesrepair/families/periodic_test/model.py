@@ -1,29 +1,22 @@
 """Systems that fail unseen between tests (Hokstad and Frøvig, 1996; Lindqvist and Amundrustad, 1998)."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
-from bayesrepair.components.parameter import Parameter, chance_parameter
-from bayesrepair.components.prior import Prior
-from bayesrepair.components.wording import estimate, number
-from bayesrepair.data.labels import counted, listing
+from bayesrepair.arguments import check_choice
 from bayesrepair.data.proof_tests import ProofTests, read_tests
-from bayesrepair.engine.layout import Layout
-from bayesrepair.errors import DataError
+from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.chain import Chain, chain_of, entries_of, state_names
-from bayesrepair.families.periodic_test.layout import Runs, check_possible
-from bayesrepair.families.periodic_test.long_run import long_run_measures
+from bayesrepair.families.periodic_test.findings import WORDING
 from bayesrepair.families.periodic_test.simulator import schedule, simulate_tests
-from bayesrepair.inference.binding import Binding, Draws, Labels
+from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.simulation import Seed
-from bayesrepair.inference.values import flat_values, users_priors
-from bayesrepair.model import Model, check_choice
+from bayesrepair.inference.values import flat_values
+from bayesrepair.model import Model
 
 _POLICIES: dict[str, dict[str, float]] = {
     "imperfect": {},
@@ -59,6 +52,8 @@ class PeriodicTest(Model):
     _answers: ClassVar[frozenset[str]] = frozenset(
         {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}
     )
+
+    _wording = WORDING
 
     def __post_init__(self) -> None:
         states = state_names(self.states, "states")
@@ -152,8 +147,8 @@ class PeriodicTest(Model):
     def _parameter_names(self) -> list[str]:
         return [*self._chain.rate_names, *self._chain.chance_names]
 
-    def _bind(self, data: ProofTests, given: Labels | None = None) -> "PeriodicTestBinding":
-        return PeriodicTestBinding(self, data, given)
+    def _bind(self, data: ProofTests, given: Labels | None = None) -> PeriodicTestBinding:
+        return PeriodicTestBinding(self, data, given, self._chain)
 
     def _read(self, source: Any) -> ProofTests:
         return source if isinstance(source, ProofTests) else self.read(source)
@@ -176,114 +171,3 @@ class PeriodicTest(Model):
         rates, repair = ({(a, b): value for a, b, value in cells} for cells in (self.rates, self.repair))
         options = f"states={self.states}, rates={rates}, repair={repair}, critical={self.critical}"
         return f"PeriodicTest({options}{f', priors={self.priors!r}' if self.priors else ''})"
-
-
-class PeriodicTestBinding(Binding):
-    data: ProofTests
-    outcome = "states found at tests"
-
-    @property
-    def chain(self) -> Chain:
-        return self.model._chain
-
-    @cached_property
-    def parameters(self) -> list[Parameter]:
-        chain, found = self.chain, []
-        per = f" (in 1/{self.data.unit})" if self.data.unit else ""
-        for slot, name in enumerate(chain.rate_names):
-            arrows = chain.arrows[chain.arrows[:, 2] == slot]
-            meaning = "the rate from " + listing(f"{chain.states[a]} to {chain.states[b]}" for a, b, _ in arrows) + per
-            needs = (
-                f"No test found anything but {chain.states[0]!r}, so the data cannot set a default prior on {name}. "
-                f"Give one for each rate, in the table's unit: priors={{{name!r}: br.Prior.between(low, high)}}."
-            )
-            default = self._rate_prior(from_new=bool((arrows[:, 0] == 0).any()))
-            found.append(Parameter(name, slot, meaning, default, closed=True, needs=needs))
-        for place, name in enumerate(chain.chance_names):
-            signs = chain.entries[:, 2 + place]
-            a, b = (chain.states[state] for state in chain.entries[np.argmax(signs), :2])
-            alone = (
-                np.abs(chain.entries[np.argmax(signs), 2:]).sum() == chain.constants[np.argmax(signs)] == signs.max()
-            )
-            meaning = f"the chance that a test that finds {a} leaves it {b}" if alone else f"a chance in repairing {a}"
-            found.append(chance_parameter(name, len(found), meaning))
-        return found
-
-    def _rate_prior(self, *, from_new: bool) -> Prior | None:
-        """Centred on the faults per unit of time, and wider for a later step, which may be as fast as the tests."""
-        runs = self.runs
-        faults = int(np.sum(self._faulty & (runs.found != runs.before)))
-        if not faults:
-            return None
-        reach = 0.0 if from_new else math.log(len(runs.gaps) / faults) / 2
-        return Prior("LogNormal", mu=math.log(faults / runs.gaps.sum()) + reach, sigma=math.hypot(2, reach))
-
-    @cached_property
-    def runs(self) -> Runs:
-        runs = Runs.of(self.data, self.chain)
-        check_possible(self.data, runs, self.template, "Correct the row, or give rates or repair the missing step.")
-        return runs
-
-    @cached_property
-    def _faulty(self) -> np.ndarray:
-        return np.array([0 not in members for members in self.runs.sets])[self.runs.found]
-
-    @cached_property
-    def template(self) -> np.ndarray:
-        return np.full(len(self.model._parameter_names()), 0.5)
-
-    @cached_property
-    def layout(self) -> Layout:
-        return self.runs.packed()
-
-    @cached_property
-    def pooled(self) -> Layout:
-        return self.runs.pooled().packed()
-
-    @cached_property
-    def observed(self) -> np.ndarray:
-        return np.bincount(self.data._system[self._faulty], minlength=len(self.data))
-
-    def check_fittable(self) -> None:
-        if not self.runs.gaps.sum() > 0:
-            raise DataError(
-                "Every test is at age 0, so there is nothing to fit. Give the age at each test as its time."
-            )
-        fixed = {key: value for key, value in users_priors(self).items() if not isinstance(value, Prior)}
-        theta = self.thetas({parameter.key: fixed.get(parameter.key, 0.5) for parameter in self.parameters})[0]
-        values = listing([f"{key} at {value:g}" for key, value in fixed.items() if value in (0, 1)], 12)
-        check_possible(
-            self.data, self.runs, theta, f"The priors fix {values}. Free what forbids it, or correct the row."
-        )
-
-    def describe(self) -> str:
-        tests = f"{counted(len(self.runs.gaps), 'test')}, {int(self._faulty.sum()):,} of which found a fault"
-        return f"{counted(len(self.systems), 'system')} with {tests}" + (
-            f", in {self.data.unit}" * bool(self.data.unit)
-        )
-
-    def notes(self) -> list[str]:
-        gaps = self.runs.gaps
-        late = gaps[self.data._offsets[:-1]] > 5 * (usual := np.median(gaps))
-        if not (late.any() and usual > 0):
-            return []
-        return [
-            f"The first test of {counted(int(late.sum()), 'system')} came after more than five usual intervals. The "
-            "model takes it that there was no test before. If earlier tests are only missing from the table, the rates "
-            "are too low: count each system's ages from a test at which it was as new."
-        ]
-
-    def findings(self, draws: Draws) -> list[str]:
-        gaps = self.runs.gaps[self.runs.gaps > 0]
-        if not gaps.size:
-            return []
-        interval, unit = float(np.median(gaps)), f" {self.data.unit}" * bool(self.data.unit)
-        down, _, new = long_run_measures(self.chain, self.thetas(draws), interval)
-        found = [
-            f"Tested every {number(interval, 4)}{unit}, the usual interval in these data, a system is in a critical "
-            f"state for about {number(100 * np.median(down), 2)}% of the time (unavailability {estimate(down)})."
-        ]
-        if new.all():
-            every = f"{number(np.median(1 / new), 2)}{unit}"
-            found.append(f"A new critical failure comes about every {every} (mtbf_new_critical {estimate(1 / new)}).")
-        return found

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 
 from bayesrepair.arguments import positive
 from bayesrepair.families.periodic_test.answers import measures, unavailability
+from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.proof_interval import IntervalChoice
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import duration
 from bayesrepair.plotting import style
 
 
-def plot_unavailability(fit: Posterior, interval: float, tests: int, ax: Axes | None) -> Axes:
+def plot_unavailability(fit: Posterior[PeriodicTestBinding], interval: float, tests: int, ax: Axes | None) -> Axes:
     """The chance of being in a critical state from new, which each test cuts back, and its long-run average."""
     if not (isinstance(tests, Integral) and 1 <= tests <= 200):
         raise ValueError(f"tests must be a whole number from 1 to 200, not {tests!r}.")
@@ -22,11 +23,11 @@ def plot_unavailability(fit: Posterior, interval: float, tests: int, ax: Axes | 
     times = positive("interval", interval) * (np.arange(tests)[:, None] + within).ravel()
     draws = unavailability(fit, times, interval).to_numpy().reshape(-1, len(times))
     ax = style.axes(ax)
-    label = "at each age" if fit._known else "at each age: mean and 95% band"
+    label = "at each age" if fit.known else "at each age: mean and 95% band"
     style.curve(ax, times, draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0), label=label)
     average = float(measures(fit, interval)["unavailability"].mean())
     ax.axhline(average, label="long-run average", **style.line_style(1))
-    ax.set(xlabel=style.with_unit("Age", fit._binding.data.unit), ylabel="Chance of being in a critical state")
+    ax.set(xlabel=style.with_unit("Age", fit.binding.data.unit), ylabel="Chance of being in a critical state")
     ax.set(xlim=(0, times[-1]), ylim=(0, 1.2 * ax.get_ylim()[1]))
     style.legend(ax, loc="upper left", ncols=2)
     return ax

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from bayesrepair.arguments import positive
 from bayesrepair.components.wording import estimate, number
 from bayesrepair.decisions.intervals import refined_minimum
+from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.long_run import long_run_measures
 from bayesrepair.inference.draws import spaced
 from bayesrepair.inference.posterior import Posterior
@@ -69,15 +70,15 @@ def _bound(draws: np.ndarray, probability: float) -> np.ndarray:
     return np.quantile(draws, probability, axis=-1, method="inverted_cdf")
 
 
-def _downtime(fit: Posterior, most: float = math.inf) -> Callable[[float], np.ndarray]:
+def _downtime(fit: Posterior[PeriodicTestBinding], most: float = math.inf) -> Callable[[float], np.ndarray]:
     """The long-run unavailability at an interval, for each draw or for the ``most`` that a first look needs."""
-    thetas = fit._thetas[spaced(len(fit._thetas), most)]
-    return cache(lambda interval: long_run_measures(fit._binding.chain, thetas, interval)[0])
+    thetas = fit.thetas[spaced(len(fit.thetas), most)]
+    return cache(lambda interval: long_run_measures(fit.binding.chain, thetas, interval)[0])
 
 
-def _time_scales(fit: Posterior) -> tuple[float, float]:
+def _time_scales(fit: Posterior[PeriodicTestBinding]) -> tuple[float, float]:
     """The times that the fastest and the slowest arrows take."""
-    rates = fit._binding.chain.rates(fit._thetas)
+    rates = fit.binding.chain.rates(fit.thetas)
     rates = rates[rates > 0]
     return (1 / rates.max(), 1 / np.quantile(rates, 0.01)) if rates.size else (1.0, 1.0)
 
@@ -88,19 +89,19 @@ def _grid(shortest: float, slowest: float, per_decade: int) -> np.ndarray:
     return np.r_[np.geomspace(shortest, longest, 2 + int(per_decade * math.log10(longest / shortest))), 1e10 * longest]
 
 
-def _span(interval: float, fit: Posterior, factor: float) -> tuple[float, float]:
+def _span(interval: float, fit: Posterior[PeriodicTestBinding], factor: float) -> tuple[float, float]:
     fastest, slowest = _time_scales(fit)
     return (interval / factor, interval * factor) if math.isfinite(interval) else (fastest / 100, slowest * 100)
 
 
-def longest_interval(fit: Posterior, target: float, probability: float) -> IntervalChoice:
+def longest_interval(fit: Posterior[PeriodicTestBinding], target: float, probability: float) -> IntervalChoice:
     for name, value, example in (("target", target, "0.001"), ("probability", probability, "0.9")):
         if not positive(name, value) < 1:
             raise ValueError(f"{name} must be a share between 0 and 1, such as {example}, not {value!r}.")
-    down, unit = _downtime(fit), fit._binding.data.unit
+    down, unit = _downtime(fit), fit.binding.data.unit
     fastest, slowest = _time_scales(fit)
     grid = _grid(1e-3 * target * fastest, slowest, 3)
-    sure = "" if fit._known else f" with a probability of {100 * probability:g}%"
+    sure = "" if fit.known else f" with a probability of {100 * probability:g}%"
     goal = f"the long-run unavailability at or under {target:g}{sure}"
 
     def excess(log_interval: float) -> float:
@@ -133,9 +134,9 @@ def longest_interval(fit: Posterior, target: float, probability: float) -> Inter
     return IntervalChoice(interval, float(draws.mean()), None, words, down, span, unit, (target, probability))
 
 
-def cheapest_interval(fit: Posterior, cost_test: float, cost_downtime: float) -> IntervalChoice:
+def cheapest_interval(fit: Posterior[PeriodicTestBinding], cost_test: float, cost_downtime: float) -> IntervalChoice:
     cost_test, cost_downtime = positive("cost_test", cost_test), positive("cost_downtime", cost_downtime)
-    down, unit = _downtime(fit), fit._binding.data.unit
+    down, unit = _downtime(fit), fit.binding.data.unit
 
     def cost(interval: float) -> np.ndarray:
         return cost_test / interval + cost_downtime * down(interval)

@@ -17,9 +17,11 @@ from bayesrepair.data.history import PLANNED, arrays
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.families.repair_alert import crew_runs as runs
+from bayesrepair.families.repair_alert.binding import RepairAlertBinding, long_run
 from bayesrepair.inference.binding import Draws
 from bayesrepair.inference.draws import quantiles, summary_table, thinned
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
 
 if TYPE_CHECKING:
@@ -100,7 +102,7 @@ class CrewEffect(Result):
 
 @dataclass(frozen=True)
 class _Simulator:
-    binding: Any
+    binding: HistoryBinding
     horizon: float
     interval: float
     wanted: int
@@ -111,11 +113,11 @@ class _Simulator:
         binding, thetas = self.binding, self.binding.thetas(draws)
         with silence():
             fixed = (binding.layout.reals, binding.layout.ints)
-        tallies = np.zeros((len(thetas), runs.TALLIES, max(len(binding.mechanisms), 1)))
-        address, plan = binding.process.address, (self.horizon, self.interval, self.wanted)
+        tallies = np.zeros((len(thetas), runs.TALLIES, max(len(binding.view.mechanisms), 1)))
+        address, plan = binding.simulator.process.address, (self.horizon, self.interval, self.wanted)
 
         def work(rows: slice) -> None:
-            state = np.zeros(binding.state_size)
+            state = np.zeros(binding.simulator.state_size)
             runs.run_units(address, thetas[rows], *fixed, state, *plan, self.seeds[rows], tallies[rows])
 
         in_threads(work, len(thetas))
@@ -123,7 +125,7 @@ class _Simulator:
 
 
 def crew_effect(
-    fit: Posterior,
+    fit: HistoryPosterior,
     cost_failure: float | None,
     cost_pm: float | None,
     tried: Mapping[str, Any],
@@ -131,9 +133,9 @@ def crew_effect(
     horizon: float | None,
     random_seed: int | np.random.Generator | None,
 ) -> CrewEffect:
-    binding = fit._binding
+    binding = fit.binding
     costs, tried = _checked_costs(cost_failure, cost_pm), _checked_values(binding, tried)
-    has_formula = hasattr(binding, "long_run")
+    has_formula = isinstance(binding, RepairAlertBinding)
     if horizon is None:
         watched = 0.0 if has_formula else float(arrays(binding.data).end.max())
         horizon = watched or math.inf
@@ -145,10 +147,10 @@ def crew_effect(
     )
     is_exact = has_formula and horizon == interval == math.inf
 
-    rows, coords = thinned(fit, len(fit._thetas) if is_exact else _SIMULATED_DRAWS)
-    draws = {key: values[rows] for key, values in fit._draws.items()}
+    rows, coords = thinned(fit, len(fit.thetas) if is_exact else _SIMULATED_DRAWS)
+    draws = {key: values[rows] for key, values in fit.draws.items()}
     # Enough events that the noise of a draw is small beside the posterior's own spread.
-    wanted = _KNOWN_EVENTS if fit._known else int(np.clip(25 * binding.count(*binding.kinds), 4000, 100_000))
+    wanted = _KNOWN_EVENTS if fit.known else int(np.clip(25 * binding.view.count(*binding.view.kinds), 4000, 100_000))
     if horizon == math.inf:
         _check_settles(binding, draws, interval, wanted)
     seeds = np.random.default_rng(random_seed).integers(2**32, size=len(rows))
@@ -158,14 +160,14 @@ def crew_effect(
         changed = {
             each.key: np.full(len(rows), values[each.name]) for each in binding.parameters if each.name in values
         }
-        return _expected(binding, draws | changed) if is_exact else simulator(draws | changed)
+        return _expected(draws | changed) if is_exact else simulator(draws | changed)
 
     naked = tallies({"p_caught": 0.0})
     grid = [dict(zip(tried, values, strict=True)) for values in itertools.product(*map(np.ravel, tried.values()))]
     crewed = np.stack([tallies(values) for values in grid], axis=1)
     coords |= {name: values for name, values in tried.items() if values.ndim}
-    if len(binding.mechanisms) > 1:
-        coords["mechanism"] = np.array([ALL, *binding.mechanisms])
+    if len(binding.view.mechanisms) > 1:
+        coords["mechanism"] = np.array([ALL, *binding.view.mechanisms])
     shape = [len(values) for values in coords.values()]
     measures = _measures(crewed, np.broadcast_to(naked[:, None], crewed.shape), costs)
     result = xr.Dataset({name: (list(coords), values.reshape(shape)) for name, values in measures.items()}, coords)
@@ -174,7 +176,7 @@ def crew_effect(
     span = "the long run" if horizon == math.inf else f"a new unit's life up to the age {horizon:,.6g}"
     upkeep = "no planned PM" if planned is None else f"planned PM every {interval:,.6g}"
     notes.append(f"The figures are {'exact' if is_exact else 'simulated'} averages over {span}, with {upkeep}.")
-    if planned is None and binding.count(PLANNED):
+    if planned is None and binding.view.count(PLANNED):
         notes.append("The log holds planned PM: give its interval as planned= to include it.")
     if not is_exact:
         notes += _limits_met(np.concatenate([crewed, naked[:, None]], axis=1), horizon)
@@ -195,9 +197,9 @@ def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:
     return found
 
 
-def _expected(binding: Any, draws: Draws) -> np.ndarray:
+def _expected(draws: Draws) -> np.ndarray:
     """The tallies of one average sojourn. By the renewal-reward theorem their ratios are the long run's."""
-    means, q = binding.long_run(draws), draws["p_caught"]
+    means, q = long_run(draws), draws["p_caught"]
     tallies = np.zeros((len(q), runs.TALLIES, 1))
     for row, values in ((runs.FAILURES, 1 - q), (runs.CATCHES, q), (runs.LEADS, q * means["lead"])):
         tallies[:, row, 0] = values
@@ -230,7 +232,7 @@ def _measures(crewed: np.ndarray, naked: np.ndarray, costs: tuple[float, float] 
     return found
 
 
-def _check_settles(binding: Any, draws: Draws, interval: float, wanted: int) -> None:
+def _check_settles(binding: HistoryBinding, draws: Draws, interval: float, wanted: int) -> None:
     """Refuse the long run of a unit that, without the crew, is hardly ever renewed."""
     for parameter in binding.parameters:
         if parameter.name == "p_perfect_repair":
@@ -253,7 +255,7 @@ def _checked_costs(cost_failure: Any, cost_pm: Any) -> tuple[float, float] | Non
     return float(cost_failure), float(cost_pm)
 
 
-def _checked_values(binding: Any, tried: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _checked_values(binding: HistoryBinding, tried: Mapping[str, Any]) -> dict[str, np.ndarray]:
     checked = {}
     for name, given in tried.items():
         if given is None:

@@ -11,7 +11,7 @@ import xarray as xr
 from bayesrepair.arguments import as_floats
 from bayesrepair.engine.expint_arrays import terms
 from bayesrepair.inference.draws import summary_table
-from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
 from bayesrepair.nonparametric.sojourns import sojourns
 
@@ -55,10 +55,10 @@ class FailureRates(Result):
         return self.table
 
 
-def failure_rates(fit: Posterior, ages: Any) -> FailureRates:
-    binding = fit._binding
-    labels = binding.mechanisms or (None,)
-    by_mechanism = [{p.name: fit._draws[p.key][:, None] for p in binding.parameters if p.label == m} for m in labels]
+def failure_rates(fit: HistoryPosterior, ages: Any) -> FailureRates:
+    binding = fit.binding
+    labels = binding.view.mechanisms or (None,)
+    by_mechanism = [{p.name: fit.draws[p.key][:, None] for p in binding.parameters if p.label == m} for m in labels]
     if ages is None:
         longest = sojourns(binding.data).length.max(initial=0.0)
         ages = np.linspace(0, longest or 2 * max(np.median(own["scale"]) for own in by_mechanism), _AGES + 1)[1:]
@@ -66,7 +66,7 @@ def failure_rates(fit: Posterior, ages: Any) -> FailureRates:
     rates = np.stack([_rates(own, ages) for own in by_mechanism], axis=2)
     coords = {"mechanism": list(labels), "age": ages}
     names = ("naked", "observed", "caught")
-    draws = xr.Dataset({name: fit._by_draw(each, **coords) for name, each in zip(names, rates, strict=True)})
+    draws = xr.Dataset({name: fit.by_draw(each, **coords) for name, each in zip(names, rates, strict=True)})
     return FailureRates(draws if len(labels) > 1 else draws.squeeze("mechanism", drop=True), binding.data.unit)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import check_choice
 from bayesrepair.comparison import maxima
 from bayesrepair.comparison.compare import FEWEST_SYSTEMS, MAX_REFITS, check_max_refits, comparison
 from bayesrepair.comparison.compare_table import Comparison
@@ -20,9 +21,10 @@ from bayesrepair.families.trend_renewal.model import TrendRenewal
 from bayesrepair.fit import Fit
 from bayesrepair.inference import fitting
 from bayesrepair.inference.executors import checked_executor, results, root_seed, seed_for
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.sampling import Settings
 from bayesrepair.inference.values import priors_in_force
-from bayesrepair.model import Model, check_choice
+from bayesrepair.model import Model
 from bayesrepair.nonparametric.display import as_html, as_text
 
 if TYPE_CHECKING:
@@ -85,14 +87,14 @@ def cube(
     fitted = results(_fit, tasks, executor, description="Fitting the cube", progressbar=progressbar)
     fits = {name: fitted[name] for name in models}
     for name, fit in fits.items():
-        if fit._record.diagnostics and (problems := fit._record.diagnostics.problems()):
+        if fit.record.diagnostics and (problems := fit.record.diagnostics.problems()):
             warn(" ".join([f"{name}:", *problems]), ConvergenceWarning)
 
     with silence():
         ties, merged = maxima.merged_log(fits.values())
-        found = [edges.nested_maxima(fits, {name: fit._binding for name, fit in fits.items()})]
+        found = [edges.nested_maxima(fits, {name: fit.binding for name, fit in fits.items()})]
         if ties:
-            found.append(edges.nested_maxima(fits, {name: fit._binding.on(merged) for name, fit in fits.items()}))
+            found.append(edges.nested_maxima(fits, {name: fit.binding.on(merged) for name, fit in fits.items()}))
     tests = [edges.edge_tests(fits, each) for each in found]
     losers = [edges.losers(*each) for each in zip(found, tests, strict=True)]
     check = maxima.check_ties(ties, (found[0], found[1]), (losers[0], losers[1])) if ties else maxima.TieCheck()
@@ -100,7 +102,7 @@ def cube(
     return Cube(fits, compared, found, tests, list(map(maxima.simplest, found, losers)))
 
 
-def _fit(model: str, history: History, settings: Settings, seed: int) -> Fit:
+def _fit(model: str, history: History, settings: Settings, seed: int) -> Posterior:
     binding = Model.from_json(model)._bind(history)
     if all(isinstance(prior, float) for prior in priors_in_force(binding).values()):
         raise DataError("With scale fixed, the cube's simplest corner has nothing to fit. Give scale a narrow prior.")
@@ -116,7 +118,7 @@ class Cube:
 
     def __init__(
         self,
-        fits: dict[str, Fit],
+        fits: dict[str, Posterior],
         compared: Comparison,
         found: Sequence[Mapping[str, maxima.Maximum]],
         tests: Sequence[pd.DataFrame],
@@ -124,11 +126,12 @@ class Cube:
     ) -> None:
         """The last three have one entry for the log as it is, and a second for the merged log if it has ties."""
         self._fits, self._compared, self._maxima, self._tests, self._choices = fits, compared, found, tests, choices
+        self._public = {name: Fit(fit) for name, fit in fits.items()}
 
     @property
     def fits(self) -> dict[str, Fit]:
         """The fit at each corner."""
-        return dict(self._fits)
+        return dict(self._public)
 
     @property
     def data(self) -> History:
@@ -168,7 +171,7 @@ class Cube:
         write_report(self, path, **options)
 
     def _title(self) -> str:
-        return f"Eight trend-renewal models fitted to {self._fits['HPP']._binding.describe()}"
+        return f"Eight trend-renewal models fitted to {self._fits['HPP'].describe_data()}"
 
     def _answers(self) -> list[str]:
         """Each direction's question, answered by the edge at the simplest corner that is not clearly beaten."""
@@ -186,7 +189,7 @@ class Cube:
         return found
 
     def _cautions(self) -> list[str]:
-        binding, found = self._fits["HTRP"]._binding, []
+        binding, found = self._fits["HTRP"].binding, []
         if binding.observed.sum() < _FEW_FAILURES:
             found.append(f"With fewer than {_FEW_FAILURES} failures these p-values are only a rough guide.")
         if endless := [name for name, found_there in self._maxima[0].items() if found_there.unbounded]:

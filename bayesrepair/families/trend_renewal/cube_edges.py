@@ -13,8 +13,8 @@ from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.renewal import RENEWALS
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.families.trend_renewal.model import TrendRenewal
-from bayesrepair.fit import Fit
 from bayesrepair.inference.binding import Binding
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.nonparametric.display import p_text
 
 DIRECTIONS = ("trend", "renewal", "frailty")
@@ -59,7 +59,7 @@ def corner_models(full: TrendRenewal) -> dict[str, TrendRenewal]:
     return models
 
 
-def nested_maxima(fits: Mapping[str, Fit], bindings: Mapping[str, Binding]) -> dict[str, Maximum]:
+def nested_maxima(fits: Mapping[str, Posterior], bindings: Mapping[str, Binding]) -> dict[str, Maximum]:
     """Each corner's maximum. The search starts also from the maxima of the models inside it, so it ends no lower."""
     found: dict[str, Maximum] = {}
     for name, fit in fits.items():
@@ -74,13 +74,13 @@ def nested_maxima(fits: Mapping[str, Fit], bindings: Mapping[str, Binding]) -> d
     return found
 
 
-def _nests(smaller: Fit, larger: Fit) -> bool:
+def _nests(smaller: Posterior, larger: Posterior) -> bool:
     """It does unless a prior fixes an added parameter away from the value that gives the smaller model."""
-    added = {key: prior for key, prior in larger._record.priors.items() if key not in smaller._record.priors}
+    added = {key: prior for key, prior in larger.record.priors.items() if key not in smaller.record.priors}
     return all(prior == _PLAIN[key] for key, prior in added.items() if key in _PLAIN and isinstance(prior, float))
 
 
-def edge_tests(fits: Mapping[str, Fit], maxima: Mapping[str, Maximum]) -> pd.DataFrame:
+def edge_tests(fits: Mapping[str, Posterior], maxima: Mapping[str, Maximum]) -> pd.DataFrame:
     """Twice the gain in maximum log-likelihood along each edge, its p-value, and the law that this is from."""
     rows = []
     for (smaller, larger), direction in EDGES.items():

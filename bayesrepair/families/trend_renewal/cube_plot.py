@@ -60,7 +60,7 @@ class _Picture:
         self.zoom = min(room.width / (_RIGHT - _LEFT), room.height / (_TOP - _BOTTOM)) / ax.figure.dpi
 
     def _estimates(self, name: str) -> list[tuple[str, str]]:
-        priors, values = self.cube._fits[name]._record.priors, self.cube._maxima[0][name].values
+        priors, values = self.cube._fits[name].record.priors, self.cube._maxima[0][name].values
         rows = [
             (style.plain(key, 17), number(value) + ("" if isinstance(priors[key], Prior) else " fixed"))
             for key, value in values.items()
@@ -147,7 +147,7 @@ class _Picture:
         else:
             verdict = f"{attrs['winner']} predicts best." if attrs["winner"] else "No model clearly predicts best."
             verdict += f" The simplest that the tests leave standing is {self.cube._choices[0]}."
-        checks = [fit._record.diagnostics for fit in self.cube._fits.values()]
+        checks = [fit.record.diagnostics for fit in self.cube._fits.values()]
         if not all(check and check.clean for check in checks) or self.table["diag_elpd"].any():
             verdict = "Do not rely on this yet: some of the sampler's checks failed. Print the cube to see which."
         self._text(_LEFT + 0.15, _TOP - 0.17, style.plain(self.cube._title(), 90), 13, weight="bold")
@@ -164,7 +164,7 @@ class _Picture:
             self._text(_LEFT + 0.15, _BOTTOM + 0.4 - 0.2 * line, words, 9, color=_GREY)
 
     def _compass(self, origin: np.ndarray) -> None:
-        model = self.cube._fits["HTRP"]._binding.model
+        model = self.cube._fits["HTRP"].binding.model
         labels = (
             (f"{model.trend} trend", "left", "center"),
             (f"{model.renewal.capitalize()} renewal", "center", "bottom"),

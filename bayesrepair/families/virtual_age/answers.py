@@ -11,6 +11,7 @@ from bayesrepair.arguments import as_floats, check_level
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import KINDS, locate
 from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.families.virtual_age.binding import VirtualAgeBinding
 from bayesrepair.families.virtual_age.path import virtual_ages
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
@@ -59,9 +60,11 @@ class VirtualAgePath(Result):
         return self.table
 
 
-def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: float) -> VirtualAgePath:
+def virtual_age(
+    fit: Posterior[VirtualAgeBinding], system: Any, times: ArrayLike | None, level: float
+) -> VirtualAgePath:
     check_level(level)
-    binding = fit._binding
+    binding = fit.binding
     if binding.on_intensity:
         raise NotApplicableError(
             "Under 'ari' a repair lowers the intensity and leaves the age alone, so there is no virtual age. "
@@ -72,7 +75,7 @@ def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: flo
         raise ValueError(f"Name one system, such as virtual_age({binding.systems.tolist()[0]!r}).")
     position = int(positions[0])
     with silence():
-        layout, pieces, events = binding.layout, binding.pieces, binding.events
+        layout, pieces, events = binding.layout, binding.pieces, binding.view.events
     first, last = pieces.starts[position : position + 2]
     rows = pieces.rows[first:last]
     begins = np.r_[0.0, events.time[rows[:-1]]]
@@ -89,10 +92,10 @@ def virtual_age(fit: Posterior, system: Any, times: ArrayLike | None, level: flo
     order = np.lexsort((asked, piece))
 
     # A history of thousands of events takes evenly spaced draws, so that the memory stays within bounds.
-    step = -(-len(fit._thetas) // max(_MOST_VALUES // len(asked), _FEWEST_DRAWS))
-    thetas = np.array(fit._thetas[::step], order="C")
+    step = -(-len(fit.thetas) // max(_MOST_VALUES // len(asked), _FEWEST_DRAWS))
+    thetas = np.array(fit.thetas[::step], order="C")
     ages, elapsed = np.empty((len(thetas), len(asked))), asked - begins[piece]
-    arguments = (int(first), first + piece[order], elapsed[order], np.zeros(binding.state_size), ages)
+    arguments = (int(first), first + piece[order], elapsed[order], np.zeros(binding.simulator.state_size), ages)
     virtual_ages(thetas, layout.reals, layout.ints, *arguments)
     bands = np.quantile(ages, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0, overwrite_input=True)
     columns = {"time": asked[order], "event": names[order], "median": bands[0], "lower": bands[1], "upper": bands[2]}

@@ -1,68 +1,82 @@
 """A virtual-age model tied to a History."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bayesrepair.components.coefficients import covariate_means
-from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.components.frailties import Frailty
 from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter
 from bayesrepair.components.pm_rule import PMRule
-from bayesrepair.components.trends import TRENDS, curves
-from bayesrepair.components.wording import SURE, direction
+from bayesrepair.components.trends import Trend, curves
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.virtual_age import pieces as slots
 from bayesrepair.families.virtual_age.layout import Pieces, pieces
-from bayesrepair.families.virtual_age.links import link_coefficients, link_findings
+from bayesrepair.families.virtual_age.links import link_coefficients
 from bayesrepair.families.virtual_age.minimal_repair import minimal_mean
 from bayesrepair.families.virtual_age.repair_memory import ALL, LAST, RECENT
 from bayesrepair.families.virtual_age.repair_rules import RepairRule, factor_parameter
 from bayesrepair.families.virtual_age.simulator import state_size, virtual_age_process
-from bayesrepair.inference.binding import Binding, Draws, Labels
-from bayesrepair.inference.history_binding import HistoryBinding
-from bayesrepair.model import Model
+from bayesrepair.inference.binding import Hints, Labels
+from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.specification import Specification
 
 LINKS = {"proportional": slots.PROPORTIONAL, "additive": slots.ADDITIVE, "accelerated": slots.ACCELERATED}
-_FACTORS = {
+FACTORS = {
     "ageing_factor": (slots.AGEING, "the speed of ageing"),
     "count_factor": (slots.COUNT_FACTOR, "the intensity"),
 }
+
+
+class Ageing(NamedTuple):
+    """The options of ``VirtualAge`` that say how the intensity moves. ``factors`` names those of ``FACTORS`` in use."""
+
+    hazard: Trend
+    repair: RepairRule
+    pm: RepairRule
+    pm_was_named: bool
+    memory: int | None
+    factors: Sequence[str]
+    link: str
 
 
 class VirtualAgeBinding(HistoryBinding):
     """``repair`` and ``pm`` are the two rules. ``lacks_pm_effect`` is true where PM's rule has an effect to be learnt,
     and neither the data, the priors nor the given parameters tell of it. Such a binding can do no PM."""
 
-    process = virtual_age_process
-    scheduled = (CAUGHT, PLANNED)
-
-    def __init__(self, model: Any, data: History, given: Labels | None) -> None:
-        super().__init__(model, data, given)
-        self.trend, self.frailty = TRENDS[model.hazard], FRAILTIES[model.frailty]
-        self.repair: RepairRule = model._rules[0]
-        self.pm: RepairRule = model._rules[1]
+    def __init__(
+        self,
+        model: Specification,
+        data: History,
+        given: Labels | None,
+        ageing: Ageing,
+        frailty: Frailty,
+        covariates: Sequence[str],
+    ) -> None:
+        super().__init__(model, data, given, covariates=covariates, scheduled=(CAUGHT, PLANNED))
+        self.ageing, self.frailty = ageing, frailty
+        self.trend, self.repair, self.pm = ageing[:3]
         named = "pm_effect" in (model.priors if given is None else given)
-        self.lacks_pm_effect = self.pm.effect is None and not (named or self.count(CAUGHT, PLANNED))
+        self.lacks_pm_effect = self.pm.effect is None and not (named or self.view.count(CAUGHT, PLANNED))
         # A minimal PM is an event all the same, and so bounds how far back a repair of finite memory reaches.
         idle_pm = self.lacks_pm_effect or (self.pm.effect == 0 and self.repair.memory is None)
-        self.kinds = (FAILURE,) if idle_pm else EVENTS
-        self.has_memory = self.repair.effect != 0 or self.pm.effect != 0 or model.ageing_factor or model.count_factor
+        self.view.kinds = (FAILURE,) if idle_pm else EVENTS
+        self.view.has_memory = self.repair.effect != 0 or self.pm.effect != 0 or bool(ageing.factors)
         self.on_intensity = self.repair.on_intensity or self.pm.on_intensity
-        self.window = (model.memory or 1) - 1
-        self.state_size = state_size(self.window)
-        effects = (self.repair.effect is None) + (self.pm.effect is None and not idle_pm)
-        self.starts = max(self.frailty.starts, 6 + 6 * effects)
-        if not self.has_memory and model.link == "proportional":
-            self.mean_function = self._poisson_mean
+        self.window = (ageing.memory or 1) - 1
 
-    def on(self, data: Any) -> Binding:
-        other = self.model._bind(data, self.labels)
+    @property
+    def simulator(self) -> Simulator:
+        mean = self._poisson_mean if not self.view.has_memory and self.ageing.link == "proportional" else None
+        return Simulator(virtual_age_process, state_size(self.window), mean, own_pm=self._pm_rule())
+
+    def on(self, data: Any) -> Self:
+        other = super().on(data)
         if self.lacks_pm_effect and not other.lacks_pm_effect:
             raise NotApplicableError(
                 "This fit has no pm_effect, since its log holds no PM, so it cannot say what PM does. Fit a log with "
@@ -72,26 +86,26 @@ class VirtualAgeBinding(HistoryBinding):
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        model, failures = self.model, int(self.observed.sum())
-        meaning = self.trend.scale_meaning + (", at covariates of zero" if model.covariates else "")
+        failures = int(self.observed.sum())
+        meaning = self.trend.scale_meaning + (", at covariates of zero" if self.view.covariates else "")
         assert self.trend.parameter is not None
         found = [
-            scale_parameter(slots.SCALE, meaning, self.exposure, failures),
+            scale_parameter(slots.SCALE, meaning, self.view.exposure, failures),
             self.trend.parameter(slots.OWN_TREND, self._virtual_span),
         ]
-        found += [rule.parameter(name, slot, action) for name, slot, action, rule in self._effects]
-        for name, (slot, what) in _FACTORS.items():
-            if getattr(model, name):
+        found += [rule.parameter(name, slot, action) for name, slot, action, rule in self.effects]
+        for name, (slot, what) in FACTORS.items():
+            if name in self.ageing.factors:
                 meaning = f"what each failure multiplies {what} by"
                 found.append(factor_parameter(name, slot, meaning, int(self.observed.max())))
         found += self.frailty.parameters(slots.FIRST_FRAILTY)
-        if model.covariates:
+        if self.view.covariates:
             totals = (self.pieces.lengths * (self.pieces.kinds != slots.UNSEEN)) @ np.abs(self.pieces.covariates)
-            found += link_coefficients(model.link, self.design, slots.FIRST_COEF, totals, failures)
+            found += link_coefficients(self.ageing.link, self.view.design, slots.FIRST_COEF, totals, failures)
         return found
 
     @property
-    def _effects(self) -> list[tuple[str, int, str, RepairRule]]:
+    def effects(self) -> list[tuple[str, int, str, RepairRule]]:
         both = [("repair_effect", slots.REPAIR_EFFECT, "a repair", self.repair)]
         both += [] if self.lacks_pm_effect else [("pm_effect", slots.PM_EFFECT, "PM", self.pm)]
         return [each for each in both if each[3].effect is None]
@@ -112,50 +126,53 @@ class VirtualAgeBinding(HistoryBinding):
     @cached_property
     def template(self) -> np.ndarray:
         effects = (self.repair.effect or 0.0, self.pm.effect or 0.0)
-        return np.r_[1.0, self.trend.plain, effects, 1.0, 1.0, 0.0, 0.0, np.zeros(len(self.design.labels))]
+        return np.r_[1.0, self.trend.plain, effects, 1.0, 1.0, 0.0, 0.0, np.zeros(len(self.view.design.labels))]
 
     @cached_property
     def pieces(self) -> Pieces:
-        if self.model.link == "accelerated" and self.design.varying and (self.events.start > 0).any():
+        if self.ageing.link == "accelerated" and self.view.design.varying and (self.view.events.start > 0).any():
             raise DataError(
-                f"Under link='accelerated' the age depends on every past value of {listing(self.design.varying)}, "
-                f"but system {listing(self.systems[self.events.start > 0])} came under watch after age 0. Use "
+                f"Under link='accelerated' the age depends on every past value of {listing(self.view.design.varying)}, "
+                f"but system {listing(self.systems[self.view.events.start > 0])} came under watch after age 0. Use "
                 "link='proportional', or leave those systems out with data.select()."
             )
-        return pieces(self.events, self.design, self.kinds)
+        return pieces(self.view.events, self.view.design, self.view.kinds)
 
     @cached_property
     def layout(self) -> Layout:
         reaches = [{None: ALL, 1: LAST}.get(rule.memory, RECENT) for rule in (self.repair, self.pm)]
         in_use = sum(1 << p.slot for p in self.parameters if slots.REPAIR_EFFECT <= p.slot <= slots.COUNT_FACTOR)
-        options = [self.trend.code, self.frailty.code, len(self.design.labels), LINKS[self.model.link]]
+        options = [self.trend.code, self.frailty.code, len(self.view.design.labels), LINKS[self.ageing.link]]
         return self.pieces.packed([*options, self.on_intensity, *reaches, self.window, in_use])
 
     def check_fittable(self) -> None:
         lowest = self.pieces.covariates.min(axis=0)
-        if self.model.link == "additive" and (lowest < 0).any():
+        if self.ageing.link == "additive" and (lowest < 0).any():
             raise DataError(
                 f"Under link='additive' a covariate adds failures, so it cannot be negative, but "
-                f"{self.design.labels[lowest.argmin()]!r} goes down to {lowest.min():g}. Measure it from the level at "
-                "which it adds none, or use link='proportional'."
+                f"{self.view.design.labels[lowest.argmin()]!r} goes down to {lowest.min():g}. Measure it from the "
+                "level at which it adds none, or use link='proportional'."
             )
 
     @cached_property
-    def anchors(self) -> list[Anchor]:
-        events, failures, link = self.events, int(self.observed.sum()), self.model.link
-        if not self.exposure > 0:
+    def hints(self) -> Hints:
+        return Hints(max(self.frailty.starts, 6 + 6 * len(self.effects)), self._anchors())
+
+    def _anchors(self) -> list[Anchor]:
+        events, failures, link = self.view.events, int(self.observed.sum()), self.ageing.link
+        if not self.view.exposure > 0:
             return []
         real = float(np.average(events.end, weights=events.end - events.start))
         # About the virtual age that systems reach, if each effect that is to be learnt were a half.
         clearing = sum(
-            (0.5 if rule.effect is None else rule.effect) * count / self.exposure
-            for rule, count in ((self.repair, failures), (self.pm, self.count(CAUGHT, PLANNED)))
+            (0.5 if rule.effect is None else rule.effect) * count / self.view.exposure
+            for rule, count in ((self.repair, failures), (self.pm, self.view.count(CAUGHT, PLANNED)))
             if rule.memory is None and not rule.on_intensity
         )
         age = 1 / (1 / real + clearing)
         power = self.trend.name if self.trend.is_power else None
-        means = {} if link == "additive" else covariate_means(self.design)
-        count = max(failures, 1) * age / self.exposure
+        means = {} if link == "additive" else covariate_means(self.view.design)
+        count = max(failures, 1) * age / self.view.exposure
         return [Anchor("scale", age, count, failures, power, None, means, power if link == "proportional" else None)]
 
     @property
@@ -165,56 +182,19 @@ class VirtualAgeBinding(HistoryBinding):
     def derived(self, values: Mapping[str, Any], maths: Any) -> dict[str, Any]:
         return {name: formula(values) for name, (_, formula) in self.frailty.derived.items()}
 
-    @property
-    def without_memory(self) -> Model:
-        plain = {"repair": "minimal", "pm": None, "memory": None, "ageing_factor": False, "count_factor": False}
-        names = replace(self.model, **plain, priors={})._parameter_names()
-        return replace(self.model, **plain, priors={k: v for k, v in self.model.priors.items() if k in names})
-
     def _poisson_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         scales, owns = thetas[:, slots.SCALE].copy(), thetas[:, slots.OWN_TREND].copy()
         cumulative, rate = curves(self.trend.code, scales, owns, np.array(ages, float))
         return np.exp(effects)[:, None] * cumulative, np.exp(effects)[:, None] * rate
 
-    @property
-    def pm_rule(self) -> PMRule:
-        model, pm = self.model, self.pm
-        counts_failures = model.ageing_factor or model.count_factor
+    def _pm_rule(self) -> PMRule:
+        pm, counts_failures = self.pm, bool(self.ageing.factors)
         settles = pm.memory is None and not self.on_intensity and not counts_failures
         is_minimal = self.repair.effect == 0 and not counts_failures
         return PMRule(
             imperfect=not self.lacks_pm_effect and pm.effect != 0,
-            idle=pm.effect == 0 and model.pm is not None,
+            idle=pm.effect == 0 and self.ageing.pm_was_named,
             kept=(lambda thetas: 1 - thetas[:, slots.PM_EFFECT]) if settles else None,
             slot=slots.PM_EFFECT if pm.effect is None else None,
-            mean_at=partial(minimal_mean, self.trend.code, LINKS[model.link]) if is_minimal else None,
+            mean_at=partial(minimal_mean, self.trend.code, LINKS[self.ageing.link]) if is_minimal else None,
         )
-
-    def findings(self, draws: Draws) -> list[str]:
-        name, plain = str(self.trend.name), self.trend.plain
-        sentences = (
-            "The hazard rises with age: systems wear",
-            "The hazard falls with age",
-            "No wear with age is clear",
-        )
-        found = [direction(draws[name], plain, name, *sentences)]
-        found += [rule.finding(effect, action, draws[effect]) for effect, _, action, rule in self._effects]
-        lowers_age = any(np.median(draws[effect]) > 0 for effect, *_ in self._effects)
-        if lowers_age and not self.on_intensity and np.mean(draws[name] > plain) < SURE:
-            if np.mean(draws[name] < plain) >= SURE:
-                found.append("Since a younger system fails more often, taking age away raises the risk for a while.")
-            else:
-                found.append("Taking age away lowers the risk only if the hazard rises, so no benefit is shown.")
-        for factor, (_, what) in _FACTORS.items():
-            if getattr(self.model, factor):
-                sentences = (
-                    f"Each failure raises {what}",
-                    f"Each failure lowers {what}",
-                    f"It is not clear that a failure changes {what}",
-                )
-                found.append(direction(draws[factor], 1.0, factor, *sentences))
-        return [
-            *found,
-            self.frailty.sentence(draws, self.model.priors),
-            *link_findings(self.model.link, self.design, draws),
-        ]

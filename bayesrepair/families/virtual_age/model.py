@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesrepair.arguments import check_choice, column_names
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
-from bayesrepair.families.virtual_age.binding import LINKS, VirtualAgeBinding
+from bayesrepair.families.virtual_age.binding import LINKS, Ageing, VirtualAgeBinding
+from bayesrepair.families.virtual_age.findings import WORDING
 from bayesrepair.families.virtual_age.repair_rules import RULES, RepairRule
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
 from bayesrepair.inference.binding import Labels
-from bayesrepair.model import check_choice, column_names
 
 _LONGEST_MEMORY = 100_000  # each simulated system carries that many numbers
 
@@ -55,6 +56,8 @@ class VirtualAge(HistoryModel):
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
     _redrawn: ClassVar[tuple[str, ...]] = ("repair_effect", "pm_effect")
+
+    _wording = WORDING
 
     def __post_init__(self) -> None:
         check_choice("hazard", self.hazard, [name for name, trend in TRENDS.items() if trend.name])
@@ -127,4 +130,18 @@ class VirtualAge(HistoryModel):
         return ["scale", str(TRENDS[self.hazard].name), *(name for name, has in present.items() if has)]
 
     def _bind(self, data: History, given: Labels | None = None) -> VirtualAgeBinding:
-        return VirtualAgeBinding(self, data, given)
+        factors = [name for name in ("ageing_factor", "count_factor") if getattr(self, name)]
+        repair, pm = self._rules
+        ageing = Ageing(TRENDS[self.hazard], repair, pm, self.pm is not None, self.memory, factors, self.link)
+        return VirtualAgeBinding(self, data, given, ageing, FRAILTIES[self.frailty], self.covariates)
+
+    def _without_memory(self) -> "VirtualAge":
+        plain: dict[str, Any] = {
+            "repair": "minimal",
+            "pm": None,
+            "memory": None,
+            "ageing_factor": False,
+            "count_factor": False,
+        }
+        names = replace(self, **plain, priors={})._parameter_names()
+        return replace(self, **plain, priors={k: v for k, v in self.priors.items() if k in names})

@@ -37,7 +37,7 @@ def fitted(path, threshold, frailty):
 def test_each_fit_recovers_its_parameters(options):
     fit, p = fitted(*options)
     summary = fit.summary()
-    assert fit._record.diagnostics.clean
+    assert fit._posterior.record.diagnostics.clean
     for name, value in p.items():
         assert abs(summary.loc[name, "mean"] - value) < 3.5 * summary.loc[name, "sd"]
 

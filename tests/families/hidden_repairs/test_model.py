@@ -71,7 +71,7 @@ def test_the_compressor_fits_cleanly_and_agrees_with_importance_sampling():
     data, model = dataset("oreda_compressor"), br.ImperfectMaintenance()
     fit = model.fit(data, **FIT)
     summary, generator = fit.summary(), np.random.default_rng(1)
-    for part in fit._binding.parts:
+    for part in fit._posterior.binding.parts:
         # Flat over the chances, and over a range of scale and shape far wider than the posterior.
         logs = generator.uniform(np.log([8, 0.4]), np.log([300, 3.5]), (30_000, 2))
         values = np.column_stack([np.exp(logs), generator.random((len(logs), 3))])
@@ -122,7 +122,7 @@ def test_a_crew_that_misses_nothing_is_simulated_at_any_age():
 def test_a_fit_recovers_a_large_fleet(model, params):
     data = model.simulate(params, [50] * 200, random_seed=2)
     fit = model.fit(data, draws=300, tune=300, chains=2, **FIT)
-    summary, truth = fit.summary(), flat_values(fit._binding, params)
+    summary, truth = fit.summary(), flat_values(fit._posterior.binding, params)
     assert (np.abs(summary["mean"] - [truth[key] for key in summary.index]) < 4 * summary["sd"]).all()
     assert (summary["sd"] < 0.15 * summary["mean"].clip(lower=1)).all()
 
@@ -151,10 +151,11 @@ def test_a_resumed_system_goes_on_as_its_likelihood_says(model, params, end):
     past = [(9, "failure"), (12, "caught"), (13, "failure"), (17, "planned"), (21, "failure")]
     data, repeats = log_of([(4, "failure"), (5, "end")], [*past, (end, "end")]), 40_000
     binding = model._bind(data)
-    layout, state = binding.layout, np.zeros(binding.state_size)
+    layout, state = binding.layout, np.zeros(binding.simulator.state_size)
     theta = binding.thetas(params)[0]
     shares = (
-        next_events(binding.process.address, theta, layout.reals, layout.ints, state, end, end + 2, repeats) / repeats
+        next_events(binding.simulator.process.address, theta, layout.reals, layout.ints, state, end, end + 2, repeats)
+        / repeats
     )
 
     nodes, weights = np.polynomial.legendre.leggauss(20)

@@ -118,7 +118,7 @@ def test_a_pair_with_a_delay_has_the_textbook_mean_life():
 
 def test_the_fit_recovers_its_parameters(fit):
     summary = fit.summary()
-    assert fit._record.diagnostics.clean
+    assert fit._posterior.record.diagnostics.clean
     for name, value in PAPER.items():
         assert abs(summary.loc[name, "mean"] - value) < 3.5 * summary.loc[name, "sd"]
 
@@ -150,7 +150,7 @@ def test_first_failures_under_one_load_leave_the_exponent_to_the_prior():
     data = br.LoadSharing(4, 4, 50).simulate(PAPER, [600] * 30, random_seed=1)
     fit = br.LoadSharing(4, load=50).fit(data, random_seed=1, progressbar=False)
     assert "cannot measure load_exponent: it is the prior's" in " ".join(str(fit).split())
-    assert stats.kstest(fit._draws["load_exponent"][::10], stats.halfnorm(scale=4).cdf).pvalue > 1e-3
+    assert stats.kstest(fit._posterior.draws["load_exponent"][::10], stats.halfnorm(scale=4).cdf).pvalue > 1e-3
 
 
 def test_the_units_do_not_move_the_prior():

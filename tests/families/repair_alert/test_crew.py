@@ -179,5 +179,7 @@ def test_on_a_long_history_the_chances_add_up_to_what_the_gradient_says():
     model, params = br.BrownProschan(), {"scale": 1.0, "shape": 2.0, "p_perfect": 0.3}
     fit = model.at(params, model.simulate(params, [400], random_seed=1))
     chances = fit.perfect_repairs().table["p_perfect"]
-    slope = fit._binding.layout.with_jacobian(fit._thetas)[1][0, fit._binding.parameters[-1].slot]
+    slope = fit._posterior.binding.layout.with_jacobian(fit._posterior.thetas)[1][
+        0, fit._posterior.binding.parameters[-1].slot
+    ]
     assert chances.sum() / 0.3 - (1 - chances).sum() / 0.7 == pytest.approx(slope, rel=1e-8)

@@ -45,7 +45,7 @@ def test_every_rule_on_age_against_the_slow_version():
 def test_the_band_is_the_posteriors(fit):
     first = fit.data.frame.query("system == 'b' and event == 'failure'")["time"].iloc[0]
     found = fit.virtual_age("b", [first], level=0.8).table.iloc[0]
-    expected = first * np.quantile(1 - fit._draws["repair_effect"], [0.1, 0.5, 0.9])
+    expected = first * np.quantile(1 - fit._posterior.draws["repair_effect"], [0.1, 0.5, 0.9])
     assert_allclose(found[["lower", "median", "upper"]].astype(float), expected)
 
 

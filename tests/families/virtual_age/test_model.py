@@ -61,8 +61,8 @@ def test_an_effect_may_do_harm_but_not_exceed_one():
 
 def test_pm_is_never_given_an_effect_silently():
     model, without, with_pm = br.VirtualAge(), log_of([(2, "failure"), (9, "end")]), random_log(1)
-    binding = model.at(PLAIN, without)._binding
-    assert "pm_effect" not in binding.labels and not binding.uses_planned
+    binding = model.at(PLAIN, without)._posterior.binding
+    assert "pm_effect" not in binding.labels and not binding.view.uses_planned
     with pytest.raises(ValueError, match="no pm_effect.*priors="):
         binding.on(with_pm)
     with pytest.raises(ValueError, match="No value is given for pm_effect"):
@@ -70,7 +70,7 @@ def test_pm_is_never_given_an_effect_silently():
     with pytest.raises(ValueError, match="No value is given for pm_effect"):
         model.simulate(PLAIN, [20], planned=5)
     for stated in (
-        model.at(PLAIN | {"pm_effect": 0.5})._binding,
+        model.at(PLAIN | {"pm_effect": 0.5})._posterior.binding,
         model._bind(with_pm).on(without),
         br.VirtualAge(priors={"pm_effect": br.Prior("Beta", alpha=8, beta=2)})._bind(without),
     ):
@@ -123,8 +123,8 @@ def test_the_reference_posterior_has_both_modes_in_their_shares():
     for name, moments in case["posterior"].items():
         assert table.loc[name, "mean"] == pytest.approx(moments["mean"], abs=4 * table.loc[name, "mcse_mean"])
         assert table.loc[name, "sd"] == pytest.approx(moments["sd"], abs=4 * table.loc[name, "mcse_sd"])
-    assert np.mean(fit._draws["shape"] > 1) == pytest.approx(0.13, abs=0.025)
-    assert len(fit._record.modes) == 2
+    assert np.mean(fit._posterior.draws["shape"] > 1) == pytest.approx(0.13, abs=0.025)
+    assert len(fit._posterior.record.modes) == 2
 
 
 @pytest.mark.parametrize("name", ["offroad_engines", "halfbeak", "mmc", "valve_seats"])
@@ -136,14 +136,14 @@ def test_real_logs_fit_cleanly_by_default(name):
     assert ("repair_effect piles up at 0" in text(fit)) == (name == "valve_seats")
     assert ("pm_effect" in table.index) == (name == "offroad_engines")
     # On halfbeak the mode of wear has under 1% of the default posterior, but the highest likelihood.
-    assert bool(fit._record.modes) == (name == "halfbeak")
+    assert bool(fit._posterior.record.modes) == (name == "halfbeak")
 
 
 def test_a_wider_prior_lets_the_valve_seats_repairs_do_harm():
     model = br.VirtualAge(priors={"repair_effect": br.Prior("Normal", mu=0, sigma=3)})
     assert model.mle(dataset("valve_seats")).params["repair_effect"] < 0
     fit = model.fit(dataset("valve_seats"), **QUIET)
-    assert np.mean(fit._draws["repair_effect"] < 0) > 0.9 and "piles up" not in text(fit)
+    assert np.mean(fit._posterior.draws["repair_effect"] < 0) > 0.9 and "piles up" not in text(fit)
 
 
 @pytest.mark.parametrize(

@@ -76,9 +76,9 @@ def test_a_resumed_system_survives_as_its_cut_logs_say(model):
     cut = whole.until(last["time"] + 0.5)
     expected = np.exp(model.loglik(whole, params).item() - model.loglik(cut, params).item())
     (binding, theta), found = at_values(model, cut, params), np.empty((10_000, 2))
-    layout, state = binding.layout, np.zeros(binding.state_size)
+    layout, state = binding.layout, np.zeros(binding.simulator.state_size)
     ages = (last["time"] + 0.5, 0.12 * last["load"], last["time"] + 2.5)
-    futures(binding.process.address, theta, layout.reals, layout.ints, state, *ages, found)
+    futures(binding.simulator.process.address, theta, layout.reals, layout.ints, state, *ages, found)
     assert found[:, 1].mean() == pytest.approx(expected, abs=4 * (expected * (1 - expected) / len(found)) ** 0.5)
     if model.frailty == "gamma":
         count, _, load = slow_terms(model, params, cut.frame)

@@ -5,7 +5,7 @@ A failure added at the cut multiplies the likelihood by the intensity there. Wha
 such as a frailty or hidden repairs, is then weighed by the past alone. The cut logs are the systems of one History.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,19 @@ import pandas as pd
 from bayesrepair.data.covariates import Design
 from bayesrepair.data.history import END, FAILURE, extra_columns, from_sorted
 from bayesrepair.errors import silence
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.progress import progress
 
 _ROWS = 200_000  # in one History of cut logs
 
 
-def outcomes(binding: Any) -> list[int]:
-    """The kinds of event of which the likelihood is a density."""
-    return [kind for kind in binding.simulated if kind in binding.kinds]
-
-
 def cut_loglik(
-    binding: Any, thetas: np.ndarray, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any = None
+    binding: HistoryBinding,
+    thetas: np.ndarray,
+    systems: np.ndarray,
+    kept: np.ndarray,
+    ages: np.ndarray,
+    added: Any = None,
 ) -> Iterator[np.ndarray]:
     """Blocks of draws by cuts: the log-likelihood of each system's first ``kept`` rows, ended at ``ages``.
 
@@ -40,8 +41,10 @@ def cut_loglik(
             bar.update(int(kept[part].sum()))
 
 
-def _cut(binding: Any, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any) -> Any:
-    events, design, log = binding.events, binding.design, binding.log
+def _cut(
+    binding: HistoryBinding, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any
+) -> HistoryBinding:
+    events, design, log = binding.view.events, binding.view.design, binding.view.log
     lengths = kept + 1 + (added is not None)
     cut = np.repeat(np.arange(len(kept)), lengths)
     place = np.arange(len(cut)) - (np.cumsum(lengths) - lengths)[cut]
@@ -50,22 +53,19 @@ def _cut(binding: Any, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, 
     kind = np.where(old, events.kind[row], np.where(place == lengths[cut] - 1, END, FAILURE)).astype(np.int8)
 
     extra = pd.DataFrame(index=pd.RangeIndex(len(cut)))
-    if binding.mechanisms and "mechanism" in extra_columns(log):
+    if binding.view.mechanisms and "mechanism" in extra_columns(log):
         names = extra_columns(log)["mechanism"].astype("str").iloc[row].reset_index(drop=True).where(old)
         extra["mechanism"] = names.mask(~old & (kind == FAILURE), added) if isinstance(added, str) else names
     elif isinstance(added, str):
         extra["mechanism"] = pd.Series(added, extra.index).where(kind == FAILURE)
     times = np.where(old, events.time[row], ages[cut])
-    other = binding.on(from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution))
-    # The ties are spread and the covariates coded already. To do either again on a part could give another result.
-    other.log = other.data
+    cuts = from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution)
     rows = np.where((held >= 0)[:, None], design.rows[row], design.entry[systems][cut])
-    other.design = Design(design.labels, rows, design.entry[systems], design.varying)
-    return other
+    return binding.on_prepared(cuts, cuts, Design(design.labels, rows, design.entry[systems], design.varying))
 
 
 def intensity_at(
-    binding: Any, thetas: np.ndarray, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray
+    binding: HistoryBinding, thetas: np.ndarray, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray
 ) -> np.ndarray:
     """The intensity of failure at each cut (columns), summed over the mechanisms, for each draw."""
 
@@ -73,5 +73,6 @@ def intensity_at(
         return np.hstack(list(cut_loglik(binding, thetas, systems, kept, ages, added)))
 
     without = loglik(None)
+    names: Sequence[Any] = binding.view.mechanisms or [True]
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.sum([np.exp(loglik(name) - without) for name in binding.mechanisms or [True]], axis=0)
+        return np.sum([np.exp(loglik(name) - without) for name in names], axis=0)

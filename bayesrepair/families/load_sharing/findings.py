@@ -1,0 +1,44 @@
+"""What a fit says in words."""
+
+import numpy as np
+
+from bayesrepair.arguments import is_number
+from bayesrepair.components.wording import direction, estimate
+from bayesrepair.data.labels import counted
+from bayesrepair.errors import silence
+from bayesrepair.families.load_sharing.binding import LoadSharingBinding
+from bayesrepair.inference import history_wording
+from bayesrepair.inference.binding import Draws, Wording
+
+
+def _exponent_unseen(binding: LoadSharingBinding) -> bool:
+    """Whether load_exponent is to be learnt from failures that all came under one load."""
+    with silence():  # a loaded fit is printed without a second warning of its ties
+        loads = binding.spells.log_load[binding.spells.fails]
+    return loads.size > 0 and np.ptp(loads) < 1e-9 and not is_number(binding.model.priors.get("load_exponent"))
+
+
+def notes(binding: LoadSharingBinding) -> list[str]:
+    spells, found = binding.spells, history_wording.notes(binding)
+    if _exponent_unseen(binding):
+        bounded = "" if np.ptp(spells.log_load) < 1e-9 else ", but for a bound from the time spent under others"
+        found.append(
+            "Every failure came under the same load on a component, so the data cannot measure load_exponent: it "
+            f"is the prior's{bounded}. So is every answer about another load, or about life after a first failure."
+        )
+    stopped = spells.fails & (spells.working == binding.required)
+    if late := int(np.sum(binding.view.events.end[spells.system[stopped]] > spells.end[stopped])):
+        found.append(f"The watch of {counted(late, 'system')} goes on after the failure that stopped it, unused.")
+    return found
+
+
+def findings(binding: LoadSharingBinding, draws: Draws) -> list[str]:
+    wear = ("Components wear out", "Components fail early", "It is not clear that components wear out")
+    found = [direction(draws["shape"], 1.0, "shape", *wear)]
+    if binding.fatal > 1 and not (_exponent_unseen(binding) and len(draws["shape"]) > 1):
+        speed = (binding.components / (binding.components - 1)) ** draws["load_exponent"]
+        found.append(f"The first failure multiplies the speed at which the others age by {estimate(speed)}.")
+    return found
+
+
+WORDING = Wording(history_wording.describe, findings, notes)

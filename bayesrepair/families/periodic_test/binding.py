@@ -1,0 +1,97 @@
+"""A Markov chain tied to a table of tests."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bayesrepair.components.parameter import Parameter, chance_parameter
+from bayesrepair.components.prior import Prior
+from bayesrepair.data.labels import listing
+from bayesrepair.data.proof_tests import ProofTests
+from bayesrepair.engine.layout import Layout
+from bayesrepair.errors import DataError
+from bayesrepair.families.periodic_test.chain import Chain
+from bayesrepair.families.periodic_test.layout import Runs, check_possible
+from bayesrepair.inference.binding import Binding, Labels
+from bayesrepair.inference.specification import Specification
+from bayesrepair.inference.values import users_priors
+
+
+class PeriodicTestBinding(Binding):
+    data: ProofTests
+    outcome = "states found at tests"
+
+    def __init__(self, model: Specification, data: ProofTests, given: Labels | None, chain: Chain) -> None:
+        super().__init__(model, data, given)
+        self.chain = chain
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        chain, found = self.chain, []
+        per = f" (in 1/{self.data.unit})" if self.data.unit else ""
+        for slot, name in enumerate(chain.rate_names):
+            arrows = chain.arrows[chain.arrows[:, 2] == slot]
+            meaning = "the rate from " + listing(f"{chain.states[a]} to {chain.states[b]}" for a, b, _ in arrows) + per
+            needs = (
+                f"No test found anything but {chain.states[0]!r}, so the data cannot set a default prior on {name}. "
+                f"Give one for each rate, in the table's unit: priors={{{name!r}: br.Prior.between(low, high)}}."
+            )
+            default = self._rate_prior(from_new=bool((arrows[:, 0] == 0).any()))
+            found.append(Parameter(name, slot, meaning, default, closed=True, needs=needs))
+        for place, name in enumerate(chain.chance_names):
+            signs = chain.entries[:, 2 + place]
+            a, b = (chain.states[state] for state in chain.entries[np.argmax(signs), :2])
+            alone = (
+                np.abs(chain.entries[np.argmax(signs), 2:]).sum() == chain.constants[np.argmax(signs)] == signs.max()
+            )
+            meaning = f"the chance that a test that finds {a} leaves it {b}" if alone else f"a chance in repairing {a}"
+            found.append(chance_parameter(name, len(found), meaning))
+        return found
+
+    def _rate_prior(self, *, from_new: bool) -> Prior | None:
+        """Centred on the faults per unit of time, and wider for a later step, which may be as fast as the tests."""
+        runs = self.runs
+        faults = int(np.sum(self.faulty & (runs.found != runs.before)))
+        if not faults:
+            return None
+        reach = 0.0 if from_new else math.log(len(runs.gaps) / faults) / 2
+        return Prior("LogNormal", mu=math.log(faults / runs.gaps.sum()) + reach, sigma=math.hypot(2, reach))
+
+    @cached_property
+    def runs(self) -> Runs:
+        runs = Runs.of(self.data, self.chain)
+        check_possible(self.data, runs, self.template, "Correct the row, or give rates or repair the missing step.")
+        return runs
+
+    @cached_property
+    def faulty(self) -> np.ndarray:
+        return np.array([0 not in members for members in self.runs.sets])[self.runs.found]
+
+    @cached_property
+    def template(self) -> np.ndarray:
+        return np.full(len(self.model._parameter_names()), 0.5)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.runs.packed()
+
+    @cached_property
+    def pooled(self) -> Layout:
+        return self.runs.pooled().packed()
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return np.bincount(self.data._system[self.faulty], minlength=len(self.data))
+
+    def check_fittable(self) -> None:
+        if not self.runs.gaps.sum() > 0:
+            raise DataError(
+                "Every test is at age 0, so there is nothing to fit. Give the age at each test as its time."
+            )
+        fixed = {key: value for key, value in users_priors(self).items() if not isinstance(value, Prior)}
+        theta = self.thetas({parameter.key: fixed.get(parameter.key, 0.5) for parameter in self.parameters})[0]
+        values = listing([f"{key} at {value:g}" for key, value in fixed.items() if value in (0, 1)], 12)
+        check_possible(
+            self.data, self.runs, theta, f"The priors fix {values}. Free what forbids it, or correct the row."
+        )

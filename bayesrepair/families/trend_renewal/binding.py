@@ -1,0 +1,155 @@
+"""A trend-renewal model tied to a History."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrepair.components.coefficients import coefficients, covariate_means
+from bayesrepair.components.frailties import Frailty
+from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
+from bayesrepair.components.renewal import RENEWALS
+from bayesrepair.components.trends import Trend, curves
+from bayesrepair.data.history import History, arrays
+from bayesrepair.data.labels import listing
+from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.paths import Plan
+from bayesrepair.errors import DataError
+from bayesrepair.families.trend_renewal import likelihood as slots
+from bayesrepair.families.trend_renewal.counts_ahead import count_ahead
+from bayesrepair.families.trend_renewal.layout import Parts, parts, pooled
+from bayesrepair.families.trend_renewal.renewal_function import LAWS, LEVELS, renewal_function
+from bayesrepair.families.trend_renewal.simulator import STATE_SIZE, trend_renewal_process
+from bayesrepair.inference.binding import Hints, Labels
+from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.specification import Specification
+
+
+class TrendRenewalBinding(HistoryBinding):
+    def __init__(
+        self,
+        model: Specification,
+        data: History,
+        given: Labels | None,
+        trend: Trend,
+        renewal: str,
+        frailty: Frailty,
+        covariates: Sequence[str],
+    ) -> None:
+        super().__init__(model, data, given, covariates=covariates, has_memory=renewal != "exponential")
+        self.trend, self.renewal, self.frailty = trend, RENEWALS[renewal], frailty
+
+    @property
+    def simulator(self) -> Simulator:
+        has_formula = self.renewal.code in LAWS and self.frailty.code in LEVELS
+        mean = self._poisson_mean if not self.view.has_memory else self._renewal_mean if has_formula else None
+        return Simulator(trend_renewal_process, STATE_SIZE, mean, self._counter)
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        meaning = self.trend.scale_meaning + (", at covariates of zero" if self.view.covariates else "")
+        found = [scale_parameter(slots.SCALE, meaning, self.view.exposure, int(self.observed.sum()))]
+        if self.trend.parameter:
+            found.append(self.trend.parameter(slots.OWN_TREND, float(arrays(self.data).end.max())))
+        if self.view.has_memory:
+            meaning = "the shape of the gaps' law: below 1 failures come in bursts, above 1 they are evenly spaced"
+            found.append(shape_parameter("renewal_shape", slots.RENEWAL_SHAPE, meaning))
+        found += self.frailty.parameters(slots.FIRST_FRAILTY)
+        return found + (coefficients(self.view.design, slots.FIRST_COEF) if self.view.covariates else [])
+
+    @cached_property
+    def template(self) -> np.ndarray:
+        return np.r_[1.0, self.trend.plain, 1.0, 0.0, 0.0, np.zeros(len(self.view.design.labels))]
+
+    @cached_property
+    def _parts(self) -> Parts:
+        if self.view.has_memory and self.view.design.varying:
+            raise DataError(
+                f"The covariate {listing(self.view.design.varying)} changes over time. With a renewal law "
+                "a covariate sets the speed of the clock for whole gaps, so it must be fixed for each system. Use "
+                "renewal='exponential', or VirtualAge, which takes changing covariates with imperfect repair."
+            )
+        return parts(self.view.events, self.view.design, poisson=not self.view.has_memory, affine=self.trend.affine)
+
+    def _packed(self, unpacked: Parts) -> Layout:
+        return unpacked.packed(self.trend.code, self.renewal.code, self.frailty.code)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self._packed(self._parts)
+
+    @cached_property
+    def pooled(self) -> Layout:
+        if self.view.design.varying or not self.trend.affine:
+            return self.layout
+        frail = bool(self.frailty.names)
+        return self._packed(pooled(self._parts, self.view.design, poisson=not self.view.has_memory, frail=frail))
+
+    @cached_property
+    def hints(self) -> Hints:
+        return Hints(max(self.frailty.starts, 6 if self.view.has_memory else 1), self._anchors())
+
+    def _anchors(self) -> list[Anchor]:
+        events, failures = self.view.events, int(self.observed.sum())
+        if not self.view.exposure > 0:
+            return []
+        watched = events.end - events.start
+        age = float(np.average(events.end, weights=watched))
+        count = max(failures, 1) * age / self.view.exposure
+        power = self.trend.name if self.trend.is_power else None
+        spread = "renewal_shape" if self.view.has_memory else None
+        # With a renewal law the level is that of the gaps, of which a system without failures still has one.
+        count += self.view.has_memory
+        return [Anchor("scale", age, count, failures, power, spread, covariate_means(self.view.design), power)]
+
+    @property
+    def _usual_scale(self) -> Any:
+        return None if self.trend.name else self.renewal.usual_scale
+
+    @property
+    def derived_meanings(self) -> dict[str, str]:
+        meanings = {name: meaning for name, (meaning, _) in self.frailty.derived.items()}
+        return meanings | ({self._usual_scale[0]: self._usual_scale[1]} if self._usual_scale else {})
+
+    def derived(self, values: Mapping[str, Any], maths: Any) -> dict[str, Any]:
+        found = {name: formula(values) for name, (_, formula) in self.frailty.derived.items()}
+        if self._usual_scale:
+            name, _, ratio = self._usual_scale
+            found[name] = values["scale"] * ratio(values["renewal_shape"], maths)
+        return found
+
+    def _poisson_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scales, owns = thetas[:, slots.SCALE].copy(), thetas[:, slots.OWN_TREND].copy()
+        cumulative, rate = curves(self.trend.code, scales, owns, np.array(ages, float))
+        factor = np.exp(effects)[:, None]
+        return factor * cumulative, factor * rate
+
+    def _renewal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # At age 0 the rate is a limit, of a power of age that joins the trend's and the law's.
+        new, shapes = np.asarray(ages) == 0, thetas[:, slots.RENEWAL_SHAPE]
+        clocks, speeds = self._poisson_mean(thetas, effects, np.where(new, 1e-12 * thetas[0, slots.SCALE], ages))
+        frailty = (self.frailty.code, thetas[:, slots.FIRST_FRAILTY], thetas[:, slots.SECOND_FRAILTY])
+        means, slopes = renewal_function(self.renewal.code, shapes, *frailty, clocks)
+        power = (shapes * (thetas[:, slots.OWN_TREND] if self.trend.is_power else 1.0))[:, None]
+        rates = np.where(new & (power != 1), np.where(power < 1, np.inf, 0.0), slopes * speeds)
+        return np.where(new, 0.0, means), rates
+
+    def _counter(self, plan: Plan, sources: np.ndarray) -> Callable[..., None] | None:
+        steady = len(plan.ages) == len(sources) and not (self.view.design.varying or plan.most.any())
+        if not steady or (self.view.has_memory and self.frailty.names):
+            return None
+        marks, old = self._parts, sources >= 0
+        since = marks.mark_ages[marks.mark_starts[sources + 1] - 2]
+        ages = np.column_stack([np.where(old, since, 0.0), plan.entry_ages, np.maximum(plan.ages, plan.entry_ages)])
+        seen = np.where(old, self.observed[sources], 0.0)
+        covariates = plan.entry_covariates.reshape(len(sources), plan.width)
+        codes = (self.trend.code, self.renewal.code, self.frailty.code)
+
+        def count(
+            thetas: np.ndarray, first: int, cap: int, seed: int, failures: np.ndarray, capped: np.ndarray
+        ) -> None:
+            own = (each[first : first + failures.shape[1]].flatten() for each in (ages, seen, covariates))
+            count_ahead(codes, thetas, *own, cap, seed, failures, capped)
+
+        return count

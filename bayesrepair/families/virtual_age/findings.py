@@ -1,0 +1,42 @@
+"""What a fit says in words."""
+
+import numpy as np
+
+from bayesrepair.components.wording import SURE, direction
+from bayesrepair.families.virtual_age.binding import FACTORS, VirtualAgeBinding
+from bayesrepair.families.virtual_age.links import link_findings
+from bayesrepair.inference import history_wording
+from bayesrepair.inference.binding import Draws, Wording
+
+
+def findings(binding: VirtualAgeBinding, draws: Draws) -> list[str]:
+    name, plain = str(binding.trend.name), binding.trend.plain
+    sentences = (
+        "The hazard rises with age: systems wear",
+        "The hazard falls with age",
+        "No wear with age is clear",
+    )
+    found = [direction(draws[name], plain, name, *sentences)]
+    found += [rule.finding(effect, action, draws[effect]) for effect, _, action, rule in binding.effects]
+    lowers_age = any(np.median(draws[effect]) > 0 for effect, *_ in binding.effects)
+    if lowers_age and not binding.on_intensity and np.mean(draws[name] > plain) < SURE:
+        if np.mean(draws[name] < plain) >= SURE:
+            found.append("Since a younger system fails more often, taking age away raises the risk for a while.")
+        else:
+            found.append("Taking age away lowers the risk only if the hazard rises, so no benefit is shown.")
+    for factor, (_, what) in FACTORS.items():
+        if factor in binding.ageing.factors:
+            sentences = (
+                f"Each failure raises {what}",
+                f"Each failure lowers {what}",
+                f"It is not clear that a failure changes {what}",
+            )
+            found.append(direction(draws[factor], 1.0, factor, *sentences))
+    return [
+        *found,
+        binding.frailty.sentence(draws, binding.model.priors),
+        *link_findings(binding.ageing.link, binding.view.design, draws),
+    ]
+
+
+WORDING = Wording(history_wording.describe, findings, history_wording.notes)
