@@ -48,7 +48,12 @@ class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, Wea
 
         with np.errstate(all="ignore"):
             table = pd.DataFrame(
-                arviz_stats.summary(self._posterior.idata, ci_prob=0.95, ci_kind="eti", round_to="none")
+                arviz_stats.summary(
+                    self.idata["posterior"].to_dataset().drop_vars(self._posterior.binding.latent),
+                    ci_prob=0.95,
+                    ci_kind="eti",
+                    round_to="none",
+                )
             )
         table = table.loc[estimates.index]
         table.insert(2, "median", estimates["median"])

@@ -9,8 +9,11 @@ import pandas as pd
 
 from bayesrepair.fit import Fit
 from bayesrepair.inference import fitting
+from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.maximum import MaximumLikelihood, maximum_likelihood
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.sampling import Settings
+from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.specification import Specification, from_json
 from bayesrepair.inference.values import flat_values, labels_of
 
@@ -53,7 +56,11 @@ class Model(Specification):
             progressbar: Whether long work shows a bar.
         """
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-        return Fit(fitting.fit(self._bind(self._read(data)), settings, random_seed))
+        return Fit(self._sample(self._bind(self._read(data)), settings, random_seed))
+
+    def _sample(self, binding: Binding, settings: Settings, random_seed: Seed) -> Posterior[Any]:
+        """The road to the posterior, for a family that has one of its own."""
+        return fitting.fit(binding, settings, random_seed)
 
     def build(self, data: Any) -> "pm.Model":
         """An ordinary PyMC model, with the priors and one observed variable ``history``: one term a system."""

@@ -57,6 +57,8 @@ class Binding(ABC):
 
     #: What the likelihood is a density of. Fits are compared only where this is the same.
     outcome = "failures"
+    #: The vectors in the posterior that are no ``parameters``, as they take no prior of their own. ``thetas`` gets them.
+    latent: Sequence[str] = ()
 
     def __init__(self, model: "Specification", data: Any, given: Labels | None = None) -> None:
         self.model = model

@@ -10,6 +10,7 @@ from bayesrepair.data import ties
 from bayesrepair.data.covariates import Design, design
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, Arrays, History, arrays
 from bayesrepair.data.labels import counted
+from bayesrepair.data.observed import observed
 from bayesrepair.errors import DataError
 
 
@@ -47,6 +48,8 @@ class LogView:
 
     @cached_property
     def log(self) -> History:
+        if not observed(self.data).is_plain:
+            raise DataError(f"{self.model!r} cannot take counts, rounded times or gaps.")
         if not self.has_memory:
             return self.data
         late = np.flatnonzero(arrays(self.data).start > 0)

@@ -47,10 +47,16 @@ class Posterior[B: Binding]:
                 draws[parameter.key] = posterior[parameter.name].sel(where).to_numpy().ravel()
         return draws | self.binding.derived_values(draws)
 
+    @property
+    def latent(self) -> dict[str, np.ndarray]:
+        """The binding's latent vectors, each with one row a draw."""
+        posterior, size = self.idata["posterior"], self.shape[0] * self.shape[1]
+        return {name: posterior[name].to_numpy().reshape(size, -1) for name in self.binding.latent}
+
     @cached_property
     def thetas(self) -> np.ndarray:
         """The kernel's ``theta`` for each draw."""
-        return self.binding.thetas(self.draws)
+        return self.binding.thetas(self.draws | self.latent)
 
     def futures(self) -> tuple[np.ndarray, tuple[int, int]]:
         """The ``theta`` of each future that an answer simulates, and their chains and draws."""
