@@ -64,7 +64,7 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
     )
     if not diagnostics.clean:
         warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    return Posterior(binding, _tree(binding, values, fixed, statistics, True, settings.cores), record)
+    return Posterior(binding, _tree(binding, values, fixed, statistics, True, settings), record)
 
 
 def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool) -> Posterior[B]:
@@ -72,7 +72,7 @@ def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool
         dict(binding.labels), notes=binding.model._wording.notes(binding) if has_data else [], has_data=has_data
     )
     draws = {key: np.full((1, 1), value) for key, value in values.items()}
-    return Posterior(binding, _tree(binding, draws, {}, {}, has_data, 1), record)
+    return Posterior(binding, _tree(binding, draws, {}, {}, has_data, Settings(cores=1)), record)
 
 
 def _joined(statistics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -90,7 +90,7 @@ def _tree(
     fixed: Mapping[str, float],
     statistics: Mapping[str, np.ndarray],
     has_data: bool,
-    cores: int | None,
+    settings: Settings,
 ) -> xr.DataTree:
     """ArviZ's groups. A parameter that is wholly fixed is left out, since it has no diagnostics."""
     shape = next(iter(free.values())).shape
@@ -116,7 +116,7 @@ def _tree(
     if has_data:
         systems = {"system": binding.systems.to_numpy()}
         groups["observed_data"] = xr.Dataset({"history": ("system", binding.observed)}, systems)
-        if shape[0] * shape[1] * len(binding.systems) <= MOST_STORED:
-            pointwise = binding.layout.pointwise(binding.thetas(values), cores=cores).reshape(*shape, -1)
+        if settings.pointwise and shape[0] * shape[1] * len(binding.systems) <= MOST_STORED:
+            pointwise = binding.layout.pointwise(binding.thetas(values), cores=settings.cores).reshape(*shape, -1)
             groups["log_likelihood"] = xr.Dataset({"history": ((*dims, "system"), pointwise)}, coords | systems)
     return xr.DataTree.from_dict(groups)

@@ -21,7 +21,10 @@ _CLIMBERS = 250
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of ``fit`` that say how to sample."""
+    """The arguments of ``fit`` that say how to sample.
+
+    ``pointwise=False`` keeps ``log_likelihood`` out of the result, for backtests and refits, which do not read it.
+    """
 
     draws: int = 1000
     tune: int = 1000
@@ -29,6 +32,7 @@ class Settings:
     cores: int | None = None
     target_accept: float | None = None
     progressbar: bool = True
+    pointwise: bool = True
 
     def __post_init__(self) -> None:
         for name in ("draws", "tune", "chains", "cores"):
