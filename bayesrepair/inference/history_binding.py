@@ -63,8 +63,7 @@ class HistoryBinding(Binding):
 
     @cached_property
     def observed(self) -> np.ndarray:
-        recorded = arrays(self.data)
-        return np.bincount(recorded.system[recorded.kind == FAILURE], minlength=len(self.systems))
+        return arrays(self.data).totals(FAILURE)
 
     def on_prepared(self, data: History, log: History, coded: Design) -> Self:
         """As ``on``, for data whose ties are spread in ``log`` and whose covariates are ``coded``."""

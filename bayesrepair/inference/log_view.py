@@ -1,8 +1,9 @@
 """A History as one model sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bayesrepair.data import ties
 from bayesrepair.data.covariates import Design, design
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, Arrays, History, arrays
 from bayesrepair.data.labels import counted
-from bayesrepair.data.observed import observed
+from bayesrepair.data.observed import Observed, observed
 from bayesrepair.errors import DataError
 
 
@@ -25,6 +26,8 @@ class LogView:
         scheduled: The kinds of PM that the model takes as given, and a replicate therefore keeps.
         has_memory: Whether the intensity depends on the time since an event. If so, ties are spread.
         mechanisms: The names that ``state[MECHANISM]`` indexes, where the simulator tells mechanisms apart.
+        takes_counts: Whether the likelihood is exact for counts, rounded times and gaps.
+        reference: The level of each category with which its others are compared, where that is not the first.
     """
 
     model: object
@@ -35,6 +38,8 @@ class LogView:
     scheduled: Sequence[int] = (PLANNED,)
     has_memory: bool = True
     mechanisms: Sequence[str] = ()
+    takes_counts: bool = False
+    reference: Mapping[str, Any] | None = None
 
     @property
     def simulated(self) -> list[int]:
@@ -48,7 +53,7 @@ class LogView:
 
     @cached_property
     def log(self) -> History:
-        if not observed(self.data).is_plain:
+        if not (self.takes_counts or observed(self.data).is_plain):
             raise DataError(f"{self.model!r} cannot take counts, rounded times or gaps.")
         if not self.has_memory:
             return self.data
@@ -67,19 +72,25 @@ class LogView:
     def events(self) -> Arrays:
         return arrays(self.log)
 
+    @property
+    def observed(self) -> Observed:
+        """What ``log`` saw: its stretches at risk, and its events with their steps and counts."""
+        return observed(self.log)
+
     @cached_property
     def design(self) -> Design:
         """The covariates, row for row with ``log``."""
-        return design(self.log, list(self.covariates), self.labels)
+        return design(self.log, list(self.covariates), self.labels, self.reference)
 
     @cached_property
     def exposure(self) -> float:
-        """The fleet's whole time under watch."""
-        recorded = arrays(self.data)
-        return float(np.sum(recorded.end - recorded.start))
+        """The fleet's whole time at risk, without its gaps."""
+        return float(observed(self.data).exposure.sum())
 
     def count(self, *kinds: int) -> int:
-        return int(np.isin(arrays(self.data).kind, kinds).sum())
+        """The number of events of these kinds, or of rows for a kind that is no event."""
+        recorded = arrays(self.data)
+        return int(np.maximum(recorded.counts[np.isin(recorded.kind, kinds)], 1).sum())
 
     @cached_property
     def ties(self) -> int:
