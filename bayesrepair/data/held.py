@@ -42,6 +42,9 @@ def at_cut(rows: Arrays, extra: pd.DataFrame, ends: np.ndarray) -> pd.DataFrame:
             continue
         known, changes = fixed_values(column, rows.system)
         if not changes and known.hasnans:  # What only some systems have may have come with a later event.
-            known = known.where(np.bincount(rows.system, column.notna() & later) == np.bincount(rows.system, later))
+            given = column.notna().to_numpy()
+            known = known.where(
+                (np.bincount(rows.system, given & ~later) > 0) | (np.bincount(rows.system, ~given) == 0)
+            )
         extra[name] = column.mask(ahead, known.to_numpy()[rows.system])
     return extra

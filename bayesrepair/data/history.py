@@ -182,7 +182,7 @@ class History:
         kind, names = self._arrays.kind, self._extra["mechanism"].astype("str")
         own = (names == str(mechanism)).to_numpy()
         if not own.any():
-            known = listing(sorted(names.dropna().unique()), 12) or "none"
+            known = listing(mechanisms(self), 12) or "none"
             raise DataError(f"The log has no mechanism {mechanism!r}. It has {known}.")
         return without_events(self, ~own & ~((kind == PLANNED) & names.isna().to_numpy()))
 
@@ -276,6 +276,15 @@ def arrays(history: History) -> Arrays:
 def extra_columns(history: History) -> pd.DataFrame:
     """Mechanism, cost and covariates, row for row."""
     return history._extra.copy(deep=False)
+
+
+def mechanisms(history: History) -> list[str]:
+    """The mechanisms of the failures, the caught PM and the counts of none, in sorted order."""
+    if "mechanism" not in history._extra:
+        return []
+    rows = history._arrays
+    named = (rows.kind == FAILURE) | (rows.kind == CAUGHT) | (rows.kind == READING) & ~np.isnan(rows.since)
+    return sorted(history._extra["mechanism"][named].dropna().astype("str").unique())
 
 
 def calendar_of(history: History) -> Calendar | None:

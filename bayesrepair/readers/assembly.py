@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.dating import Rounding
-from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.data.rows import COUNT, END, PLANNED, READING, SINCE, is_event
 from bayesrepair.errors import DataError
 from bayesrepair.readers import ages, checks, counts, gaps, intervals, layouts, rounded, window
 from bayesrepair.readers.clock import Clock, settle_unit
 from bayesrepair.readers.layouts import Layout
 from bayesrepair.readers.log import DROPPED, Log
-from bayesrepair.readers.numerals import not_available
+from bayesrepair.readers.numerals import not_available, plain_numbers, readings
 from bayesrepair.readers.register import add_covariates, drop_strangers, enrol, warn_of_strangers
 from bayesrepair.readers.roles import role_of
-from bayesrepair.readers.sheet import key
+from bayesrepair.readers.sheet import cell_text, key
 from bayesrepair.readers.table import Table
 
 
@@ -156,10 +156,7 @@ def _log(table: Table, whole: Table, kind: np.ndarray, clock: Clock, times: str)
         mechanism = table.text("mechanism")
         extra["mechanism"] = mechanism.mask(not_available(mechanism))
     if "cost" in table:
-        extra["cost"] = table.numbers("cost", required=False, negative=True)
-        if credits := int((extra["cost"] < 0).sum()):
-            row = table.rows[np.argmax(extra["cost"] < 0)]
-            table.sheet.warn(f"the cost is negative in {counted(credits, 'row')}, such as row {row}. It is kept so.")
+        extra["cost"] = _costs(table)
     if (others := table.others()).shape[1]:
         extra = pd.concat([extra, others], axis="columns")
 
@@ -186,6 +183,33 @@ def _log(table: Table, whole: Table, kind: np.ndarray, clock: Clock, times: str)
             log.extra["of_system"] = labels.astype("str")[log.system]
         log.system, log.labels = np.arange(len(log.time)), pd.RangeIndex(1, len(log.time) + 1).astype("str")
     return log
+
+
+def _costs(table: Table) -> np.ndarray:
+    """A few words among a long log's costs do not stop the reading, since most analyses never use a cost."""
+    place, heading = table.places["cost"], table.heading("cost")
+    column = table.cells("cost")
+    words = np.zeros(len(table), bool)
+    if column.dtype.kind == "O" and plain_numbers(column) is None:
+        words = np.isnan(readings(column).values(None)) & ~not_available(column)
+    if words.any():
+        row, count = int(np.argmax(words)), counted(int(words.sum()), "row")
+        cell = clipped(cell_text(column.iloc[row]).strip())
+        if words.mean() > 0.01:
+            raise table.error(
+                row,
+                f"{heading!r} is {cell!r}, which is not a number ({count} in all). Write the number alone, or read "
+                f"the log without its costs: columns={{{heading!r}: None}}.",
+            )
+        table.sheet.warn(
+            f"the cost is no number in {count}, such as {cell!r} in row {table.rows[row]}, and is missing."
+        )
+        table.sheet.columns[place] = column.mask(words)
+    costs = table.numbers("cost", required=False, negative=True)
+    if credits := int((costs < 0).sum()):
+        row = table.rows[np.argmax(costs < 0)]
+        table.sheet.warn(f"the cost is negative in {counted(credits, 'row')}, such as row {row}. It is kept so.")
+    return costs
 
 
 def _complete(log: Log, clock: Clock, layout: Layout, request: Request, rounding: Rounding | None) -> None:

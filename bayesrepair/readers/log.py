@@ -85,7 +85,7 @@ class Log:
             return
         self.system, self.time, self.kind = self.system[rows], self.time[rows], self.kind[rows]
         self.source = self.source[rows]
-        kept = self.extra.iloc[rows] if self.extra.shape[1] else self.extra.iloc[: len(self.source)]
+        kept = self.extra.iloc[rows] if self.extra.shape[1] else pd.DataFrame(index=pd.RangeIndex(len(self.source)))
         self.extra = kept.reset_index(drop=True)
 
     def drop(self, reason: str, rows: np.ndarray) -> None:

@@ -20,7 +20,7 @@ from bayesrepair.readers.sheet import SPACES, Sheet, cell_text, is_blank, key, r
 from bayesrepair.readers.sources import open_sheet
 
 _LABELS = ("system", "event", "state", "mechanism")
-_CLEAN = re.compile(r"\w([ -~]*\w)?", re.ASCII)
+_CLEAN = re.compile(r"\w([ -&(-~]*\w)?", re.ASCII)
 # Where a spreadsheet may see a cell begin, whichever separator it splits on.
 CELL_START = r'(?:^|[,;|\t\r\n])"*'
 _PROBE = 200

@@ -1,9 +1,12 @@
 """The four pumps that every file in formats/ holds, and short ways to read text."""
 
 import io
+from collections import Counter
 from pathlib import Path
 
 import bayesrepair as br
+from bayesrepair.data.observed import observed
+from bayesrepair.data.record import record
 
 FORMATS = Path(__file__).parent / "formats"
 TIDY = (FORMATS / "tidy.csv").read_text()
@@ -38,3 +41,27 @@ def ends(history):
 def assert_pumps(history):
     assert times(history) == FAILURES
     assert ends(history) == ENDS
+
+
+def table(text):
+    """A file from rows with spaces between them."""
+    return io.StringIO(text.replace(" ", "\n"))
+
+
+def remarks(history):
+    """The warnings that were given at reading."""
+    return record(history)["warnings"]
+
+
+def spans(history, which="stretches"):
+    """The time at risk, or the steps, as (label, start, stop)."""
+    found = getattr(observed(history), which)
+    return list(zip(history.systems[found.system], found.start.tolist(), found.stop.tolist(), strict=True))
+
+
+def happened(history):
+    """The number of events in each (label, lower, upper)."""
+    events, totals = observed(history).events, Counter()
+    for *where, count in zip(history.systems[events.system], events.lower, events.upper, events.count, strict=True):
+        totals[tuple(where)] += count
+    return dict(totals)

@@ -77,6 +77,10 @@ FILES = [((FORMATS / f"{name}.csv").read_bytes(), {"format": name}) for name in 
     (TIDY.encode(), {"end": "last_event", "start": 100}),
     (TIDY.encode(), {"times": "lifetimes"}),
     (TIDY.encode("utf-16"), {}),
+    (TIDY.encode(), {"rounded": "down", "start": 100}),
+    ((FORMATS / "faults" / "windows.csv").read_bytes(), {"start": 15}),
+    ((FORMATS / "counts.csv").read_bytes(), {"format": "counts", "start": 10, "end": 700}),
+    ((FORMATS / "work_orders.csv").read_bytes(), WORK_ORDERS | {"rounded": "month", "unmatched": "drop"}),
     (_binary(pd.DataFrame.to_parquet), {}),
     (_binary(pd.DataFrame.to_excel), {}),
 ]
@@ -103,6 +107,7 @@ SCRAPS += [
     b"start",
     b"installed",
     b"reading",
+    b"paused",
     b"Total",
     b"time",
     b"2024-02-30",
