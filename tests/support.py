@@ -30,7 +30,8 @@ def dataset(name):
         if name in BUNDLED:
             return br.datasets.load(name)
         example = ROOT / "tests" / "examples" / f"{name}.csv"
-        return br.read(example if example.exists() else shared(f"data/external/{name}.csv"))
+        path = example if example.exists() else shared(f"data/external/{name}.csv")
+        return br.read(path, format="counts") if name.endswith("_counts") else br.read(path)
 
 
 def reference(name):

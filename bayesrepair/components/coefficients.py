@@ -1,7 +1,8 @@
 """The coefficients of covariates that multiply a rate by exp(coef · x)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,21 @@ from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import SURE, estimate, is_fixed, number
 from bayesrepair.data.covariates import Design
+
+
+def checked_reference(reference: Any, covariates: Sequence[str]) -> dict[str, Any] | None:
+    """A model's option ``reference``, in a form that JSON holds."""
+    if reference is not None and not isinstance(reference, Mapping):
+        raise ValueError(f"reference must be a dict by column, such as {{'site': 'south'}}, not {reference!r}.")
+    levels = {
+        name: level.item() if isinstance(level, np.generic) else level for name, level in (reference or {}).items()
+    }
+    for name, level in levels.items():
+        if name not in covariates:
+            raise ValueError(f"reference= names {name!r}. Add that to covariates=, or leave it out.")
+        if not isinstance(level, str | int | float):
+            raise ValueError(f"The reference of {name!r} must be one of its levels, not {level!r}.")
+    return levels or None
 
 
 def coefficients(design: Design, first_slot: int) -> list[Parameter]:

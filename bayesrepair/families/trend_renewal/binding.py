@@ -1,6 +1,6 @@
 """A trend-renewal model tied to a History."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -35,9 +35,10 @@ class TrendRenewalBinding(HistoryBinding):
         trend: Trend,
         renewal: str,
         frailty: Frailty,
-        covariates: Sequence[str],
+        **covariates: Any,
     ) -> None:
-        super().__init__(model, data, given, covariates=covariates, has_memory=renewal != "exponential")
+        poisson = renewal == "exponential"
+        super().__init__(model, data, given, has_memory=not poisson, takes_counts=poisson, **covariates)
         self.trend, self.renewal, self.frailty = trend, RENEWALS[renewal], frailty
 
     @property
@@ -70,10 +71,11 @@ class TrendRenewalBinding(HistoryBinding):
                 "a covariate sets the speed of the clock for whole gaps, so it must be fixed for each system. Use "
                 "renewal='exponential', or VirtualAge, which takes changing covariates with imperfect repair."
             )
-        return parts(self.view.events, self.view.design, poisson=not self.view.has_memory, affine=self.trend.affine)
+        return parts(self.view.observed, self.view.design, poisson=not self.view.has_memory, affine=self.trend.affine)
 
     def _packed(self, unpacked: Parts) -> Layout:
-        return unpacked.packed(self.trend.code, self.renewal.code, self.frailty.code)
+        options = [self.trend.code, self.renewal.code, self.frailty.code, len(self.view.design.labels)]
+        return Layout.pack(slots.trend_renewal, options, *unpacked.arrays(), unpacked.weights)
 
     @cached_property
     def layout(self) -> Layout:
@@ -81,10 +83,8 @@ class TrendRenewalBinding(HistoryBinding):
 
     @cached_property
     def pooled(self) -> Layout:
-        if self.view.design.varying or not self.trend.affine:
-            return self.layout
-        frail = bool(self.frailty.names)
-        return self._packed(pooled(self._parts, self.view.design, poisson=not self.view.has_memory, frail=frail))
+        poisson, frail = not self.view.has_memory, bool(self.frailty.names)
+        return self._packed(pooled(self._parts, poisson=poisson, frail=frail, affine=self.trend.affine))
 
     @cached_property
     def hints(self) -> Hints:
@@ -94,8 +94,7 @@ class TrendRenewalBinding(HistoryBinding):
         events, failures = self.view.events, int(self.observed.sum())
         if not self.view.exposure > 0:
             return []
-        watched = events.end - events.start
-        age = float(np.average(events.end, weights=watched))
+        age = float(np.average(events.end, weights=self.view.observed.exposure))
         count = max(failures, 1) * age / self.view.exposure
         power = self.trend.name if self.trend.is_power else None
         spread = "renewal_shape" if self.view.has_memory else None
@@ -139,17 +138,22 @@ class TrendRenewalBinding(HistoryBinding):
         steady = len(plan.ages) == len(sources) and not (self.view.design.varying or plan.most.any())
         if not steady or (self.view.has_memory and self.frailty.names):
             return None
-        marks, old = self._parts, sources >= 0
-        since = marks.mark_ages[marks.mark_starts[sources + 1] - 2]
-        ages = np.column_stack([np.where(old, since, 0.0), plan.entry_ages, np.maximum(plan.ages, plan.entry_ages)])
-        seen = np.where(old, self.observed[sources], 0.0)
+        windows, old = self._parts.windows, np.flatnonzero(sources >= 0)
+        past = windows.take(sources[old] if self.view.has_memory or self.frailty.names else old[:0])
+        marks = np.cumsum(past.lengths) - 2 if self.view.has_memory else np.flatnonzero(past.at_risk)
+        owners = np.repeat(old[: len(past.lengths)], past.lengths)[marks]
+        ahead = np.column_stack([plan.entry_ages, np.maximum(plan.ages, plan.entry_ages)])
+        behind = np.column_stack([past.ages[marks], past.ages[marks + 1]])
+        seen = np.where(sources >= 0, windows.counts[sources], 0.0)
         covariates = plan.entry_covariates.reshape(len(sources), plan.width)
         codes = (self.trend.code, self.renewal.code, self.frailty.code)
 
         def count(
             thetas: np.ndarray, first: int, cap: int, seed: int, failures: np.ndarray, capped: np.ndarray
         ) -> None:
-            own = (each[first : first + failures.shape[1]].flatten() for each in (ages, seen, covariates))
-            count_ahead(codes, thetas, *own, cap, seed, failures, capped)
+            units = slice(first, first + failures.shape[1])
+            pairs = slice(*owners.searchsorted([units.start, units.stop]))
+            ages, own = np.r_[ahead[units], behind[pairs]].ravel(), np.r_[: failures.shape[1], owners[pairs] - first]
+            count_ahead(codes, thetas, ages, own, seen[units], covariates[units].flatten(), cap, seed, failures, capped)
 
         return count

@@ -35,6 +35,7 @@ def count_ahead(
     codes: tuple[int, int, int],
     thetas: np.ndarray,
     ages: np.ndarray,
+    owners: np.ndarray,
     seen: np.ndarray,
     covariates: np.ndarray,
     cap: int,
@@ -44,36 +45,41 @@ def count_ahead(
 ) -> None:
     """Fill ``failures`` and ``capped``, of draws by units. A renewal law must come without a frailty.
 
-    ``codes`` are the trend, the law and the frailty. ``ages`` has three for each unit: its entry, or under a renewal
-    law its last failure; its age now; and the horizon's end. ``seen`` is its number of failures so far.
+    ``codes`` are the trend, the law and the frailty. ``ages`` has a pair for each of ``owners``. The first pairs are
+    each unit's horizon. The others are its past: its stretches at risk or, under a renewal law, its open gap.
+    ``seen`` is its number of failures so far.
     """
     np.random.seed(seed)
     trend, law, frailty = codes
     units = seen.size
     width = covariates.size // units
-    logs, clock, means, nones = np.empty(3 * units), np.empty(3 * units), np.empty(units), np.empty(units)
-    for mark in range(3 * units):
+    logs, clock = np.empty(ages.size), np.empty(ages.size)
+    means, nones, past = np.empty(units), np.empty(units), np.empty(units)
+    for mark in range(ages.size):
         logs[mark] = math.log(ages[mark])
     for draw in range(thetas.shape[0]):
         theta = thetas[draw]
         log_scale, own, shape = math.log(theta[SCALE]), theta[OWN_TREND], theta[RENEWAL_SHAPE]
-        for unit in range(units):
-            effect = effect_of(theta, covariates, unit, width)
-            for mark in range(3 * unit, 3 * unit + 3):
+        for pair in range(owners.size):
+            effect = effect_of(theta, covariates, owners[pair], width)
+            for mark in range(2 * pair, 2 * pair + 2):
                 clock[mark] = effect + log_cumulative(trend, ages[mark], logs[mark], log_scale, own)[0]
         exp_in_place(clock)
         for unit in range(units):
-            ahead = clock[3 * unit + 2] - clock[3 * unit + 1]
+            past[unit] = 0.0
+        for pair in range(units, owners.size):
+            past[owners[pair]] += max(clock[2 * pair + 1] - clock[2 * pair], 0.0)
+        for unit in range(units):
+            ahead = clock[2 * unit + 1] - clock[2 * unit]
             if frailty != NONE:
-                load = clock[3 * unit + 1] - clock[3 * unit]
-                ahead *= poisson_draw(frailty, theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], seen[unit], load)[0]
+                ahead *= poisson_draw(frailty, theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], seen[unit], past[unit])[0]
             means[unit], nones[unit] = ahead, -ahead
         exp_in_place(nones)
         log_rate = law_terms(law, shape)[2][0]
         for unit in range(units):
             mean, count = means[unit], 0
             if law != EXPONENTIAL:
-                mean -= draw_rest_of_gap(law, shape, log_rate, max(clock[3 * unit + 1] - clock[3 * unit], 0.0))
+                mean -= draw_rest_of_gap(law, shape, log_rate, past[unit])
                 while not mean <= 0.0 and count < cap:
                     mean -= draw_rest_of_gap(law, shape, log_rate, 0.0)
                     count += 1

@@ -2,7 +2,8 @@
 
     L = E_a [ Π a λ(t_i) f(a (Λ(t_i) - Λ(t_i-1))) · S(a (Λ(end) - Λ(t_N))) ]
 
-``trend_renewal_layout`` describes the arrays.
+In a Poisson process, n failures within a step give (a ΔΛ)^n / n! in place of their a λ(t_i). ``layout`` describes the
+arrays.
 """
 
 import math
@@ -20,8 +21,8 @@ from bayesrepair.engine.vector import exp_in_place, log_in_place
 
 SCALE, OWN_TREND, RENEWAL_SHAPE, FIRST_FRAILTY, SECOND_FRAILTY, FIRST_COEF = range(6)
 TREND, LAW, FRAILTY_KIND, WIDTH = range(4)
-MARK_AGES, MARK_LOGS, MARK_COVARIATES, HIT_AGES, HIT_LOGS, HIT_COUNTS, HIT_COVARIATES = range(7)
-MARK_STARTS, HIT_STARTS = range(2)
+MARK_AGES, MARK_LOGS, AT_RISK, MARK_COVARIATES, RUN_COUNTS, EXACT_AGES, EXACT_LOGS, EXACT_COUNTS, LINEAR = range(9)
+MARK_STARTS, RUN_STARTS, EXACT_STARTS = range(3)
 
 
 @inner
@@ -48,46 +49,35 @@ def _gaps(
 
 
 @inner
-def _add_hits(
-    theta: np.ndarray,
-    reals: np.ndarray,
-    ints: np.ndarray,
-    first: int,
-    value: np.ndarray,
-    jacobian: np.ndarray,
-    counts: np.ndarray,
+def _add_exact(
+    theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, first: int, value: np.ndarray, jacobian: np.ndarray
 ) -> None:
-    """Σ log λ + coef · x over each system's failures, and their number."""
-    starts, weights = int_part(ints, HIT_STARTS), real_part(reals, ints, HIT_COUNTS)
-    ages, logs = real_part(reals, ints, HIT_AGES), real_part(reals, ints, HIT_LOGS)
-    covariates = real_part(reals, ints, HIT_COVARIATES)
+    """Σ log λ over each system's exact failures, and Σ coef · x over all."""
+    starts, weights = int_part(ints, EXACT_STARTS), real_part(reals, ints, EXACT_COUNTS)
+    ages, logs = real_part(reals, ints, EXACT_AGES), real_part(reals, ints, EXACT_LOGS)
+    linear = real_part(reals, ints, LINEAR)
     trend, width, log_scale, own = ints[TREND], ints[WIDTH], math.log(theta[SCALE]), theta[OWN_TREND]
     for row in range(value.size):
-        total = by_scale = by_own = count = 0.0
+        total, by_scale, by_own = linear[(first + row) * (width + 1)], 0.0, 0.0
         for hit in range(starts[first + row], starts[first + row + 1]):
             rate, d_scale, d_own, _ = log_rate(trend, ages[hit], logs[hit], log_scale, own)
             weight = weights[hit]
             total, by_scale, by_own = total + weight * rate, by_scale + weight * d_scale, by_own + weight * d_own
-            count += weight
         for column in range(width):
-            jacobian[row, FIRST_COEF + column] = covariates[(first + row) * width + column]
+            jacobian[row, FIRST_COEF + column] = linear[(first + row) * (width + 1) + 1 + column]
             total += theta[FIRST_COEF + column] * jacobian[row, FIRST_COEF + column]
-        value[row], jacobian[row, SCALE], jacobian[row, OWN_TREND], counts[row] = total, by_scale, by_own, count
+        value[row], jacobian[row, SCALE], jacobian[row, OWN_TREND] = total, by_scale, by_own
 
 
 @inner
 def _add_poisson(
-    theta: np.ndarray,
-    reals: np.ndarray,
-    ints: np.ndarray,
-    first: int,
-    value: np.ndarray,
-    jacobian: np.ndarray,
-    counts: np.ndarray,
+    theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, first: int, value: np.ndarray, jacobian: np.ndarray
 ) -> None:
-    starts, covariates = int_part(ints, MARK_STARTS), real_part(reals, ints, MARK_COVARIATES)
-    low, width, frailty = starts[first], ints[WIDTH], ints[FRAILTY_KIND]
-    gap, gap_by_scale, gap_by_own = _gaps(theta, reals, ints, low, starts[first + value.size])
+    runs, starts = int_part(ints, RUN_STARTS)[first:], int_part(ints, MARK_STARTS)
+    counts, covariates = real_part(reals, ints, RUN_COUNTS), real_part(reals, ints, MARK_COVARIATES)
+    low, width, frailty = starts[runs[0]], ints[WIDTH], ints[FRAILTY_KIND]
+    at_risk = real_part(reals, ints, AT_RISK)[low:]
+    gap, gap_by_scale, gap_by_own = _gaps(theta, reals, ints, low, starts[runs[value.size]])
     if width:
         factor = np.empty(gap.size)
         for mark in range(gap.size):
@@ -99,30 +89,30 @@ def _add_poisson(
             gap_by_own[mark] *= factor[mark]
     scratch = new_scratch()
     for row in range(value.size):
-        begin, end = starts[first + row] - low, starts[first + row + 1] - low - 1
-        load = by_scale = by_own = 0.0
-        for mark in range(begin, end):
-            load, by_scale, by_own = load + gap[mark], by_scale + gap_by_scale[mark], by_own + gap_by_own[mark]
-        marginal, d_load, jacobian[row, FIRST_FRAILTY], jacobian[row, SECOND_FRAILTY] = poisson_marginal(
-            frailty, theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], counts[row], load, scratch
-        )
-        value[row] += marginal
-        jacobian[row, SCALE] += d_load * by_scale
-        jacobian[row, OWN_TREND] += d_load * by_own
-        for column in range(width):
+        for run in range(runs[row], runs[row + 1]):
+            begin, end = starts[run] - low, starts[run + 1] - low - 1
+            load = by_scale = by_own = 0.0
             for mark in range(begin, end):
-                jacobian[row, FIRST_COEF + column] += d_load * gap[mark] * covariates[(low + mark) * width + column]
+                if at_risk[mark]:
+                    load, by_scale, by_own = load + gap[mark], by_scale + gap_by_scale[mark], by_own + gap_by_own[mark]
+            if run == runs[row]:
+                term, d_load, jacobian[row, FIRST_FRAILTY], jacobian[row, SECOND_FRAILTY] = poisson_marginal(
+                    frailty, theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], counts[run], load, scratch
+                )
+            else:
+                term, d_load = counts[run] * math.log(load), counts[run] / load
+            value[row] += term
+            jacobian[row, SCALE] += d_load * by_scale
+            jacobian[row, OWN_TREND] += d_load * by_own
+            for column in range(width):
+                for mark in range(begin, end):
+                    own = at_risk[mark] * covariates[(low + mark) * width + column]
+                    jacobian[row, FIRST_COEF + column] += d_load * gap[mark] * own
 
 
 @inner
 def _add_renewal(
-    theta: np.ndarray,
-    reals: np.ndarray,
-    ints: np.ndarray,
-    first: int,
-    value: np.ndarray,
-    jacobian: np.ndarray,
-    counts: np.ndarray,
+    theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, first: int, value: np.ndarray, jacobian: np.ndarray
 ) -> None:
     starts, covariates = int_part(ints, MARK_STARTS), real_part(reals, ints, MARK_COVARIATES)
     low, width, frailty, shape = starts[first], ints[WIDTH], ints[FRAILTY_KIND], theta[RENEWAL_SHAPE]
@@ -144,6 +134,8 @@ def _add_renewal(
     scratch = new_scratch()
     for row in range(value.size):
         begin, last = starts[first + row] - low, starts[first + row + 1] - low - 2
+        if last < begin:  # an entry of pooled failures
+            continue
         is_open = log_gap[last] > -math.inf
         logs = logs_by_scale = logs_by_own = 0.0
         for mark in range(begin, last):
@@ -157,7 +149,7 @@ def _add_renewal(
             load_by_own += term[mark] * by_own[mark]
             load_by_power += term[mark] * log_gap[mark]
 
-        count, effect = counts[row], effect_of(theta, covariates, first + row, width)
+        count, effect = float(last - begin), effect_of(theta, covariates, low + begin, width)
         factor = math.exp(power * effect) if width else 1.0
         tail = (log_gap[last] + effect if tailed and is_open else -math.inf, shape, log_gamma, psi)
         marginal, m_order, m_load, m_power, m_open, m_shape, m_first, m_second = renewal_marginal(
@@ -178,7 +170,7 @@ def _add_renewal(
         jacobian[row, FIRST_FRAILTY], jacobian[row, SECOND_FRAILTY] = m_first, m_second
         by_effect = (order - 1) * count + m_load * power * load + m_open
         for column in range(width):
-            jacobian[row, FIRST_COEF + column] += by_effect * covariates[(first + row) * width + column]
+            jacobian[row, FIRST_COEF + column] += by_effect * covariates[(low + begin) * width + column]
 
 
 @likelihood
@@ -191,12 +183,11 @@ def trend_renewal(
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> int:
-    counts = np.empty(last - first)
-    _add_hits(theta, reals, ints, first, value, jacobian, counts)
+    _add_exact(theta, reals, ints, first, value, jacobian)
     if ints[LAW] == EXPONENTIAL:
-        _add_poisson(theta, reals, ints, first, value, jacobian, counts)
+        _add_poisson(theta, reals, ints, first, value, jacobian)
     else:
-        _add_renewal(theta, reals, ints, first, value, jacobian, counts)
+        _add_renewal(theta, reals, ints, first, value, jacobian)
     per_scale = 1 / theta[SCALE]
     for row in range(last - first):
         jacobian[row, SCALE] *= per_scale

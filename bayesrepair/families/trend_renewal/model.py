@@ -1,9 +1,11 @@
 """The trend-renewal family (Lindqvist, Elvebakk and Heggland, 2003)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from bayesrepair.arguments import check_choice, column_names
+from bayesrepair.components.coefficients import checked_reference
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.renewal import RENEWALS
 from bayesrepair.components.trends import TRENDS
@@ -26,6 +28,8 @@ class TrendRenewal(HistoryModel):
         renewal: ``"exponential"`` (a Poisson process), ``"weibull"`` or ``"gamma"``.
         frailty: ``None``, ``"gamma"`` or ``"two_point"``.
         covariates: Names of columns. They may change over time only in a Poisson model.
+        reference: The level of a category with which its others are compared, as ``{"site": "south"}``. By default it
+            is the first in sorted order.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
     """
 
@@ -33,6 +37,7 @@ class TrendRenewal(HistoryModel):
     renewal: str = "exponential"
     frailty: str | None = None
     covariates: Sequence[str] = ()
+    reference: Mapping[str, Any] | None = field(default=None, kw_only=True)
 
     _wording = WORDING
 
@@ -41,6 +46,7 @@ class TrendRenewal(HistoryModel):
         check_choice("renewal", self.renewal, RENEWALS)
         check_choice("frailty", self.frailty, FRAILTIES)
         object.__setattr__(self, "covariates", column_names(self.covariates))
+        object.__setattr__(self, "reference", checked_reference(self.reference, self.covariates))
         super().__post_init__()
 
     def _parameter_names(self) -> list[str]:
@@ -49,7 +55,14 @@ class TrendRenewal(HistoryModel):
 
     def _bind(self, data: History, given: Labels | None = None) -> TrendRenewalBinding:
         return TrendRenewalBinding(
-            self, data, given, TRENDS[self.trend], self.renewal, FRAILTIES[self.frailty], self.covariates
+            self,
+            data,
+            given,
+            TRENDS[self.trend],
+            self.renewal,
+            FRAILTIES[self.frailty],
+            covariates=self.covariates,
+            reference=self.reference,
         )
 
     def _without_memory(self) -> "TrendRenewal":

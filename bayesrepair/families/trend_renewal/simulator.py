@@ -26,10 +26,9 @@ from bayesrepair.engine.process import (
 )
 from bayesrepair.engine.special import digamma
 from bayesrepair.families.trend_renewal.likelihood import (
+    AT_RISK,
     FIRST_FRAILTY,
     FRAILTY_KIND,
-    HIT_COUNTS,
-    HIT_STARTS,
     LAW,
     MARK_AGES,
     MARK_COVARIATES,
@@ -37,6 +36,8 @@ from bayesrepair.families.trend_renewal.likelihood import (
     MARK_STARTS,
     OWN_TREND,
     RENEWAL_SHAPE,
+    RUN_COUNTS,
+    RUN_STARTS,
     SCALE,
     SECOND_FRAILTY,
     TREND,
@@ -55,17 +56,16 @@ def _cumulative(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, mark: in
 
 @inner
 def _resume_poisson(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int, state: np.ndarray) -> None:
-    starts, hits = int_part(ints, MARK_STARTS), int_part(ints, HIT_STARTS)
+    starts, window = int_part(ints, MARK_STARTS), int_part(ints, RUN_STARTS)[system]
     log_scale, width = math.log(theta[SCALE]), ints[WIDTH]
-    count = load = 0.0
-    for hit in range(hits[system], hits[system + 1]):
-        count += real_part(reals, ints, HIT_COUNTS)[hit]
-    earlier = _cumulative(theta, reals, ints, starts[system], log_scale)
-    for mark in range(starts[system], starts[system + 1] - 1):
-        later = _cumulative(theta, reals, ints, mark + 1, log_scale)
-        factor = math.exp(effect_of(theta, real_part(reals, ints, MARK_COVARIATES), mark, width)) if width else 1.0
-        load, earlier = load + factor * (later - earlier), later
-    state[_CUMULATIVE] = earlier
+    count, load, earlier = real_part(reals, ints, RUN_COUNTS)[window], 0.0, 0.0
+    for mark in range(starts[window], starts[window + 1] if ints[FRAILTY_KIND] != NONE else 0):
+        later = _cumulative(theta, reals, ints, mark, log_scale)
+        if mark > starts[window] and real_part(reals, ints, AT_RISK)[mark - 1]:
+            effect = effect_of(theta, real_part(reals, ints, MARK_COVARIATES), mark - 1, width)
+            load += (math.exp(effect) if width else 1.0) * (later - earlier)
+        earlier = later
+    state[_CUMULATIVE] = cumulative_at(ints[TREND], state[NOW], theta[SCALE], theta[OWN_TREND])
     state[FRAILTY], state[P_BAD] = poisson_draw(
         ints[FRAILTY_KIND], theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], count, load
     )
@@ -76,7 +76,7 @@ def _resume_renewal(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, syst
     starts, law, shape = int_part(ints, MARK_STARTS), ints[LAW], theta[RENEWAL_SHAPE]
     begin, last = starts[system], starts[system + 1] - 2
     log_scale = math.log(theta[SCALE])
-    effect = effect_of(theta, real_part(reals, ints, MARK_COVARIATES), system, ints[WIDTH])
+    effect = effect_of(theta, real_part(reals, ints, MARK_COVARIATES), begin, ints[WIDTH])
     _, (order, _), (log_unit, _), (power, _) = law_terms(law, shape)
     frail, tailed = ints[FRAILTY_KIND] != NONE, has_tail(law)
     load = gap = 0.0

@@ -77,8 +77,7 @@ def virtual_age(
     with silence():
         layout, pieces, events = binding.layout, binding.pieces, binding.view.events
     first, last = pieces.starts[position : position + 2]
-    rows = pieces.rows[first:last]
-    begins = np.r_[0.0, events.time[rows[:-1]]]
+    begins = np.r_[0.0, pieces.ages[first : last - 1]]
     start, end = events.start[position], events.end[position]
 
     asked = np.linspace(start, end, _GRID + 1) if times is None else _checked(times, end)
@@ -88,7 +87,7 @@ def virtual_age(
         between = ~np.isin(asked, begins[closed + 1])
         asked = np.r_[begins[closed + 1], begins[closed + 1], asked[between]]
         piece = np.r_[closed + 1, closed, piece[between]]
-        names = np.r_[np.take(KINDS, events.kind[rows[closed]]), [""] * (len(asked) - len(closed))]
+        names = np.r_[np.take(KINDS, pieces.events[first + closed]), [""] * (len(asked) - len(closed))]
     order = np.lexsort((asked, piece))
 
     # A history of thousands of events takes evenly spaced draws, so that the memory stays within bounds.

@@ -56,9 +56,9 @@ class VirtualAgeBinding(HistoryBinding):
         given: Labels | None,
         ageing: Ageing,
         frailty: Frailty,
-        covariates: Sequence[str],
+        **covariates: Any,
     ) -> None:
-        super().__init__(model, data, given, covariates=covariates, scheduled=(CAUGHT, PLANNED))
+        super().__init__(model, data, given, scheduled=(CAUGHT, PLANNED), **covariates)
         self.ageing, self.frailty = ageing, frailty
         self.trend, self.repair, self.pm = ageing[:3]
         named = "pm_effect" in (model.priors if given is None else given)
@@ -67,6 +67,7 @@ class VirtualAgeBinding(HistoryBinding):
         idle_pm = self.lacks_pm_effect or (self.pm.effect == 0 and self.repair.memory is None)
         self.view.kinds = (FAILURE,) if idle_pm else EVENTS
         self.view.has_memory = self.repair.effect != 0 or self.pm.effect != 0 or bool(ageing.factors)
+        self.view.takes_counts = not self.view.has_memory  # gaps are exact; ``pieces`` names the model for the rest
         self.on_intensity = self.repair.on_intensity or self.pm.on_intensity
         self.window = (ageing.memory or 1) - 1
 
@@ -130,13 +131,22 @@ class VirtualAgeBinding(HistoryBinding):
 
     @cached_property
     def pieces(self) -> Pieces:
-        if self.ageing.link == "accelerated" and self.view.design.varying and (self.view.events.start > 0).any():
+        seen, ends = self.view.observed, self.view.events.end
+        if seen.has_counts or not seen.is_exact:
+            raise DataError(
+                f"{self.model!r} needs the time of each failure, and this log has counts or rounded times. With "
+                "minimal repair it is a Poisson process, for which TrendRenewal is exact on such a log: give that the "
+                "same frailty and covariates, and the hazard as trend=."
+            )
+        found = pieces(seen, ends, self.view.design, self.view.kinds)
+        unseen = np.add.reduceat(found.kinds == slots.UNSEEN, found.starts[:-1]) * ends > 0
+        if self.ageing.link == "accelerated" and self.view.design.varying and unseen.any():
             raise DataError(
                 f"Under link='accelerated' the age depends on every past value of {listing(self.view.design.varying)}, "
-                f"but system {listing(self.systems[self.view.events.start > 0])} came under watch after age 0. Use "
+                f"but system {listing(self.systems[unseen])} came under watch after age 0, or has a gap. Use "
                 "link='proportional', or leave those systems out with data.select()."
             )
-        return pieces(self.view.events, self.view.design, self.view.kinds)
+        return found
 
     @cached_property
     def layout(self) -> Layout:
@@ -162,7 +172,7 @@ class VirtualAgeBinding(HistoryBinding):
         events, failures, link = self.view.events, int(self.observed.sum()), self.ageing.link
         if not self.view.exposure > 0:
             return []
-        real = float(np.average(events.end, weights=events.end - events.start))
+        real = float(np.average(events.end, weights=self.view.observed.exposure))
         # About the virtual age that systems reach, if each effect that is to be learnt were a half.
         clearing = sum(
             (0.5 if rule.effect is None else rule.effect) * count / self.view.exposure

@@ -1,13 +1,14 @@
 """The virtual-age family (Kijima, 1989; Dorado et al., 1997; Doyen and Gaudoin, 2004; Peña and Hollander, 2004)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesrepair.arguments import check_choice, column_names
+from bayesrepair.components.coefficients import checked_reference
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
@@ -41,6 +42,8 @@ class VirtualAge(HistoryModel):
         covariates: Names of columns, which may change over time.
         link: ``"proportional"``, as above. ``"additive"``: coef · x is added to θ λ(v). ``"accelerated"``:
             exp(coef · x) multiplies θ.
+        reference: The level of a category with which its others are compared, as ``{"site": "south"}``. By default it
+            is the first in sorted order.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
     """
 
@@ -53,6 +56,7 @@ class VirtualAge(HistoryModel):
     frailty: str | None = None
     covariates: Sequence[str] = ()
     link: str = "proportional"
+    reference: Mapping[str, Any] | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
     _redrawn: ClassVar[tuple[str, ...]] = ("repair_effect", "pm_effect")
@@ -66,6 +70,7 @@ class VirtualAge(HistoryModel):
         check_choice("frailty", self.frailty, FRAILTIES)
         check_choice("link", self.link, LINKS)
         object.__setattr__(self, "covariates", column_names(self.covariates))
+        object.__setattr__(self, "reference", checked_reference(self.reference, self.covariates))
         for name in ("ageing_factor", "count_factor"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise ValueError(
@@ -133,7 +138,9 @@ class VirtualAge(HistoryModel):
         factors = [name for name in ("ageing_factor", "count_factor") if getattr(self, name)]
         repair, pm = self._rules
         ageing = Ageing(TRENDS[self.hazard], repair, pm, self.pm is not None, self.memory, factors, self.link)
-        return VirtualAgeBinding(self, data, given, ageing, FRAILTIES[self.frailty], self.covariates)
+        return VirtualAgeBinding(
+            self, data, given, ageing, FRAILTIES[self.frailty], covariates=self.covariates, reference=self.reference
+        )
 
     def _without_memory(self) -> "VirtualAge":
         plain: dict[str, Any] = {
