@@ -169,7 +169,7 @@ class History:
             ages, when = np.full(len(self), time, np.float64), f"age {time}"
             first = f"an age above {rows.start.min():g}"
         else:
-            ages, when = _ages_on_the_day(self, time), str(time)
+            ages, when = ages_on_the_day(self, time), str(time)
             first = f"a date after {date_text(_calendar(self).seconds(rows.start).min())}"
         if not (rows.start < ages).any():
             raise DataError(f"No system had been observed by {when}. Give {first}.")
@@ -177,13 +177,10 @@ class History:
 
     def only(self, mechanism: Any) -> "History":
         """The events of one mechanism, with every system still at risk. Planned PM that names none is kept too."""
-        if "mechanism" not in self._extra:
-            raise DataError('The log has no mechanisms. Read it with columns={"mechanism": ...} to name their column.')
-        kind, names = self._arrays.kind, self._extra["mechanism"].astype("str")
+        kind, names = self._arrays.kind, _mechanism_column(self)
         own = (names == str(mechanism)).to_numpy()
         if not own.any():
-            known = listing(mechanisms(self), 12) or "none"
-            raise DataError(f"The log has no mechanism {mechanism!r}. It has {known}.")
+            raise DataError(f"The log has no mechanism {mechanism!r}. It has {listing(mechanisms_of(self), 12)}.")
         return without_events(self, ~own & ~((kind == PLANNED) & names.isna().to_numpy()))
 
     def write(self, path: str | os.PathLike[str]) -> None:
@@ -278,13 +275,18 @@ def extra_columns(history: History) -> pd.DataFrame:
     return history._extra.copy(deep=False)
 
 
-def mechanisms(history: History) -> list[str]:
-    """The mechanisms of the failures, the caught PM and the counts of none, in sorted order."""
+def mechanisms_of(history: History) -> list[str]:
+    """The mechanisms that have an event, in natural order."""
+    names = pd.Index(_mechanism_column(history)[is_event(history._arrays.kind)].dropna().unique())
+    if not len(names):
+        raise DataError("No event of the log has a mechanism. Fill in that column.")
+    return names[natural_order(names)].tolist()
+
+
+def _mechanism_column(history: History) -> pd.Series:
     if "mechanism" not in history._extra:
-        return []
-    rows = history._arrays
-    named = (rows.kind == FAILURE) | (rows.kind == CAUGHT) | (rows.kind == READING) & ~np.isnan(rows.since)
-    return sorted(history._extra["mechanism"][named].dropna().astype("str").unique())
+        raise DataError('The log has no mechanisms. Read it with columns={"mechanism": ...} to name their column.')
+    return history._extra["mechanism"].astype("str")
 
 
 def calendar_of(history: History) -> Calendar | None:
@@ -454,7 +456,7 @@ def cut_at(history: History, ages: np.ndarray) -> History:
     return revised(history, keep, np.minimum(rows.time, limit), kind, at_cut(rows, history._extra, ages))
 
 
-def _ages_on_the_day(history: History, date: Any) -> np.ndarray:
+def ages_on_the_day(history: History, date: Any) -> np.ndarray:
     """As in ``end=``, a date without a time of day covers what was logged during that day, and a step that it ends."""
     seconds, calendar, rows = _seconds(date), _calendar(history), history._arrays
     ages, evening = calendar.ages(seconds), calendar.ages(seconds + DAY)
