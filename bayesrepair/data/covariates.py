@@ -9,10 +9,9 @@ import pandas as pd
 
 from bayesrepair.data.held import fixed_values
 from bayesrepair.data.history import History, arrays, extra_columns
-from bayesrepair.data.labels import listing
+from bayesrepair.data.labels import listing, name_key
+from bayesrepair.data.numerals import NOT_AVAILABLE, numerals_in
 from bayesrepair.errors import DataError, warn
-from bayesrepair.readers.numerals import NOT_AVAILABLE, readings
-from bayesrepair.readers.sheet import key
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def design(
 def _column(history: History, name: str) -> pd.Series:
     extra = extra_columns(history)
     if name not in extra:
-        if len(alike := [other for other in extra if key(other) == key(name)]) == 1:
+        if len(alike := [other for other in extra if name_key(other) == name_key(str(name))]) == 1:
             return extra[alike[0]].rename(name)
         offer = f"Its other columns are {listing(extra, 12)}." if extra.shape[1] else "Add it to the log or to assets=."
         raise DataError(f"The log has no covariate {name!r}. {offer}")
@@ -140,7 +139,7 @@ def _coded(values: pd.Series, wanted: tuple[str, ...] | None, reference: Any) ->
 def _check_levels(name: str, levels: list[str]) -> None:
     if len(levels) == 1:
         raise DataError(f"The covariate {name!r} is {levels[0]!r} throughout, so it can explain nothing. Leave it out.")
-    numbers = readings(pd.Series(levels))
+    numbers = numerals_in(pd.Series(levels))
     words = [level for level, value in zip(levels, numbers.values(None), strict=True) if np.isnan(value)]
     if not words and numbers.doubtful().any():
         raise DataError(
@@ -154,5 +153,5 @@ def _check_levels(name: str, levels: list[str]) -> None:
         )
     elif voids := [level for level in levels if level.lower() in NOT_AVAILABLE and level.lower() != "none"]:
         warn(f"The covariate {name!r} has {voids[0]!r} as a level of its own. If that means no value, fill it in.")
-    if len({key(level) for level in levels}) < len(levels):
+    if len({name_key(level) for level in levels}) < len(levels):
         warn(f"Some levels of {name!r} differ only in case or spaces ({listing(levels, 12)}), and count as different.")

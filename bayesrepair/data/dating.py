@@ -44,6 +44,10 @@ class Calendar:
         """The dates at which systems had these ages, to the millisecond."""
         return np.round(self.origin[system] + ages * self.unit, 3)
 
+    def span(self, start: np.ndarray, end: np.ndarray) -> list[str]:
+        """The first and the last day on which systems were between these ages."""
+        return date_text(np.array([self.seconds(start).min(), self.seconds(end).max()]) // DAY * DAY).tolist()
+
 
 def as_dates(seconds: np.ndarray) -> np.ndarray:
     """Seconds since 1970 as NumPy's dates."""

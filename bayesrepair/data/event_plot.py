@@ -48,7 +48,7 @@ def plot_events(history: History, ax: Axes | None = None) -> Axes:
     keys = []
     if seen.has_gaps:
         gapped = np.intersect1d(shown, rows.system[rows.kind == PAUSED])
-        faint = line | {"linestyle": (0, (1, 3))}
+        faint: dict[str, Any] = line | {"linestyle": (0, (1, 3))}
         ax.hlines(height[gapped], rows.start[gapped], rows.end[gapped], rasterized=dense, **faint)
         keys.append(Line2D([], [], label="Not observed", **faint))
 

@@ -185,7 +185,7 @@ class History:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the log as a tidy file that reads back the same: .csv, .tsv, .xlsx or .parquet."""
-        from bayesrepair.data.writer import write
+        from bayesrepair.readers.writer import write
 
         write(self, path)
 
@@ -220,7 +220,7 @@ class History:
             and all(((mine[name] == theirs[name]) | (mine[name].isna() & theirs[name].isna())).all() for name in mine)
             and self._rounded == other._rounded
             and (self._resolution == other._resolution or not (self._rounded or count_ties(self, EVENTS)))
-            and (len(dates) < 2 or np.array_equal(*dates))
+            and (len(dates) < 2 or np.array_equal(dates[0], dates[1]))
             and np.array_equal(self._observed().age_known, other._observed().age_known)
         )
 
@@ -244,13 +244,12 @@ class History:
         events += [f"{counts[kind]:,} {KINDS[kind]} PM" for kind in (CAUGHT, PLANNED) if counts[kind]]
         ages = f"ages {rows.start.min():,.8g} to {rows.end.max():,.8g} {self._unit or ''}".rstrip()
         if self._calendar:
-            days = self._calendar.seconds(rows.start).min(), self._calendar.seconds(rows.end).max()
-            ages += ", from {} to {}".format(*date_text(np.array(days) // DAY * DAY))
+            ages += ", from {} to {}".format(*self._calendar.span(rows.start, rows.end))
         if self._resolution is not None:
             ages += f", resolution {self._resolution:.6g}"
         if not seen.is_exact:
             ages += f", rounded: {self._rounded}" if self._rounded else ", counted over intervals"
-        notes = {
+        notes: dict[str, Any] = {
             "without a failure": np.count_nonzero(rows.totals(FAILURE) == 0),
             "entered late": np.count_nonzero(rows.start),
             "of unknown age": np.count_nonzero(~seen.age_known),

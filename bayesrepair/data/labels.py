@@ -1,12 +1,16 @@
-"""The labels of systems: their natural order, and how a message lists them."""
+"""Labels and names: their natural order, when two are the same, and how a message lists them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+# Exports pad cells with no-break and zero-width spaces, marks of byte order and NULs too.
+SPACES = " \t\r\n\x0b\x0c\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 _WIDTH = 24
 _DIGITS = re.compile("[0-9]+")
 
@@ -26,6 +30,13 @@ def natural_order(labels: pd.Index) -> np.ndarray:
             return order
     keys = [(_DIGITS.sub(lambda run: run[0].zfill(_WIDTH), label), label) for label in labels.tolist()]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__))
+
+
+@lru_cache(1024)
+def name_key(text: str) -> str:
+    """A name or a keyword without its letter case, spacing and final stop."""
+    plain = unicodedata.normalize("NFKC", text).strip(SPACES).casefold()
+    return re.sub(r"[\s_]+", " ", plain).rstrip(".: ")
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -10,8 +10,6 @@ import pandas as pd
 from bayesrepair.data.history import locate
 from bayesrepair.data.labels import counted, natural_order
 from bayesrepair.errors import DataError
-from bayesrepair.readers.clock import Clock, settle_unit
-from bayesrepair.readers.table import Table
 
 
 class Observations:
@@ -109,42 +107,3 @@ class Observations:
     def _repr_html_(self) -> str:
         table = self._frame.to_html(max_rows=10, index=False)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title())}</b></p>{table}</div>'
-
-
-def observed_frame(
-    table: Table, own: Mapping[str, Any], unit: str | None = None, installed: Any = None, dayfirst: bool | None = None
-) -> tuple[pd.DataFrame, str | None]:
-    """The columns ``system`` and ``time``, then ``own``, then those without a role; and the unit of the ages.
-
-    Dates count from ``installed``: a column of the table, if it was read with that optional role, or one date.
-    """
-    system, labels = table.labels("system")
-    clock = Clock(table, table, {"installed": installed}, settle_unit(table, unit), dayfirst)
-    origins = [times["installed"] for times in (clock.register, clock.given) if "installed" in times]
-    time = clock.log["time"].values
-    if any(origin.dated != clock.dated for origin in origins):
-        raise DataError(f"{table.name}: 'installed' turns dates into ages, so both it and the times must be dates.")
-    if origins:
-        time = _since(table, time, system, [origin.values for origin in origins])
-        time = time / clock.seconds() if clock.dated else time
-    elif clock.dated:
-        raise DataError(
-            f"{table.name}: the times are dates, so the date of age 0 is needed. Give the table a column 'installed', "
-            "or read it with the model's read(source, installed=...)."
-        )
-    core = pd.DataFrame({"system": labels.take(system), "time": time, **{k: np.asarray(v) for k, v in own.items()}})
-    return pd.concat([core, table.others()], axis="columns"), clock.unit
-
-
-def _since(table: Table, time: np.ndarray, system: np.ndarray, origins: list[np.ndarray]) -> np.ndarray:
-    """The time since each system's origin, which any of its rows may state. A second origin fills the gaps."""
-    stated = pd.Series(np.broadcast_to(origins[0], time.shape))
-    origin = stated.groupby(system).transform("first")
-    if (differs := stated.notna() & (stated != origin)).any():
-        raise table.error(int(np.argmax(differs)), "'installed' differs from an earlier row of its system. Correct it.")
-    origin = origin.fillna(origins[1][0]) if len(origins) > 1 else origin
-    if origin.hasnans:
-        raise table.error(int(np.argmax(origin.isna())), "its system has no 'installed'. Fill that in.")
-    if (early := time < origin).any():
-        raise table.error(int(np.argmax(early)), "its time is before its system was installed. Correct one of them.")
-    return time - origin.to_numpy()

@@ -1,16 +1,13 @@
 """The table of what was found at each test of a periodically tested system."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayesrepair.data.labels import clipped, listing
-from bayesrepair.data.observations import Observations, observed_frame
-from bayesrepair.readers.checks import look_alike_labels
-from bayesrepair.readers.table import read_table
+from bayesrepair.data.observations import Observations
 
 
 class ProofTests(Observations):
@@ -50,22 +47,3 @@ def state_sets(tests: ProofTests, states: Sequence[str]) -> tuple[np.ndarray, li
             )
         sets.append(tuple(sorted({known[name.casefold()] for name in names})))
     return codes, sets
-
-
-def read_tests(source: Any, states: Sequence[str], file: Mapping[str, Any], clock: Mapping[str, Any]) -> ProofTests:
-    """Read and validate tests. ``file`` has the options of `read_table`, and ``clock`` those of `observed_frame`."""
-    table = read_table(source, ("system", "time", "state"), ("installed", "time unit"), **file)
-    tests = ProofTests(*observed_frame(table, {"state": table.text("state")}, **clock), table.name, table.rows)
-    twice = np.flatnonzero((np.diff(tests._time) == 0) & (np.diff(tests._system) == 0))
-    if twice.size:
-        row = int(twice[0])
-        raise tests._error(
-            row + 1,
-            f"system {clipped(str(tests.systems[tests._system[row]]))} has a second test at age {tests._time[row]:g}; "
-            f"the first is in row {tests._rows[row]}. Keep the one that gives the state as found, before any repair.",
-        )
-    if doubt := look_alike_labels(tests.systems):
-        table.sheet.warn(f"{doubt.strip()} If they are the same, spell them alike.")
-    codes, sets = state_sets(tests, states)
-    texts = pd.Index(["|".join(states[state] for state in members) for members in sets])
-    return ProofTests(tests.frame.assign(state=texts.take(codes)), tests.unit, table.name, tests._rows)

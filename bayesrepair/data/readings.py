@@ -1,22 +1,14 @@
 """A table of wear: the level of each system at some ages, and how its watch closed."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.labels import clipped
-from bayesrepair.data.observations import Observations, observed_frame
-from bayesrepair.errors import DataError
-from bayesrepair.readers.roles import missing_column
-from bayesrepair.readers.table import Table, read_table
+from bayesrepair.data.observations import Observations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-EVENTS = ("reading", "failure", "end")
-_WORDS = {"": "reading", "failed": "failure", "censored": "end", **{event: event for event in EVENTS}}
 
 
 class Readings(Observations):
@@ -41,9 +33,27 @@ class Readings(Observations):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each system's levels over age, with a cross at a failure."""
-        from bayesrepair.families.degradation.plots import plot_readings
+        from matplotlib.collections import LineCollection
 
-        return plot_readings(self, ax)
+        from bayesrepair.plotting import style
+
+        ax, frame = style.axes(ax), self.frame
+        read = frame["level"].notna().to_numpy()
+        points = frame.loc[read, ["time", "level"]].to_numpy()
+        lines = np.split(points, np.flatnonzero(np.diff(self._system[read])) + 1)
+        faint = float(np.clip(30 / len(lines), 0.05, 0.7))
+        ax.add_collection(LineCollection(lines, colors=style.COLOURS[0], linewidths=0.9, alpha=faint))
+        ax.plot(*points.T, ".", color=style.COLOURS[0], markersize=3, alpha=faint)
+        failed = (frame["event"] == "failure").to_numpy()
+        if (failed & read).any():
+            ax.plot("time", "level", "x", data=frame[failed & read], color=style.COLOURS[1], label="Failure")
+        if (ages := frame.loc[failed & ~read, "time"]).size:
+            top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            ax.plot(ages, np.ones(len(ages)), "v", color=style.COLOURS[1], label="Failure, level not read", **top)
+        ax.set(xlabel=style.with_unit("Age", self.unit), ylabel="Level")
+        ax.set_xlim(left=0)
+        style.legend(ax)
+        return ax
 
     def _closed(self) -> Self:
         """One closing row for each system. A close without a level is merged with a reading at its age."""
@@ -53,71 +63,3 @@ class Readings(Observations):
         bare = last[frame["level"].isna().to_numpy()[last] & (self._time[last] == self._time[last - 1])]
         frame.loc[bare - 1, "event"] = frame["event"].to_numpy()[bare]
         return type(self)(frame.drop(index=bare), self._unit, self._source, np.delete(self._rows, bare))
-
-
-def read_readings(
-    source: Any,
-    events: Mapping[Any, str] | None = None,
-    unit: str | None = None,
-    installed: Any = None,
-    dayfirst: bool | None = None,
-    **options: Any,
-) -> Readings:
-    """The checked table. ``options`` are those of ``read_table``."""
-    table = read_table(source, ("system", "time"), ("level", "event", "installed", "time unit"), **options)
-    if "level" not in table:
-        raise missing_column(table.sheet, "level")
-    levels, kinds = table.numbers("level", required=False, negative=True), _events(table, events)
-    if (blank := np.isnan(levels) & (kinds == "reading")).any():
-        raise table.error(
-            int(np.argmax(blank)), "the level is missing. Fill it in, remove the row, or mark it 'failure' or 'end'."
-        )
-    frame, unit = observed_frame(table, {"level": levels, "event": kinds}, unit, installed, dayfirst)
-    order = np.lexsort((levels, kinds == "end", kinds != "reading"))
-    readings = Readings(frame.iloc[order].astype({"event": "str"}), unit, table.name, table.rows[order])
-    if (kinds == "reading").all():
-        return readings
-    readings = _without_spare_ends(readings)
-    _check_closes(readings)
-    return readings._closed()
-
-
-def _events(table: Table, events: Mapping[Any, str] | None) -> np.ndarray:
-    if events is not None and not (isinstance(events, Mapping) and all(each in EVENTS for each in events.values())):
-        raise DataError(f"events= maps the table's words to 'reading', 'failure' or 'end', not {events!r}.")
-    if "event" not in table:
-        if events:
-            raise missing_column(table.sheet, "event")
-        return np.full(len(table), "reading", object)
-    words = table.text("event")
-    kinds = words.str.lower().map(_WORDS | {str(word).strip().lower(): kind for word, kind in (events or {}).items()})
-    if kinds.hasnans:
-        position = int(np.argmax(kinds.isna()))
-        word = clipped(words.iloc[position])
-        raise table.error(
-            position,
-            f"the event {word!r} is not 'reading', 'failure' or 'end'. Say which it is, as in "
-            f"Degradation.read(source, events={{{word!r}: 'reading'}}). After a repair, give the unit a new label.",
-        )
-    return kinds.to_numpy(object)
-
-
-def _without_spare_ends(readings: Readings) -> Readings:
-    """A log may close a failed system with a bare end too, which says nothing more."""
-    events = readings._frame["event"]
-    after_failure = (events.shift() == "failure") & (np.diff(readings._system, prepend=-1) == 0)
-    spare = after_failure & (events == "end") & readings._frame["level"].isna()
-    return readings._kept(~spare.to_numpy())
-
-
-def _check_closes(readings: Readings) -> None:
-    events, system = readings._frame["event"].to_numpy(), readings._system
-    if (goes_on := (events[:-1] != "reading") & (np.diff(system) == 0)).any():
-        row = int(np.argmax(goes_on))
-        raise readings._error(
-            row + 1,
-            f"system {readings._systems[system[row]]} goes on after its {events[row]} at age {readings._time[row]:g}. "
-            "Remove the later rows or, if it was replaced, give the new unit a label of its own and ages from 0.",
-        )
-    if (at_once := (events == "failure") & (readings._time == 0)).any():
-        raise readings._error(int(np.argmax(at_once)), "a failure at age 0 is not one of wear. Leave that system out.")

@@ -6,39 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.data.dating import DAY, date_text
 from bayesrepair.data.history import History, arrays, calendar_of, extra_columns
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.data.observed import observed
 from bayesrepair.data.rows import EVENTS, FAILURE, KINDS, PAUSED, is_event
 from bayesrepair.data.ties import count_ties
-from bayesrepair.readers.table import Table
 
 _WIDTH = 120
-_SHOWN = {"events counted": "count"}
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces", "": "one column"}
-
-
-def origin_of(table: Table, register: Table | None, layout: str, times: str) -> dict[str, Any]:
-    """What only the reader knows."""
-
-    def account(table: Table) -> dict[str, Any]:
-        columns = {_SHOWN.get(role, role): table.heading(role) for role in table.places}
-        return {"source": table.name, "file": table.sheet.facts, "columns": columns, "dropped": table.sheet.dropped}
-
-    return account(table) | {
-        "layout": layout,
-        "times": times,
-        "register": None if register is None else account(register) | {"systems": len(register)},
-        "warnings": table.sheet.remarks + ([] if register is None else register.sheet.remarks),
-    }
 
 
 def record(history: History) -> dict[str, Any]:
     """How a History was read and what it holds, fit for JSON. What came from no source has None for the first."""
     rows, seen, calendar = arrays(history), observed(history), calendar_of(history)
     kinds = np.bincount(rows.kind, np.where(is_event(rows.kind), rows.counts, np.isnan(rows.since)), len(KINDS))
-    days = calendar and np.array([calendar.seconds(rows.start).min(), calendar.seconds(rows.end).max()]) // DAY
     unread: dict[str, Any] = dict.fromkeys(("source", "file", "layout", "times", "register"))
     origin = copy.deepcopy(history._origin) or unread | {"columns": {}, "dropped": {}, "warnings": []}
     others = extra_columns(history).dtypes.drop(list(origin["columns"]), errors="ignore")
@@ -53,7 +34,7 @@ def record(history: History) -> dict[str, Any]:
         "ties": count_ties(history, EVENTS) if seen.is_exact else 0,
         "ages": [float(rows.start.min()), float(rows.end.max())],
         "exposure": float(seen.exposure.sum()),
-        "dates": None if days is None else date_text(days * DAY).tolist(),
+        "dates": calendar and calendar.span(rows.start, rows.end),
         "unknown_ages": int(np.count_nonzero(~seen.age_known)),
         "rounded": history.rounded,
         "count_rows": len(seen.steps) if rows.has_intervals() else 0,

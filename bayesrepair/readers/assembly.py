@@ -11,9 +11,9 @@ from bayesrepair.data.dating import Rounding
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.data.rows import COUNT, END, PLANNED, READING, SINCE, is_event
 from bayesrepair.errors import DataError
-from bayesrepair.readers import ages, checks, counts, gaps, intervals, layouts, rounded, window
+from bayesrepair.readers import ages, checks, counts, formats, gaps, intervals, rounded, window
 from bayesrepair.readers.clock import Clock, settle_unit
-from bayesrepair.readers.layouts import Layout
+from bayesrepair.readers.formats import Format
 from bayesrepair.readers.log import DROPPED, Log
 from bayesrepair.readers.numerals import not_available, plain_numbers, readings
 from bayesrepair.readers.register import add_covariates, drop_strangers, enrol, warn_of_strangers
@@ -49,7 +49,7 @@ class Scale(NamedTuple):
 
 
 def assembled(
-    table: Table, register: Table | None, layout: Layout, request: Request, columns: Mapping[str, Any]
+    table: Table, register: Table | None, layout: Format, request: Request, columns: Mapping[str, Any]
 ) -> tuple[Log, Scale]:
     """The rows of the History to be."""
     way, resolution = _stated_rounding(table, request.rounded), request.resolution or _stated_resolution(table)
@@ -97,7 +97,7 @@ def assembled(
     return log, Scale("dates" if clock.dated else request.times, clock.unit, resolution, way)
 
 
-def _check_request(table: Table, layout: Layout, request: Request, way: str | None) -> None:
+def _check_request(table: Table, layout: Format, request: Request, way: str | None) -> None:
     times, uncoded = request.times, "event" not in layout.roles
     has_intervals = "tstart" in table or "counted from" in table
     if (times != "ages" and has_intervals) or (times == "lifetimes" and uncoded):
@@ -118,13 +118,13 @@ def _check_request(table: Table, layout: Layout, request: Request, way: str | No
 
 
 def _kinds(
-    table: Table, layout: Layout, request: Request, columns: Mapping[str, Any], has_register: bool
+    table: Table, layout: Format, request: Request, columns: Mapping[str, Any], has_register: bool
 ) -> tuple[np.ndarray, pd.Index]:
     """The kind of each row, and the systems of the rows that ``events=`` drops, which were observed all the same."""
     events, times, idle = request.events, request.times, pd.RangeIndex(0)
     if isinstance(events, str) and key(events) == "failure":
-        return layouts.all_failures(table, layout), idle
-    words = layouts.check_events(events)
+        return formats.all_failures(table, layout), idle
+    words = formats.check_events(events)
     if "event" not in table and words:
         raise DataError(
             f'{table.name} has no event column for events= to translate. Name it: columns={{"event": ...}}.'
@@ -132,8 +132,8 @@ def _kinds(
     if "event" not in table and layout.name != "counts":
         told = any(role_of(role, layout.roles) == "event" for role in columns)
         ended = times == "lifetimes" or request.at_last_event or request.given["end"] is not None or has_register
-        layouts.check_all_failures(table, layout, told=told, ended=ended or "end" in table or "retired" in table)
-    kind = layouts.event_kinds(table, layout, words)
+        formats.check_all_failures(table, layout, told=told, ended=ended or "end" in table or "retired" in table)
+    kind = formats.event_kinds(table, layout, words)
     dropped = kind == DROPPED
     if dropped.any():
         which = listing(map(repr, table.text("event")[dropped].unique()))
@@ -212,7 +212,7 @@ def _costs(table: Table) -> np.ndarray:
     return costs
 
 
-def _complete(log: Log, clock: Clock, layout: Layout, request: Request, rounding: Rounding | None) -> None:
+def _complete(log: Log, clock: Clock, layout: Format, request: Request, rounding: Rounding | None) -> None:
     """Drop what lies outside the observation, give each system its end and its start, and sort."""
     are_counts, has_intervals, end = layout.name == "counts", "tstart" in log.table, clock.given.get("end")
     at_last_event = request.at_last_event or log.are_lives or (layout.ends_at_last_row and end is None)

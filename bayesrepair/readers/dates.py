@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.dating import DAY
+from bayesrepair.data.numerals import NOT_AVAILABLE
 from bayesrepair.errors import DataError
-from bayesrepair.readers.numerals import NOT_AVAILABLE
 from bayesrepair.readers.sheet import SPACES, cell_text, key, raw_text
 
 # Spreadsheets count days from 1899-12-30. Smaller or larger numbers than these (1954 to 2119) are not taken for dates.

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayesrepair.errors import DataError
-from bayesrepair.readers import counts, layouts
+from bayesrepair.readers import counts, formats
 from bayesrepair.readers.clock import MARKS
-from bayesrepair.readers.layouts import LAYOUTS, Layout
+from bayesrepair.readers.formats import FORMATS, Format
 from bayesrepair.readers.lookalikes import warn_of_lookalikes
 from bayesrepair.readers.register import bind_register, open_register, share_names
 from bayesrepair.readers.roles import find, offer, role_of, spellings
@@ -27,11 +27,11 @@ def open_tables(
     encoding: str | None,
     *,
     doubts: bool,
-) -> tuple[Layout, Table, Table | None]:
+) -> tuple[Format, Table, Table | None]:
     """The layout, the log and the register. With ``doubts``, covariates that look like a role give a warning."""
     own = dict(columns) | ({} if count_column is None else {counts.ROLE: count_column})
     candidates = (
-        [layouts.named_layout(format)] if format else [each for each in LAYOUTS.values() if each.name != "counts"]
+        [formats.named_format(format)] if format else [each for each in FORMATS.values() if each.name != "counts"]
     )
     cells = open_sheet(source, spellings([layout.roles for layout in candidates], own), sheet, encoding)
     if count_column is not None and not (isinstance(count_column, str) and find(cells, count_column)):
@@ -39,7 +39,7 @@ def open_tables(
     if assets is not None:
         listed = open_register(assets, [*columns.values(), *asset_columns.values()], encoding)
         own, named = share_names(cells, listed, own, asset_columns)
-    layout = layouts.recognise(cells, own) if format is None else layouts.named_layout(format)
+    layout = formats.recognise(cells, own) if format is None else formats.named_format(format)
 
     # These roles are never taken unasked: in a log, 'start' may as well be when a repair began.
     marks = [role for role in MARKS if "tstart" not in layout.roles or role in ("installed", "retired")]
@@ -52,7 +52,7 @@ def open_tables(
         raise DataError(f"{table.name} has no 'count' column. {offer(cells)} Name it with counts=.")
     if assets is None:  # With a register, an empty log is a fleet that never failed.
         check_filled(table)
-    layouts.check_supported(table, layout)
+    formats.check_supported(table, layout)
     register = None if assets is None else bind_register(listed, named, decimal)
     if doubts:
         lacking = [role for role in marks if role not in table and role not in (register.places if register else ())]

@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.history import History, from_sorted, with_origin
-from bayesrepair.data.record import origin_of
 from bayesrepair.data.rows import COUNT, EVENTS, OF_THE_EVENT, SINCE
 from bayesrepair.data.ties import merged
-from bayesrepair.data.writer import with_settings
 from bayesrepair.errors import DataError
 from bayesrepair.readers.assembly import Request, assembled
 from bayesrepair.readers.log import Log
@@ -20,6 +18,8 @@ from bayesrepair.readers.opening import open_tables
 from bayesrepair.readers.roles import check_columns
 from bayesrepair.readers.rounded import WAYS
 from bayesrepair.readers.sheet import key
+from bayesrepair.readers.table import Table
+from bayesrepair.readers.writer import with_settings
 
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
@@ -140,7 +140,7 @@ def read(
         rounded=reading.rounded,
         calendar=log.calendar(),
     )
-    origin = origin_of(table, register, layout.name, reading.times)
+    origin = _origin(table, register, layout.name, reading.times)
     return with_origin(merged(history, EVENTS) if ties == "merge" else history, origin)
 
 
@@ -162,3 +162,18 @@ def _narrowed(log: Log) -> pd.DataFrame:
     floats = [name for name in extra if extra[name].dtype.kind == "f" and name not in OF_THE_EVENT]
     whole = [name for name in floats if ((extra[name] % 1 == 0) & (extra[name].abs() < 2**53)).all()]
     return extra.astype(dict.fromkeys(whole, "int64"))
+
+
+def _origin(table: Table, register: Table | None, layout: str, times: str) -> dict[str, Any]:
+    """What only the reader knows."""
+
+    def account(table: Table) -> dict[str, Any]:
+        columns = {role.replace("events counted", "count"): table.heading(role) for role in table.places}
+        return {"source": table.name, "file": table.sheet.facts, "columns": columns, "dropped": table.sheet.dropped}
+
+    return account(table) | {
+        "layout": layout,
+        "times": times,
+        "register": None if register is None else account(register) | {"systems": len(register)},
+        "warnings": table.sheet.remarks + ([] if register is None else register.sheet.remarks),
+    }

@@ -12,7 +12,7 @@ import bayesrepair as br
 from bayesrepair.cli import notation
 from bayesrepair.cli.messages import in_flags
 from bayesrepair.cli.parser import READER
-from bayesrepair.readers.layouts import LAYOUTS
+from bayesrepair.readers import formats
 from tests.cli.running import run, run_json
 from tests.data.samples import FORMATS, assert_pumps
 
@@ -24,7 +24,7 @@ def in_the_samples(monkeypatch):
 
 def test_every_argument_and_layout_of_the_reader_is_in_the_help():
     assert set(READER) == set(inspect.signature(br.read).parameters) - {"source"}
-    assert all(name in READER["format"]["help"] for name in LAYOUTS)
+    assert all(name in READER["format"]["help"] for name in formats.FORMATS)
 
 
 @pytest.mark.parametrize(

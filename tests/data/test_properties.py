@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import bayesrepair as br
 from bayesrepair.data.history import END, arrays
-from bayesrepair.readers.layouts import LAYOUTS
+from bayesrepair.readers import formats
 from tests.data.samples import FORMATS, TIDY, WORK_ORDERS, ends, read, times
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
@@ -70,7 +70,7 @@ def _binary(write):
     return file.getvalue()
 
 
-FILES = [((FORMATS / f"{name}.csv").read_bytes(), {"format": name}) for name in LAYOUTS] + [
+FILES = [((FORMATS / f"{name}.csv").read_bytes(), {"format": name}) for name in formats.FORMATS] + [
     ((FORMATS / "gaps.csv").read_bytes(), {"times": "gaps"}),
     ((FORMATS / "work_orders.csv").read_bytes(), WORK_ORDERS),
     ((FORMATS / "work_orders.csv").read_bytes(), WORK_ORDERS | {"start": "2023-06-01", "ties": "merge"}),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesrepair.arguments import check_choice, is_number
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.data.readings import Readings, read_readings
+from bayesrepair.data.readings import Readings
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.families.degradation.findings import WORDING
@@ -19,6 +19,7 @@ from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import flat_values, labels_of
 from bayesrepair.model import Model
+from bayesrepair.readers.observations import read_readings
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -2,37 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from bayesrepair.data.readings import Readings
 from bayesrepair.plotting import style
-
-
-def plot_readings(readings: Readings, ax: Axes | None = None) -> Axes:
-    ax, frame = style.axes(ax), readings.frame
-    read = frame["level"].notna().to_numpy()
-    points = frame.loc[read, ["time", "level"]].to_numpy()
-    lines = np.split(points, np.flatnonzero(np.diff(readings._system[read])) + 1)
-    faint = float(np.clip(30 / len(lines), 0.05, 0.7))
-    ax.add_collection(LineCollection(lines, colors=style.COLOURS[0], linewidths=0.9, alpha=faint))
-    ax.plot(*points.T, ".", color=style.COLOURS[0], markersize=3, alpha=faint)
-    failed = (frame["event"] == "failure").to_numpy()
-    if (failed & read).any():
-        ax.plot("time", "level", "x", data=frame[failed & read], color=style.COLOURS[1], label="Failure")
-    if (ages := frame.loc[failed & ~read, "time"]).size:
-        top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-        ax.plot(ages, np.ones(len(ages)), "v", color=style.COLOURS[1], label="Failure, level not read", **top)
-    ax.set(xlabel=style.with_unit("Age", readings.unit), ylabel="Level")
-    ax.set_xlim(left=0)
-    style.legend(ax)
-    return ax
 
 
 def plot_survival(ages: np.ndarray, bands: Mapping[str, np.ndarray], unit: str | None, ax: Axes | None = None) -> Axes:

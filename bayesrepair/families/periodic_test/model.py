@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from bayesrepair.arguments import check_choice
-from bayesrepair.data.proof_tests import ProofTests, read_tests
+from bayesrepair.data.proof_tests import ProofTests
 from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.chain import Chain, chain_of, entries_of, state_names
 from bayesrepair.families.periodic_test.findings import WORDING
@@ -17,6 +17,7 @@ from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import flat_values
 from bayesrepair.model import Model
+from bayesrepair.readers.observations import read_tests
 
 _POLICIES: dict[str, dict[str, float]] = {
     "imperfect": {},

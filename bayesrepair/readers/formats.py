@@ -1,4 +1,4 @@
-"""The conventions of other tools. A new layout is one more entry in `LAYOUTS`."""
+"""The conventions of other tools. A new layout is one more entry in `FORMATS`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ def _as_it_is(log: Log) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Format:
     """How one tool writes a log.
 
     Attributes:
@@ -81,18 +81,18 @@ def _largest_is_the_end(log: Log) -> None:
     log.kind[largest[np.unique(log.system[largest], return_index=True)[1]]] = END
 
 
-TIDY = Layout(
+TIDY = Format(
     "tidy",
     {"system": SYSTEM, "time": ("time", "age", "date", "lifetime"), "event": ("event",)}
     | _OPTIONAL
     | {role: (role,) for role in _WRITTEN},
     f"the known kinds are {', '.join(_WORDS)}",
 )
-LAYOUTS = {
+FORMATS = {
     layout.name: layout
     for layout in (
         TIDY,
-        Layout(
+        Format(
             "survival",
             {
                 "system": ("id", *SYSTEM),
@@ -105,7 +105,7 @@ LAYOUTS = {
             lambda code: {FAILURE: code == 1, READING: code == 0},
             unasked=("tstart", "tstop"),
         ),
-        Layout(
+        Format(
             "counts",
             {
                 "system": SYSTEM,
@@ -117,7 +117,7 @@ LAYOUTS = {
             | _OPTIONAL,
             "a count is of the kind failure, caught or planned",
         ),
-        Layout(
+        Format(
             "surpyval",
             {"system": ("i",), "time": ("x",), "event": ("c",)} | _OPTIONAL,
             "c is 0 for a failure and 1 for the end",
@@ -125,7 +125,7 @@ LAYOUTS = {
             unasked=("x", "c"),
             unsupported={"n": 1.0, "tl": 0.0, "tr": np.inf},
         ),
-        Layout(
+        Format(
             "reda",
             {"system": ("id", *SYSTEM), "time": ("time",), "event": ("event",)} | _OPTIONAL,
             "a number above 0 is an event and its cost, and any other the end",
@@ -133,7 +133,7 @@ LAYOUTS = {
             _codes_as_costs,
             unsupported={"origin": 0.0},
         ),
-        Layout(
+        Format(
             "vam",
             {"system": SYSTEM, "time": ("time",), "event": ("type",)} | _OPTIONAL,
             "-1 is a failure, 1 and up planned PM, and 0 the end",
@@ -141,13 +141,13 @@ LAYOUTS = {
             _keep_pm_types,
             ends_at_last_row=True,
         ),
-        Layout(
+        Format(
             "minitab",
             {"system": SYSTEM, "time": ("time", "age")} | _OPTIONAL,
             finish=_largest_is_the_end,
             unsupported=_COUNTS,
         ),
-        Layout(
+        Format(
             "jmp",
             {"system": SYSTEM, "time": ("age", "time"), "event": ("cost",), "mechanism": ("mechanism",)},
             "a cost above 0 is a failure, and 0 the end",
@@ -155,7 +155,7 @@ LAYOUTS = {
             _codes_as_costs,
             unsupported=_COUNTS,
         ),
-        Layout(
+        Format(
             "sas",
             {"system": SYSTEM, "time": ("age", "time"), "event": ("value",)} | _OPTIONAL,
             "a value above 0 is a failure, and -1 the end",
@@ -167,17 +167,17 @@ LAYOUTS = {
 }
 
 
-def named_layout(format: Any) -> Layout:
+def named_format(format: Any) -> Format:
     """The layout that ``format=`` names."""
-    if key(format) not in LAYOUTS:
-        raise DataError(f"format={format!r} is not known. The formats are {', '.join(LAYOUTS)}.")
-    return LAYOUTS[key(format)]
+    if key(format) not in FORMATS:
+        raise DataError(f"format={format!r} is not known. The formats are {', '.join(FORMATS)}.")
+    return FORMATS[key(format)]
 
 
-def recognise(sheet: Sheet, columns: Mapping[str, Any]) -> Layout:
+def recognise(sheet: Sheet, columns: Mapping[str, Any]) -> Format:
     """The layout whose column names leave no doubt. Codes alone never settle it, since the tools' codes collide."""
     if "time" not in {role_of(name, TIDY.roles) for name in columns} and not find(sheet, "time"):
-        for layout in LAYOUTS.values():
+        for layout in FORMATS.values():
             if layout.unasked and all(find(sheet, name) or name in columns for name in layout.unasked):
                 return layout
     timed = any(find(sheet, name) or name in columns for name in TIDY.roles["time"])
@@ -193,13 +193,13 @@ def look_alikes(sheet: Sheet) -> str:
     """A sentence that names the coded layouts whose columns a sheet has, if there are any."""
     fits = [
         f'format="{layout.name}" ({layout.codes})'
-        for layout in LAYOUTS.values()
+        for layout in FORMATS.values()
         if layout.decode and all(any(find(sheet, name) for name in layout.roles[role]) for role in ("time", "event"))
     ]
     return f" Its columns also fit {' and '.join(fits)}." if fits else ""
 
 
-def check_supported(table: Table, layout: Layout) -> None:
+def check_supported(table: Table, layout: Format) -> None:
     """Refuse a column of the tool's that would be taken for a covariate, though it changes what the rows mean."""
     for name, place in table.spare().items():
         column = table.sheet.columns[place]
@@ -231,7 +231,7 @@ def check_events(events: Any) -> dict[str, int]:
     return kinds
 
 
-def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.ndarray:
+def event_kinds(table: Table, layout: Format, events: Mapping[str, int]) -> np.ndarray:
     """The kind of each row, by ``events=`` or else by the layout."""
     if "event" not in table:
         return np.full(len(table), FAILURE, np.int8)
@@ -262,7 +262,7 @@ def event_kinds(table: Table, layout: Layout, events: Mapping[str, int]) -> np.n
     return kinds[codes]
 
 
-def all_failures(table: Table, layout: Layout) -> np.ndarray:
+def all_failures(table: Table, layout: Format) -> np.ndarray:
     """The kinds for ``events="failure"``, which a column of events must not contradict."""
     if layout.decode:
         raise DataError(f'{table.name}: in the {layout.name} layout {layout.codes}. Leave out events="failure".')
@@ -274,7 +274,7 @@ def all_failures(table: Table, layout: Layout) -> np.ndarray:
     return np.full(len(table), FAILURE, np.int8)
 
 
-def check_all_failures(table: Table, layout: Layout, *, told: bool, ended: bool) -> None:
+def check_all_failures(table: Table, layout: Format, *, told: bool, ended: bool) -> None:
     """Without an event column every row is a failure, unless another column says otherwise."""
     others = list(table.spare())
     if "cost" in table and (table.numbers("cost", required=False, negative=True) == 0).any():
