@@ -5,8 +5,25 @@ from typing import Any
 
 import pandas as pd
 
+from bayesrepair.data.history import History, mechanisms_of
 from bayesrepair.data.labels import listing, natural_order
 from bayesrepair.errors import DataError
+
+
+def subsets_of(data: Any, by: Any) -> dict[Any, Any]:
+    """Each group's data. A mechanism is no property of a system, so its group has its events and all the systems."""
+    names = list(by) if isinstance(by, list | tuple) else [by] if isinstance(by, str) else []
+    if not (isinstance(data, History) and "mechanism" in names):
+        return {group: data.select(systems) for group, systems in members(data, by).items()}
+    if len(names) == 1:
+        return {name: data.only(name) for name in mechanisms_of(data)}
+    place, others = names.index("mechanism"), [name for name in names if name != "mechanism"]
+    found = {}
+    for group, systems in members(data, others).items():
+        values = group if len(others) > 1 else (group,)
+        for name in mechanisms_of(data):
+            found[*values[:place], name, *values[place:]] = data.only(name).select(systems)
+    return found
 
 
 def members(data: Any, by: Any) -> dict[Any, pd.Index]:

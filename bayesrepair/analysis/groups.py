@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.analysis.grouping import members
+from bayesrepair.analysis.grouping import subsets_of
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.errors import ConvergenceWarning, DataWarning, silence, warn
@@ -52,6 +52,7 @@ def fit_groups(
         model: The model for every group.
         data: The whole log, or anything that it can be read from.
         by: A column, or several, with one value for each system; or a dict or Series that gives each system's group.
+            ``"mechanism"`` fits each failure mode, with every system at risk of it.
         executor: Where to run the fits, such as a process pool or a Dask client. The results do not depend on it.
         folder: Where each fit is saved as it ends. The same call then goes on from the fits that it finds there.
         random_seed: Makes every fit repeatable, whichever other groups there are.
@@ -60,13 +61,13 @@ def fit_groups(
         raise ValueError(f"The first argument must be a model, such as br.TrendRenewal(), not {clipped(repr(model))}.")
     executor, data, root = checked_executor(executor), model._read(data), root_seed(random_seed)
     settings = Settings(draws, tune, chains, 1 if cores is None and executor else cores, target_accept, False)
-    subsets = {group: data.select(systems) for group, systems in members(data, by).items()}
+    subsets = subsets_of(data, by)
     files: dict[Any, Path] = {}
     if folder is not None:
         Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
         seed = None if random_seed is None else root
         files = {g: Path(folder).expanduser() / _file_name(g, model, d, settings, seed) for g, d in subsets.items()}
-    light = draws * chains * len(data.systems) > fitting.MOST_STORED
+    light = draws * chains * sum(len(subset.systems) for subset in subsets.values()) > fitting.MOST_STORED
     fits = {g: fit for g, path in files.items() if (fit := _saved(path, model, subsets[g], settings)) is not None}
     resumed, failed = len(fits), {}
     tasks = {g: (model.to_json(), d, settings, seed_for(root, g), light) for g, d in subsets.items() if g not in fits}

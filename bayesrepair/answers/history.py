@@ -1,5 +1,6 @@
 """What can be asked of a fit of a model of a History."""
 
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -51,7 +52,8 @@ class HistoryAnswers(Fitted):
         """The failures to come, with each system going on from its own history. Retired systems are left out.
 
         Args:
-            horizon: How long after each system's end to look: one length of time, or a dict with one for each.
+            horizon: How long after each system's end to look: a number in the log's unit, a dict with one for each
+                system, a length such as ``"12 months"``, or the date up to which to look.
             planned: The planned PM to come: an interval, counted from each system's last PM; a list of ages; a dict
                 of ages by system; or ``[]`` for none. It is required where the model used the log's planned PM.
             covariates: Values from now on, by column: one for all, or a dict by system. Or a table of readings, with
@@ -189,23 +191,33 @@ class HistoryAnswers(Fitted):
 
     def backtest(
         self,
-        at: float | None = None,
-        horizon: float | None = None,
+        at: Any = None,
+        horizon: Any = None,
         *,
+        cuts: int | None = None,
+        executor: Executor | None = None,
         random_seed: Seed = 0,
         progressbar: bool = True,
     ) -> "Backtest":
-        """Fit the log as it stood at an age, forecast what followed, and set that beside what happened.
+        """Fit the log as it stood on a date or at an age, forecast what followed, and set that beside what happened.
 
         Args:
-            at: The age at which the log is cut. By default, that by which 70% of the time under watch had passed.
-            horizon: How far to forecast. By default, to each system's end.
-            random_seed: Makes the refit and the forecast repeatable.
-            progressbar: Whether a long refit shows a bar.
+            at: Where the log is cut: a date, an age, or a list of either. By default it is the age by which 70% of the
+                time under watch had passed.
+            horizon: How far to forecast: a number in the log's unit, or a length such as ``"12 months"``. By default
+                up to the next cut, or to each system's end.
+            cuts: In place of ``at``, a number of cuts that lie one horizon apart and reach up to the log's end. They
+                are dates where the log has dates.
+            executor: Where to run the refits. The result does not depend on it.
+            random_seed: Makes the refits and the forecasts repeatable.
+            progressbar: Whether long work shows a bar.
 
         Returns:
-            A result with ``.table``, ``.passed``, ``.plot()``, and the ``.fit`` and ``.forecast`` that it made.
+            A result with ``.cuts``, ``.passed``, ``.beats_naive`` and ``.plot()``, and for the last cut its ``.table``,
+            ``.fit`` and ``.forecast``.
         """
         from bayesrepair.checks.backtest import Backtest
+        from bayesrepair.checks.backtest_windows import windows_of
 
-        return self._ask("backtest", Backtest, of_data=True)(at, horizon, random_seed, progressbar, type(self))
+        run = self._ask("backtest", Backtest, of_data=True)
+        return run(windows_of(self._posterior.data, at, horizon, cuts), executor, random_seed, progressbar, type(self))

@@ -1,104 +1,117 @@
-"""A forecast from the log as it once stood, beside what then happened."""
+"""Forecasts from the log as it once stood, beside what then happened."""
 
-import math
-from collections.abc import Callable
-from numbers import Real
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+from scipy.special import bdtr
 
-from bayesrepair.checks.replicates import Watches
-from bayesrepair.components.wording import chance, number
-from bayesrepair.data.history import FAILURE, arrays, locate
-from bayesrepair.data.labels import counted
-from bayesrepair.decisions.forecast import Forecast
-from bayesrepair.decisions.futures import Futures
-from bayesrepair.engine.paths import Plan
-from bayesrepair.errors import DataError, NotApplicableError, silence
-from bayesrepair.inference import fitting
-from bayesrepair.inference.draws import prepared
-from bayesrepair.inference.history_binding import HistoryBinding
-from bayesrepair.inference.posterior import HistoryPosterior
-from bayesrepair.inference.result import Result, span
+from bayesrepair.checks.backtest_forecast import forecast_after, known_at, refit
+from bayesrepair.checks.backtest_windows import Window, failures_between
+from bayesrepair.checks.naive import error_of, naive_totals
+from bayesrepair.components.wording import chance
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.errors import ConvergenceWarning, warn
+from bayesrepair.inference.executors import results, root_seed, seed_for
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.result import Result
 from bayesrepair.inference.sampling import Settings
-from bayesrepair.inference.simulation import Seed, plan_of
+from bayesrepair.inference.simulation import Seed
+from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TRAINING = 0.7
+_FEWEST_DRAWS = 500  # a chain, below which the refits of a rolling backtest keep all of the fit's own
 
 
 class Backtest(Result):
-    """How a forecast made at an earlier age would have fared. ``Fit.backtest`` makes it.
+    """How forecasts made at earlier dates or ages would have fared. ``Fit.backtest`` makes it.
 
-    The forecast is told the planned PM and the covariates that followed, and nothing else.
+    A forecast is told the planned PM and the covariates that followed, and nothing else.
 
     Attributes:
-        at: The age at which the log was cut.
+        at: The age or the date of the last cut.
         fit: The fit to the log until then.
         forecast: Its forecast, for the systems that were watched on both sides of the cut.
-        table: The forecast's table, with the ``actual`` failures.
-        passed: Whether the fleet's actual total is within the 90% interval.
+        table: That forecast's table, with the ``actual`` failures.
+        cuts: One row a cut: the ``systems`` forecast, their ``actual`` failures, the ``median`` forecast with its 90%
+            interval from ``lower`` to ``upper``, whether that ``held``, and its ``error``. Beside them are the
+            ``naive`` forecast, which repeats the rate of the period before, and its ``naive_error``. An error is the
+            continuous ranked probability score of log(1 + failures): about the share by which a forecast is off.
+        passed: Whether the intervals held as often as can be asked of a right model. With one cut, whether it held.
+        beats_naive: Whether the mean error is below that of the naive forecast.
     """
 
     def __init__(
         self,
-        fit: HistoryPosterior,
-        at: float | None,
-        horizon: float | None,
+        fit: Posterior[Any],
+        windows: Sequence[Window],
+        executor: Executor | None,
         random_seed: Seed,
         progressbar: bool,
-        as_fit: Callable[[HistoryPosterior], Any],
+        as_fit: Callable[[Posterior[Any]], Any],
     ) -> None:
-        binding, generator = prepared(fit), np.random.default_rng(random_seed)
-        rows, unit = arrays(binding.data), binding.data.unit
-        for name, value in (("at", at), ("horizon", horizon)):
-            if not (value is None or (isinstance(value, Real) and value > 0)):
-                raise ValueError(f"{name} must be a number above 0, in the unit of the log, not {value!r}.")
-        self.at = _usual_cut(rows.start, rows.end) if at is None else float(at)
-        limit = self.at + (math.inf if horizon is None else horizon)
-        chosen = np.flatnonzero((rows.start < self.at) & (rows.end > self.at))
-        if not len(chosen):
-            raise NotApplicableError(
-                f"No system was watched both before and after the age {self.at:g}. Give at= between "
-                f"{rows.start.min():g} and {rows.end.max():g}."
-            )
-        refit = _refit(fit, self.at, generator, progressbar)
-        self.fit = as_fit(refit)
-        earlier = prepared(refit)
-        units = binding.systems[chosen]
-        sources = locate(earlier.data, units)
-
-        watches, ends, most = Watches(binding), rows.end[chosen], np.zeros(len(chosen), np.int64)
-        self._biased = watches.censoring is None and np.mean(watches.closed[chosen] & (ends <= limit)) > 0.1
-        if watches.censoring is not None:
-            # A watch that an event ended would have gone on without it, until it was censored.
-            law, closed = watches.censoring, watches.closed[chosen]
-            beyond = np.searchsorted(-law.survival, -generator.random(len(ends)) * law.at(np.nextafter(ends, 0)))
-            ends = np.where(closed, np.r_[law.time, np.inf][beyond], ends)
-            limit = min(limit, rows.end.max())
-            past = np.isin(rows.kind, binding.view.outcomes) & (rows.time <= self.at)
-            most = (watches.most - np.bincount(rows.system[past], minlength=len(rows.end)))[chosen]
-        plan = _after(watches.binding, earlier, chosen, sources, np.minimum(ends, limit))._replace(most=most)
-        futures = Futures(earlier, refit.futures()[0], plan, sources, generator)
-        subject = f"For {counted(len(units), 'system')} after the age of {span(self.at, unit)}"
-        self.forecast = Forecast(refit, futures, units, subject, [])
-
-        later = (rows.kind == FAILURE) & (rows.time > self.at) & (rows.time <= limit)
-        actual = np.bincount(rows.system[later], minlength=len(rows.end))[chosen]
+        data, root, rows = fit.data, root_seed(random_seed), []
+        refits = _refits(fit, windows, executor, root, progressbar)
+        with progress("Forecasting from each cut", len(windows), show=progressbar) as bar:
+            for window, earlier in zip(windows, refits, strict=True):
+                generator = np.random.default_rng(seed_for(root, "forecast", window.at))
+                self.forecast, self._biased = forecast_after(earlier, data, window, generator)
+                actual = failures_between(data, window.start, window.stop)[window.systems]
+                rows.append(self._row(int(actual.sum()), naive_totals(data, window)))
+                bar.update()
+        self._window, self._unit = windows[-1], data.unit
+        self.at, self.fit = windows[-1].at, as_fit(refits[-1])
         self.table = self.forecast.table().assign(actual=actual)
-        self.passed = bool(self.forecast._quantile(0.05) <= actual.sum() <= self.forecast._quantile(0.95))
+        self.cuts = pd.DataFrame(rows, pd.Index([window.at for window in windows], name="at"))
+        held = int(self.cuts["held"].sum())
+        self.passed = bool(held if len(rows) == 1 else bdtr(held, len(rows), 0.9) >= 0.05)
+        self.beats_naive = bool(self.cuts["error"].sum() < self.cuts["naive_error"].sum())
+        self._unsound = [each.name for each, own in zip(windows, refits, strict=True) if not own.record.converged]
+        if self._unsound:
+            warn(self._unsound_sentence(), ConvergenceWarning)
+
+    def _row(self, actual: int, naive: np.ndarray) -> dict[str, Any]:
+        lower, median, upper = map(self.forecast._quantile, (0.05, 0.5, 0.95))
+        return {
+            "systems": len(self.forecast.systems),
+            "actual": actual,
+            "lower": lower,
+            "median": median,
+            "upper": upper,
+            "held": lower <= actual <= upper,
+            "error": error_of(self.forecast._failures, actual),
+            "naive": np.median(naive),
+            "naive_error": error_of(naive, actual),
+        }
 
     def plot(self) -> "Figure":
-        """What happened, within the forecast of the fleet's total and of the worst systems."""
+        """What happened within each cut's interval or, for a single cut, within the forecast of the worst systems."""
+        from bayesrepair.checks.backtest_plot import plot_cuts
         from bayesrepair.decisions.forecast_plot import plot_forecast
 
+        if len(self.cuts) > 1:
+            return plot_cuts(self.cuts, self._unit)
         return plot_forecast(self.forecast, self.table["actual"])
 
+    def _unsound_sentence(self) -> str:
+        return (
+            f"The sampler's checks failed for the log up to {listing(self._unsound)}, so the forecast from there is "
+            "rough. Fit with more draws, or cut later."
+        )
+
     def _sentences(self) -> list[str]:
+        found = self._of_one() if len(self.cuts) == 1 else self._of_several()
+        if self._biased:
+            found.append("Watches that end in a failure tend to hold a few more than a forecast for that time expects.")
+        found += [self._unsound_sentence()] if self._unsound else []
+        return found + [self.forecast._cap_sentence()] * bool(self.forecast._capped.any())
+
+    def _of_one(self) -> list[str]:
         table, totals = self.table, self.forecast._failures
         actual = int(table["actual"].sum())
         found = [f"From the log as it stood: {self.forecast._headline().replace('For', 'for', 1)}"]
@@ -112,54 +125,48 @@ class Backtest(Result):
                 f"{'low' if high else 'high'}: it gave so {'many' if high else 'few'} a chance of {chance(share)}. "
                 "A right model misses one time in ten; see what check() says."
             )
+        found.append(
+            f"Repeating the rate of the period before would have given {self.cuts['naive'].iloc[0]:,.0f}, which "
+            f"scores {'worse' if self.beats_naive else 'better'}. One cut proves little: cuts=5 tries five."
+        )
         if len(table) > 1:
             inside = int(table["actual"].between(table["lower"], table["upper"]).sum())
             found.append(f"{inside:,} of the {len(table):,} systems are within their own 90% intervals.")
-        if self._biased:
-            found.append("Watches that end in a failure tend to hold a few more than a forecast for that time expects.")
-        return found + [self.forecast._cap_sentence()] * bool(self.forecast._capped.any())
+        return found
+
+    def _of_several(self) -> list[str]:
+        cuts = self.cuts
+        count, ratio = len(cuts), cuts["error"].sum() / cuts["naive_error"].sum()
+        verdict = "as often as can be asked" if self.passed else "too seldom: do not rely on this model's intervals"
+        found = [
+            f"The 90% interval of the fleet's failures held at {cuts['held'].sum():,} of {count:,} cuts, which is "
+            f"{verdict}.",
+            f"The model {'beat' if self.beats_naive else 'did not beat'} the naive forecast, which repeats the rate of "
+            f"the period before. Its error was {ratio:.2f} times that one's, and it did better at "
+            f"{counted(int((cuts['error'] < cuts['naive_error']).sum()), 'cut')}.",
+        ]
+        low, high = (cuts["actual"] > cuts["upper"]).sum(), (cuts["actual"] < cuts["lower"]).sum()
+        if max(low, high) > 1 and not min(low, high):
+            found.append(f"Where it missed, the forecast was always too {'low' if low else 'high'}.")
+        return found
 
     def _shown(self) -> pd.DataFrame | None:
+        if len(self.cuts) > 1:
+            counts = self.cuts[["lower", "median", "upper", "naive"]].map("{:,.0f}".format)
+            return self.cuts.assign(**counts.to_dict("series"))
         return self.table.nlargest(5, "actual") if len(self.table) > 1 else None
 
 
-def _usual_cut(start: np.ndarray, end: np.ndarray) -> float:
-    whole = np.sum(end - start)
-    if not whole > 0:
-        return 0.0
-    age = brentq(lambda cut: np.sum(np.clip(cut, start, end) - start) - _TRAINING * whole, 0, end.max())
-    rounded = float(number(age).replace(",", ""))
-    return rounded if abs(rounded - age) < 0.05 * (end.max() - age) else age
-
-
-def _refit(fit: HistoryPosterior, at: float, generator: np.random.Generator, progressbar: bool) -> HistoryPosterior:
-    with silence():
-        binding = fit.binding.on(fit.binding.data.until(at))
-        _ = binding.layout
+def _refits(
+    fit: Posterior[Any], windows: Sequence[Window], executor: Executor | None, root: int, progressbar: bool
+) -> list[Posterior[Any]]:
     if fit.known:
-        return fitting.known(binding, {each.key: fit.draws[each.key][0] for each in binding.parameters}, has_data=True)
-    try:
-        return fitting.fit(binding, Settings(**fit.record.settings, progressbar=progressbar), generator)
-    except DataError as fault:
-        raise DataError(f"The log up to the age {at:g} cannot be fitted, so try a later at=. {fault}") from None
-
-
-def _after(
-    whole: HistoryBinding, earlier: HistoryBinding, chosen: np.ndarray, sources: np.ndarray, ends: np.ndarray
-) -> Plan:
-    """The whole log's stops, from where the earlier log leaves each chosen system up to ``ends``."""
-    plan, entry = plan_of(whole), earlier.view.events.end[sources]
-    unit = np.full(len(plan.most), -1)
-    unit[chosen] = np.arange(len(chosen))
-    unit, is_last = np.repeat(unit, np.diff(plan.starts)), np.isin(np.arange(len(plan.ages)), plan.starts[1:] - 1)
-    kept = (unit >= 0) & (is_last | ((plan.ages > entry[unit]) & (plan.ages < ends[unit])))
-    return Plan(
-        np.searchsorted(unit[kept], np.arange(len(chosen) + 1)),
-        np.where(is_last, ends[unit], plan.ages)[kept],
-        plan.maintained[kept],
-        plan.covariates.reshape(len(plan.ages), plan.width)[kept].flatten(),
-        entry,
-        earlier.view.design.rows[earlier.view.events.offsets[1:] - 1][sources].flatten(),
-        np.zeros(len(chosen), np.int64),
-        plan.width,
-    )
+        return [known_at(fit, window) for window in windows]
+    alone = len(windows) == 1
+    settings = Settings(**fit.record.settings, cores=1 if executor else None, progressbar=progressbar and alone)
+    if not alone:  # The total's quantiles need far fewer draws than a parameter's tails.
+        draws = max(settings.draws // 2, min(settings.draws, _FEWEST_DRAWS))
+        settings = replace(settings, draws=draws, pointwise=False)
+    about = (fit.binding.model.to_json(), fit.data, fit.record.labels)
+    tasks = {window.at: (*about, window, settings, seed_for(root, window.at)) for window in windows}
+    return list(results(refit, tasks, executor, description="Fitting each cut", progressbar=progressbar).values())

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import check_choice
 from bayesrepair.comparison import maxima, psis
+from bayesrepair.comparison.by_backtest import by_backtest
 from bayesrepair.comparison.compare_table import ERRORS, SMALL, Comparison, clearly_worse, tabulate
 from bayesrepair.comparison.leave_future_out import TRAINING_SHARE, block_edges, leave_future_out
 from bayesrepair.comparison.loo import Score, leave_one_out
@@ -27,6 +29,9 @@ _ALL = 8  # names that a sentence lists before it counts the rest
 def compare(
     fits: Mapping[Any, Fitted] | Sequence[Fitted],
     *,
+    by: str = "loo",
+    horizon: Any = None,
+    cuts: Any = None,
     max_refits: int = MAX_REFITS,
     executor: Executor | None = None,
     random_seed: int | np.random.Generator | None = 0,
@@ -34,11 +39,14 @@ def compare(
 ) -> pd.DataFrame:
     """Compare fits of the same data by how well each predicts what it was not fitted to.
 
-    One system is left out at a time (LOO). With fewer than five systems, each block of age is predicted from the data
-    before it (leave-future-out).
+    By default one system is left out at a time (LOO). With fewer than five systems, each block of age is predicted
+    from the data before it (leave-future-out). To choose a model for forecasts, compare by backtest.
 
     Args:
         fits: Two or more, by name. In a list, each is named by its model.
+        by: ``"loo"``, or ``"backtest"`` to rank by forecasts of the fleet's failures from earlier cuts of the log.
+        horizon: For a backtest, how far each forecast looks, as in ``Fit.backtest``.
+        cuts: For a backtest, the number of cuts, which is 5 by default, or a list of their dates or ages.
         max_refits: How many times each model may be fitted again without a system whose Pareto k is too high.
         executor: Where to run the refits. The result does not depend on it.
         random_seed: For the refits. By default a comparison is repeatable.
@@ -49,7 +57,12 @@ def compare(
         ``method``, ``ties_decide`` and ``winner``, which is None unless one model is clearly the best.
     """
     named = _named(fits)
-    _check_comparable(named)
+    check_choice("by", by, ("loo", "backtest"))
+    _check_comparable(named, same_outcome=by == "loo")
+    if by == "backtest":
+        return by_backtest(named, cuts, horizon, executor, root_seed(random_seed), progressbar)
+    if horizon is not None or cuts is not None:
+        raise ValueError('horizon= and cuts= are for a backtest. Add by="backtest", or leave them out.')
     return comparison(named, _check_ties(named), max_refits, executor, root_seed(random_seed), progressbar)
 
 
@@ -126,7 +139,7 @@ def _named(fits: Any) -> dict[Any, Posterior]:
     return named
 
 
-def _check_comparable(fits: Mapping[Any, Posterior]) -> None:
+def _check_comparable(fits: Mapping[Any, Posterior], *, same_outcome: bool) -> None:
     for name, fit in fits.items():
         fit.need_data(f"Comparing {name}")
     (first, one), *others = fits.items()
@@ -137,7 +150,7 @@ def _check_comparable(fits: Mapping[Any, Posterior]) -> None:
                 f"{other.describe_data()}). Scores compare only on the very same rows, columns and unit of time: "
                 "read the log once, and fit every model to that."
             )
-        if one.binding.outcome != other.binding.outcome:
+        if same_outcome and one.binding.outcome != other.binding.outcome:
             raise DataError(
                 f"{first} predicts {one.binding.outcome}, and {name} predicts {other.binding.outcome}. A model that "
                 "has more to predict scores lower for that alone, so compare only models of the same outcome."
@@ -227,6 +240,11 @@ def _remarks(fits: Mapping[Any, Posterior], ties: maxima.TieCheck) -> list[str]:
         found.append(
             f"The parameters of {listing(known, _ALL)} are taken as known. If they were estimated from these data, "
             "the score flatters them."
+        )
+    if latent := [name for name, fit in fits.items() if fit.binding.latent]:
+        found.append(
+            f"For {listing(latent, _ALL)} this scores a new system in periods that the other systems have shown, which "
+            'is not a forecast. To choose a model for forecasts, compare with by="backtest".'
         )
     if not ties.decide and (swayed := [name for name, fit in fits.items() if fit.record.ties_decide]):
         found.append(f"What {listing(swayed, _ALL)} found depends on the ties: print such a fit to see how.")

@@ -10,15 +10,17 @@ import xarray as xr
 
 from bayesrepair.arguments import check_level
 from bayesrepair.components.wording import chance, number
-from bayesrepair.data.history import CAUGHT, locate
+from bayesrepair.data.history import CAUGHT, History, arrays, calendar_of, locate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.decisions import plans
-from bayesrepair.decisions.futures import UNITS, Counts, Futures, rank_of, summary
+from bayesrepair.decisions.futures import UNITS, Counts, Futures, Source, rank_of, summary
+from bayesrepair.decisions.horizons import ages_after, is_date
 from bayesrepair.decisions.reach import before_the_data, beyond_the_data
 from bayesrepair.engine.futures import NEW
 from bayesrepair.errors import NotApplicableError, warn
 from bayesrepair.inference.draws import prepared
-from bayesrepair.inference.posterior import HistoryPosterior
+from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.posterior import HistoryPosterior, Posterior
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.progress import progress
@@ -34,11 +36,9 @@ LEVEL = 0.9
 class Forecast(Result):
     """The failures of each system within the horizon, in each of many futures. ``Fit.forecast`` makes it."""
 
-    def __init__(
-        self, fit: HistoryPosterior, futures: Futures, units: pd.Index, subject: str, notes: list[str]
-    ) -> None:
+    def __init__(self, fit: Posterior[Any], futures: Source, units: pd.Index, subject: str, notes: list[str]) -> None:
         self._fit, self._futures, self._units, self._subject, self._notes = fit, futures, units, subject, notes
-        self._has_caught = CAUGHT in fit.binding.view.outcomes
+        self._has_caught = isinstance(fit.binding, HistoryBinding) and CAUGHT in fit.binding.view.outcomes
         self._kept: dict[int, Counts] = {}
         self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
         self._capped = np.zeros(len(futures.thetas), bool)
@@ -51,7 +51,7 @@ class Forecast(Result):
                 self._failures += counts.failures.sum(axis=1)
                 self._caught += counts.caught.sum(axis=1) if self._has_caught else 0
                 self._capped |= counts.capped.any(axis=1)
-                rows.append(self._rows(counts, LEVEL))
+                rows.append(self._rows(first, counts, LEVEL))
                 bar.update()
         self._tables = {LEVEL: pd.concat(rows).set_axis(units)}
         if self._capped.any():
@@ -60,8 +60,9 @@ class Forecast(Result):
     def _block(self, first: int) -> Counts:
         return self._kept.get(first) or self._futures.block(first)
 
-    def _rows(self, counts: Counts, level: float) -> pd.DataFrame:
+    def _rows(self, first: int, counts: Counts, level: float) -> pd.DataFrame:
         mean, p_any, lower, upper = summary(counts.failures, [(1 - level) / 2, (1 + level) / 2]).T
+        mean, p_any = self._futures.means(first) or (mean, p_any)
         columns = {"mean": mean, "lower": lower.astype(int), "upper": upper.astype(int), "p_any": p_any}
         return pd.DataFrame(columns | ({"caught": counts.caught.mean(axis=0)} if self._has_caught else {}))
 
@@ -106,7 +107,7 @@ class Forecast(Result):
         """
         check_level(level)
         if level not in self._tables:
-            rows = [self._rows(self._block(first), level) for first in self._futures.blocks]
+            rows = [self._rows(first, self._block(first), level) for first in self._futures.blocks]
             self._tables[level] = pd.concat(rows).set_axis(self._units)
         return self._tables[level].copy()
 
@@ -180,7 +181,7 @@ def forecast(
         raise NotApplicableError("There is no system in service to forecast. For new ones give new_units=.")
     units = binding.systems[old].astype("str").append(new).rename("system") if len(new) else binding.systems[old]
 
-    horizons = _horizons(horizon, units)
+    horizons = horizons_of(binding.data, horizon, old, units)
     entry = np.r_[events.end[old], np.zeros(len(new))]
     if planned is None and plans.has_planned(binding):
         raise ValueError(
@@ -249,7 +250,21 @@ def _new_labels(new_units: Any, taken: pd.Index, has_data: bool) -> pd.Index:
     return pd.Index([f"{stem} {position + 1}" for position in range(count)], dtype="str", name="system")
 
 
-def _horizons(horizon: Any, units: pd.Index) -> np.ndarray:
+def horizons_of(data: History, horizon: Any, old: np.ndarray, units: pd.Index) -> np.ndarray:
+    """How far each unit is forecast. ``old`` has the positions in the log of the first units, and the rest are new."""
+    if isinstance(horizon, str) or is_date(horizon):
+        ends = arrays(data).end
+        lengths = ages_after(data, ends, horizon) - ends
+        # New units are put in when the log ends.
+        calendar = calendar_of(data)
+        latest = np.argmax(calendar.seconds(ends) if calendar else ends)
+        values = np.maximum(np.r_[lengths[old], np.full(len(units) - len(old), lengths[latest])], 0.0)
+        if not values.max() > 0:
+            raise ValueError(
+                f"horizon={horizon!r} is not after the end of the log. Give a later date, or use backtest() to see "
+                "how an earlier forecast would have fared."
+            )
+        return values
     given = plans.by_unit(horizon, units, "horizon").reindex(range(len(units)))
     values = given.to_numpy(float) if given.dtype.kind in "iuf" else np.array([np.nan])
     if not ((np.isfinite(values) & (values >= 0)).all() and values.max() > 0):

@@ -6,7 +6,7 @@ Each tile has its own seed, so a count depends neither on the threads nor on whi
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,8 +30,22 @@ class Counts(NamedTuple):
     capped: np.ndarray
 
 
+class Source(Protocol):
+    """What a forecast is made from: the counts of its units, ``UNITS`` at a time, in one future for each ``theta``."""
+
+    thetas: np.ndarray
+    blocks: range
+    cap: int
+
+    def block(self, first: int) -> Counts:
+        """The counts of the ``UNITS`` units from ``first``, which is one of ``blocks``. They are the same each time."""
+
+    def means(self, first: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The same units' mean failures and chances of at least one, where a formula gives them."""
+
+
 class Futures:
-    """Futures that can be made again, block by block. ``sources`` is as in ``ops.futures.count_futures``."""
+    """Futures that can be made again, block by block. ``sources`` is as in ``engine.futures.count_futures``."""
 
     def __init__(
         self, binding: HistoryBinding, thetas: np.ndarray, plan: Plan, sources: np.ndarray, random_seed: Seed
@@ -58,8 +72,10 @@ class Futures:
         count_futures(self._address, thetas, *known, first, self.cap, seed, state, *counts)
         return counts
 
+    def means(self, first: int) -> None:
+        return None
+
     def block(self, first: int) -> Counts:
-        """The counts of the ``UNITS`` units from ``first``, which is one of ``blocks``."""
         units = min(UNITS, len(self.sources) - first)
         counts = _zeros(len(self.thetas), units)
 

@@ -58,6 +58,14 @@ class Specification(ABC):
         """The Poisson model inside this one: the one to which the handling of ties makes no difference."""
         return None
 
+    def _as_of(self, date: pd.Timestamp) -> "Specification":
+        """The model without whatever its options know of the time after a date, for a backtest."""
+        return self
+
+    def _columns(self) -> Sequence[str]:
+        """The columns of the log whose future values a forecast can be told."""
+        return ()
+
     def _refusal(self, question: str) -> str:
         """Why a fit of this model cannot answer a question that is not among ``_answers``."""
         others = ", ".join(name for name, model in models().items() if question in model._answers)

@@ -26,7 +26,7 @@ from bayesrepair.inference.storage_columns import (
 )
 from bayesrepair.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT, _VERSION, _MODEL, _RECORD = (f"bayesrepair_{name}" for name in ("format", "version", "model", "record"))
 _CHECKSUM = "bayesrepair_checksum"
 _DATA = "bayesrepair_data"
@@ -34,9 +34,10 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _AGAIN = "Copy it again from where it came, or fit and save again."
 
 
-def save(fit: Posterior, path: str | os.PathLike[str]) -> None:
+def save(fit: Posterior, path: str | os.PathLike[str], log_likelihood: bool = True) -> None:
     """Write a fit. Whatever goes wrong, a file that was there stays whole."""
-    groups = {node.path: encode_labels(node.to_dataset(inherit=False)) for node in fit.idata.subtree}
+    nodes = [node for node in fit.idata.subtree if log_likelihood or node.path != "/log_likelihood"]
+    groups = {node.path: encode_labels(node.to_dataset(inherit=False)) for node in nodes}
     groups["/"] = groups["/"].assign_attrs(
         {
             _FORMAT: FORMAT,

@@ -53,7 +53,7 @@ def write_report(
         planned: Future PM, as in ``forecast``.
         cost_failure: With ``cost_pm``, adds the advice of ``optimal_pm``.
         cost_pm: The cost of one PM.
-        model: Of several fits, the name of the one to go into. By default that with the highest elpd.
+        model: Of several fits, the name of the one to go into. By default the one that ranks first.
         comparison: The result of ``compare`` on these fits, if you have it already.
         forecast: A forecast of your own from this fit, in place of ``horizon`` and ``planned``.
         random_seed: For the forecast and the checks. By default a report is repeatable.
@@ -103,7 +103,7 @@ def _compared(
 
 def _chosen(fits: Mapping[Any, Fit], comparison: pd.DataFrame | None, model: Any, forecast: Forecast | None) -> Any:
     if model is None:
-        model = next(iter(fits)) if comparison is None else comparison["elpd"].idxmax()
+        model = next(iter(fits)) if comparison is None else comparison["rank"].idxmin()
     if model not in fits:
         raise ValueError(f"There is no model {model!r} here. The models are {listing(fits, 12)}.")
     if forecast is not None and getattr(forecast, "_fit", None) is not posterior_of(fits[model]):
@@ -134,8 +134,8 @@ def _lead(subject: Subject) -> list[Text]:
         found[0], own = Text(found[0].text, "caution"), [each for each in own if each.text != record.ties]
     if compared.attrs["winner"] == subject.name:
         why = "the winner"
-    elif compared["elpd"].idxmax() == subject.name:
-        why = "which has the highest score but is no clear winner"
+    elif compared["rank"].idxmin() == subject.name:
+        why = "which has the best score but is no clear winner"
     else:
         why = "as asked"
     described = "" if subject.name == repr(fit.binding.model) else f" It is {fit.binding.model!r}."

@@ -13,6 +13,7 @@ import bayesrepair as br
 from bayesrepair.analysis import groups as module
 from bayesrepair.errors import silence
 from bayesrepair.inference import executors, fitting
+from tests.support import ROOT
 
 MODEL = br.TrendRenewal()
 CLASSES = ["pump 2", "pump 10", "../fan", "PUMP 2", "Lüfter", "spare"]
@@ -192,3 +193,13 @@ def test_a_large_plant_keeps_no_pointwise_likelihood(monkeypatch):
     monkeypatch.setattr(fitting, "MOST_STORED", 400 * 10)
     fit = run(plant().select(range(1, 13)))["pump 2"]
     assert "log_likelihood" not in fit.idata and fit.log_likelihood().shape == (2, 200, 6)
+
+
+def test_each_mechanism_is_fitted_with_every_system_at_risk():
+    data = br.read(ROOT / "tests" / "data" / "formats" / "faults" / "modes.csv")
+    with silence():
+        groups = br.fit_groups(br.TrendRenewal("constant"), data, "mechanism", draws=50, chains=1, random_seed=1)
+    assert {name: fit.data.summary()["failures"].mean() for name, fit in groups.items()} == {
+        "bearing": 0.25,
+        "seal": 0.75,
+    }

@@ -196,3 +196,20 @@ def test_a_changed_digit_in_the_text_is_found(saved):
     saved.write_bytes(content.replace(b'"r_hat": 1', b'"r_hat": 3').replace(b'"r_hat": 0', b'"r_hat": 2'))
     with pytest.raises(br.DataError, match="damaged.*text has changed"):
         br.load(saved)
+
+
+def test_dates_and_rounding_are_saved_and_the_log_likelihood_need_not_be(tmp_path):
+    log = pd.DataFrame({"system": [1, 1, 2], "date": ["2019-03-15", "2020-07-15", "2020-01-15"], "orders": [1, 3, 2]})
+    assets = pd.DataFrame({"system": range(1, 201), "installed": ["2015-06-01", None] * 100})
+    options = {"installed": "unknown", "start": "2018-01-01", "end": "2021-01-01", "rounded": "month"}
+    with silence():
+        data = br.read(log, events="failure", assets=assets, counts="orders", **options)
+        fit = br.TrendRenewal().fit(data, draws=200, chains=2, random_seed=1)
+    fit.save(whole := tmp_path / "whole.nc")
+    fit.save(lean := tmp_path / "lean.nc", log_likelihood=False)
+    again = br.load(lean)
+    assert again.data == data and again.data.installed.equals(data.installed) and again.data.rounded == "month"
+    assert again.data.summary().equals(data.summary())
+    assert "log_likelihood" in fit.idata and "log_likelihood" not in again.idata
+    assert lean.stat().st_size < whole.stat().st_size / 3
+    xr.testing.assert_allclose(again.log_likelihood(), br.load(whole).idata["log_likelihood"]["history"])

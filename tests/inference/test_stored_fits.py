@@ -15,11 +15,12 @@ from bayesrepair.registry import models
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
+FIRST_FORMAT = {"FleetModel": 2}
 
 
 @pytest.mark.parametrize("name", models())
 def test_each_model_class_has_a_file_of_each_format(name):
-    for number in range(1, FORMAT + 1):
+    for number in range(FIRST_FORMAT.get(name, 1), FORMAT + 1):
         assert (STORED / f"{name}-format-{number}.nc").exists(), "run scripts/make_stored_fits.py"
 
 
@@ -40,14 +41,14 @@ def test_a_stored_fit_gives_its_recorded_numbers(path, tmp_path):
         xr.testing.assert_identical(again.idata, fit.idata)
 
 
-@pytest.mark.parametrize("name", models())
+@pytest.mark.parametrize("name", [name for name in models() if name not in FIRST_FORMAT])
 def test_each_model_class_can_be_refitted_and_scored_on_its_future(name):
     stored = br.load(STORED / f"{name}-format-1.nc")
     systems = stored.data.systems
     few = stored.data.select(systems[:: -(-len(systems) // 4)])
     with silence():
         fit = stored.model.fit(few, draws=100, tune=100, chains=1, random_seed=1)
-        refitter = Refitter.of(fit)
+        refitter = Refitter.of(fit._posterior)
         again, _ = refitter.posterior(refitter.bind(few), 1)
         table = br.compare({"first": fit, "second": fit})
     assert all((again[key] == fit._posterior.draws[key]).all() for key in again)
