@@ -21,6 +21,7 @@ _HOMES = {
     "random_signs": "nonparametric.random_signs",
     "trend_tests": "nonparametric.trend_tests",
     "Prior": "components.prior",
+    "Caution": "inference.caution",
     "Fit": "fit",
     "compare": "comparison.compare",
     "fit_groups": "analysis.groups",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.virtual_age.model import VirtualAge as VirtualAge
     from bayesrepair.fit import Fit as Fit
     from bayesrepair.fit import load as load
+    from bayesrepair.inference.caution import Caution as Caution
     from bayesrepair.nonparametric.mcf import mcf as mcf
     from bayesrepair.nonparametric.random_signs import random_signs as random_signs
     from bayesrepair.nonparametric.trend_tests import trend_tests as trend_tests

@@ -21,6 +21,7 @@ class PMRule:
         mean_at: A new system's expected failures and their rate without PM, where these need no simulation. It
             takes rows of ``theta``, the sum coef · x of each, and a row of ages for each. If PM can be ``imperfect``,
             it may be given only where failures are repaired minimally.
+        repair_kept: As ``kept``, for the repair of a failure. None where that leaves the age as it is.
     """
 
     imperfect: bool = False
@@ -28,3 +29,4 @@ class PMRule:
     kept: Callable[[np.ndarray], np.ndarray] | None = None
     slot: int | None = None
     mean_at: MeanAt | None = None
+    repair_kept: Callable[[np.ndarray], np.ndarray] | None = None

@@ -1,0 +1,68 @@
+"""A doubt about a fit or an answer."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+#: In the order in which they are shown: a cause comes before what may be only its sign.
+KINDS = ("convergence", "rounding", "ties", "vintage", "misfit", "extrapolation", "prior", "collinear")
+#: What a caution can bear on: every answer, every answer and the finding of wear too, or the coefficients alone.
+ANSWERS, FINDINGS, COEFFICIENTS = "answers", "findings", "coefficients"
+_IN_FULL = 3
+
+
+class Caution(str):
+    """A reason to doubt a fit or an answer. It prints as its text.
+
+    Attributes:
+        kind: ``convergence``, ``misfit``, ``extrapolation``, ``rounding``, ``ties``, ``vintage``, ``prior`` or
+            ``collinear``.
+    """
+
+    # Text, so that it can stand among notes, and among an array's attributes in a netCDF file.
+    kind: str
+    _bears_on: str
+
+    def __new__(cls, kind: str, text: str, _bears_on: str = FINDINGS) -> Self:
+        if kind not in KINDS:
+            raise ValueError(f"Unknown kind of caution {kind!r}. The known ones are {', '.join(KINDS)}.")
+        made = super().__new__(cls, text)
+        made.kind, made._bears_on = kind, _bears_on
+        return made
+
+    @property
+    def text(self) -> str:
+        """The evidence, and the next thing to try."""
+        return str(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Caution, (self.kind, self.text, self._bears_on)
+
+    def __repr__(self) -> str:
+        return f"Caution(kind={self.kind!r}, text={self.text!r})"
+
+
+def among(sentences: Iterable[str | None]) -> tuple[Caution, ...]:
+    """The cautions among sentences, each once and in the order of ``KINDS``."""
+    found = dict.fromkeys(each for each in sentences if isinstance(each, Caution))
+    return tuple(sorted(found, key=lambda each: KINDS.index(each.kind)))
+
+
+def undermining(cautions: Iterable[Caution]) -> list[Caution]:
+    """Those that put in doubt what a fit found of wear and of repairs."""
+    return [each for each in cautions if each._bears_on == FINDINGS]
+
+
+def labelled(caution: Caution) -> str:
+    return f"Caution ({caution.kind}): {caution}"
+
+
+def printed(cautions: tuple[Caution, ...]) -> list[str]:
+    """The first few in full, so that an answer keeps to one screen."""
+    full = cautions if len(cautions) <= _IN_FULL else cautions[: _IN_FULL - 1]
+    rest = ", ".join(dict.fromkeys(each.kind for each in cautions[len(full) :]))
+    return [*map(labelled, full), *([f"Further cautions ({rest}) are in .cautions."] if rest else [])]
+
+
+def plain(cautions: Iterable[Caution]) -> list[dict[str, str]]:
+    """For JSON."""
+    return [{"kind": each.kind, "text": each.text} for each in cautions]
