@@ -1,7 +1,10 @@
 """A doubt about a fit or an answer."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Protocol, Self
+
+import pandas as pd
+import xarray as xr
 
 #: In the order in which they are shown: a cause comes before what may be only its sign.
 KINDS = ("convergence", "rounding", "ties", "vintage", "misfit", "extrapolation", "prior", "collinear")
@@ -66,3 +69,38 @@ def printed(cautions: tuple[Caution, ...]) -> list[str]:
 def plain(cautions: Iterable[Caution]) -> list[dict[str, str]]:
     """For JSON."""
     return [{"kind": each.kind, "text": each.text} for each in cautions]
+
+
+class Doubted(Protocol):
+    @property
+    def cautions(self) -> tuple[Caution, ...]: ...
+
+
+def inherited(fit: Doubted) -> list[Caution]:
+    """The cautions of a fit that bear on its answers."""
+    return [each for each in fit.cautions if each._bears_on != COEFFICIENTS]
+
+
+class Answer:
+    """What has the cautions of the fit that it came from, and its own."""
+
+    _source: Doubted | None = None
+
+    def _own_cautions(self) -> Iterable[str | None]:
+        return ()
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The reasons to doubt this, each with its ``kind`` and ``text``. It is empty where none was found."""
+        return among([*(inherited(self._source) if self._source else ()), *self._own_cautions()])
+
+
+def stamped[R](fit: Doubted, answer: R) -> R:
+    """An answer with its fit's cautions. An array or a table cannot work them out later, so it gets them now."""
+    if isinstance(answer, Answer):
+        answer._source = answer._source or fit
+    elif isinstance(answer, xr.DataArray | xr.Dataset):
+        answer.attrs["cautions"] = among([*inherited(fit), *answer.attrs.get("cautions", ())])
+    elif isinstance(answer, pd.DataFrame):
+        object.__setattr__(answer, "cautions", among(inherited(fit)))
+    return answer

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from bayesrepair.components.prior import Prior, decode_prior, encode_prior
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.diagnostics import Diagnostics
 
 
@@ -22,6 +23,7 @@ class Record:
         ties: What merging the tied events would change, where ties were spread.
         ties_decide: Whether that is the conclusion.
         has_data: False for known parameters without data.
+        cautions: All of them, once they have been worked out. Some notes are cautions already.
     """
 
     labels: dict[str, tuple[str, ...] | None]
@@ -34,6 +36,7 @@ class Record:
     ties: str = ""
     ties_decide: bool = False
     has_data: bool = True
+    cautions: tuple[Caution, ...] | None = None
 
     @property
     def converged(self) -> bool:
@@ -42,7 +45,15 @@ class Record:
     def encode(self) -> dict[str, Any]:
         """In the form that JSON holds."""
         diagnostics = self.diagnostics and asdict(self.diagnostics)
-        return {**vars(self), "priors": encode_prior(self.priors), "diagnostics": diagnostics}
+        cautions = self.cautions and [_encoded(each) for each in self.cautions]
+        notes = [_encoded(each) for each in self.notes]
+        return {
+            **vars(self),
+            "priors": encode_prior(self.priors),
+            "diagnostics": diagnostics,
+            "notes": notes,
+            "cautions": cautions,
+        }
 
     @classmethod
     def decode(cls, plain: dict[str, Any]) -> "Record":
@@ -51,5 +62,11 @@ class Record:
             "priors": decode_prior(plain["priors"]),
             "diagnostics": plain["diagnostics"] and Diagnostics(**plain["diagnostics"]),
             "modes": [tuple(mode) for mode in plain["modes"]],
+            "notes": [each if isinstance(each, str) else Caution(*each) for each in plain["notes"]],
+            "cautions": None if plain.get("cautions") is None else tuple(Caution(*each) for each in plain["cautions"]),
         }
         return cls(**{**plain, **decoded})
+
+
+def _encoded(sentence: str) -> str | tuple[str, ...]:
+    return sentence.__reduce__()[1] if isinstance(sentence, Caution) else sentence

@@ -1,15 +1,17 @@
 """How answers print."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from bayesrepair.components.wording import number
+from bayesrepair.inference.caution import Answer, Caution, printed
 from bayesrepair.nonparametric.display import as_html, as_text
 
 
-class Result(ABC):
+class Result(Answer, ABC):
     """An answer that prints as sentences, and then a short table."""
 
     #: What pandas is told when it prints the table.
@@ -21,13 +23,24 @@ class Result(ABC):
     def _shown(self) -> pd.DataFrame | None:
         return None
 
+    def _own_cautions(self) -> Iterable[str | None]:
+        return self._sentences()
+
+    def _said(self) -> list[str]:
+        """The sentences but for the cautions."""
+        return [each for each in self._sentences() if not isinstance(each, Caution)]
+
+    def _lines(self) -> list[str]:
+        said = self._said()
+        return [*said[:1], *printed(self.cautions), *said[1:]]
+
     def __repr__(self) -> str:
         table = self._shown()
-        return as_text(self._sentences(), "" if table is None else table.to_string(**self._format))
+        return as_text(self._lines(), "" if table is None else table.to_string(**self._format))
 
     def _repr_html_(self) -> str:
         table = self._shown()
-        return as_html(self._sentences(), "" if table is None else table.to_html(**self._format))
+        return as_html(self._lines(), "" if table is None else table.to_html(**self._format))
 
 
 def span(time: float, unit: str | None) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesrepair.components.prior import decode_prior, encode_prior
 from bayesrepair.inference.binding import Binding, Labels, Wording
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.values import checked_priors
 from bayesrepair.registry import model_class, models
 
@@ -57,6 +58,10 @@ class Specification(ABC):
     def _without_memory(self) -> "Specification | None":
         """The Poisson model inside this one: the one to which the handling of ties makes no difference."""
         return None
+
+    def _cautions(self, fit: Any) -> tuple[Caution, ...]:
+        """The reasons to doubt a posterior of this model. ``Model`` has the usual search."""
+        return ()
 
     def _as_of(self, date: pd.Timestamp) -> "Specification":
         """The model without whatever its options know of the time after a date, for a backtest."""
