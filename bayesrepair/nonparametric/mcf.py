@@ -1,64 +1,95 @@
 """The mean cumulative function: failures or cost per system by age, with no model."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from bayesrepair.arguments import check_level
-from bayesrepair.data.covariates import fixed_values
-from bayesrepair.data.history import EVENTS, FAILURE, History, arrays, extra_columns
+from bayesrepair.data.held import fixed_values
+from bayesrepair.data.history import FAILURE, History, arrays, extra_columns
 from bayesrepair.data.labels import counted, listing, natural_order
+from bayesrepair.data.observed import observed
 from bayesrepair.errors import DataError, NotApplicableError, warn
+from bayesrepair.nonparametric.curve import FEWEST, Curve, independent_difference
 from bayesrepair.nonparametric.display import as_html, as_text, p_text
-from bayesrepair.nonparametric.nelson_aalen import GroupTest, Steps, compare_groups, count_at_risk
+from bayesrepair.nonparametric.group_test import GroupTest, compare_groups, compare_mechanisms
+from bayesrepair.nonparametric.tally import Tally, costs_of, failures_of
 from bayesrepair.readers.reader import as_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 VARIANCES = ("auto", "robust", "poisson")
-# With fewer systems, or fewer events to compare, the spread between systems says nothing.
-_FEWEST = 5
 _MOST_GROUPS = 30
 
 
 def mcf(
-    data: Any, *, variance: str = "auto", cost: bool = False, by: str | None = None, level: float = 0.95
+    data: Any,
+    *,
+    variance: str = "auto",
+    cost: bool = False,
+    by: str | None = None,
+    level: float = 0.95,
+    small_sample: bool = True,
 ) -> "MeanCumulativeFunction":
     """Estimate the mean number of failures per system up to each age (Nelson-Aalen).
 
     Args:
-        data: A History, or anything that `read` takes. Late entry is allowed for.
+        data: A History, or anything that `read` takes. Late entry, gaps, counts and rounded times are allowed for.
         variance: ``"robust"`` comes from the spread between systems, and assumes only that they are independent.
             ``"poisson"`` assumes that all follow one Poisson process. ``"auto"`` takes the first, except below five
-            systems, where it collapses.
+            systems, where it collapses, unless they plainly differ.
         cost: Sum the ``cost`` column over every kind of event, in place of counting failures.
         by: A column that is constant within each system. Each of its values gets a curve, and they are compared.
+            With ``"mechanism"`` each mechanism gets one, with every system at risk.
         level: The coverage of the pointwise intervals, which are symmetric on the log scale.
+        small_sample: Widen the robust interval where fewer than 30 systems stand behind it, and guard the test against
+            small groups. False gives the large-sample formulas of the papers and of other programs.
     """
     if variance not in VARIANCES:
         raise ValueError(f"variance must be one of {', '.join(VARIANCES)}. It is {variance!r}.")
     check_level(level)
     history = as_history(data)
-    rows = arrays(history)
-    counts, size, notes = _costs(history) if cost else (rows.kind == FAILURE, np.ones(len(rows.kind)), [])
+    tally, notes = costs_of(history) if cost else (failures_of(history), [])
+    notes = [*_of_the_log(history), *notes]
+    if by == "mechanism":
+        tallies, groups = _mechanisms(history, tally, notes), []
+    else:
+        members = _groups(history, by)
+        tallies, groups = {label: tally.select(mask) for label, mask in members.items()}, list(members.values())
+    curve = partial(Curve, variance=variance, level=level, small_sample=small_sample)
+    curves = {label: curve(own) for label, own in tallies.items()}
+    # The spread of fewer events says nothing, unless it is pooled with that of the other groups.
+    spread_known = [
+        own.robust and own.tally.systems > 1 and own.tally.count.sum() >= (1 if small_sample else FEWEST)
+        for own in curves.values()
+    ]
+    test = None
+    if len(curves) > 1 and groups:
+        test = compare_groups(tally, groups, spread_known, small_sample)
+    elif len(curves) > 1:
+        spread_known = [variance == "robust" or (variance == "auto" and len(history) >= FEWEST)]
+        test = compare_mechanisms(list(tallies.values()), spread_known[0])
+    setting = _Setting(
+        variance == "auto", bool(cost), by, history.unit, observed(history).age_known, spread_known, notes
+    )
+    return MeanCumulativeFunction(curves, curve, test, level, setting)
 
-    closing = np.unique(rows.system[(rows.kind == FAILURE) & (rows.time == rows.end[rows.system])])
-    if len(history) > 1 and 2 * len(closing) > len(history):
-        notes.append(
-            f"{len(closing):,} of {len(history):,} watches end in a failure. Systems that leave because they failed "
-            "bias the curve, unless all follow one Poisson process."
-        )
 
-    steps = {}
-    for label, members in _groups(history, by).items():
-        chosen = counts & members[rows.system]
-        system = (np.cumsum(members) - 1)[rows.system[chosen]]
-        steps[label] = Steps.of(system, rows.time[chosen], size[chosen], rows.start[members], rows.end[members])
-    return MeanCumulativeFunction(steps, variance, bool(cost), by, level, history.unit, notes)
+class _Setting(NamedTuple):
+    """What the sentences and the plots need to know."""
+
+    auto: bool
+    cost: bool
+    by: str | None
+    unit: str | None
+    age_known: np.ndarray
+    spread_known: list[bool]
+    notes: list[str]
 
 
 class MeanCumulativeFunction:
@@ -66,7 +97,8 @@ class MeanCumulativeFunction:
 
     Attributes:
         table: One row for each time with an event: ``time``, ``at_risk``, ``mcf``, ``se``, ``lower`` and ``upper``.
-            With ``by=``, a first column ``group``.
+            With ``by=``, a first column ``group``. For counts and rounded times, ``time`` is the end of a step, and
+            ``at_risk`` the mean over it.
         variance: ``"robust"`` or ``"poisson"``; with ``by=``, a dict of them by group.
         test: With two groups or more, the test that they share one curve: ``statistic``, ``df`` and ``p_value``.
         level: The coverage of the intervals.
@@ -74,35 +106,22 @@ class MeanCumulativeFunction:
 
     def __init__(
         self,
-        steps: dict[Any, Steps],
-        variance: str,
-        cost: bool,
-        by: str | None,
+        curves: dict[Any, Curve],
+        curve_of: Callable[[Tally], Curve],
+        test: GroupTest | None,
         level: float,
-        unit: str | None,
-        notes: list[str],
+        setting: _Setting,
     ) -> None:
-        self._steps, self._cost, self._by, self._unit, self._notes = steps, cost, by, unit, notes
-        self._auto, self.level = variance == "auto", level
-        self._z = float(special.ndtri((1 + level) / 2))
-        self._robust = {
-            label: len(group.end) >= _FEWEST if self._auto else variance == "robust" for label, group in steps.items()
-        }
-        self._tables = {label: self._estimate(label) for label in steps}
-        self.table = self._joined(self._tables)
-        used = {label: "robust" if robust else "poisson" for label, robust in self._robust.items()}
-        self.variance: str | dict[Any, str] = used[None] if by is None else used
-        self._spread_known = [
-            self._robust[label] and len(group.end) > 1 and group.events >= _FEWEST for label, group in steps.items()
-        ]
-        self.test: GroupTest | None = None
-        if len(steps) > 1:
-            self.test = compare_groups(list(steps.values()), self._spread_known)
+        self._curves, self._curve_of, self._setting = curves, curve_of, setting
+        self.test, self.level = test, level
+        self.table = self._joined({label: curve.table for label, curve in curves.items()})
+        used = {label: "robust" if curve.robust else "poisson" for label, curve in curves.items()}
+        self.variance: str | dict[Any, str] = used[None] if setting.by is None else used
 
     def at(self, times: ArrayLike) -> pd.DataFrame:
-        """The table at ages of your choice. Beyond the oldest age observed the estimate is NaN."""
+        """The table at ages of your choice. It runs straight through a step, and is NaN beyond the oldest age."""
         ages = np.atleast_1d(np.asarray(times, dtype=float))
-        return self._joined({label: self._read_off(label, ages) for label in self._steps})
+        return self._joined({label: curve.at(ages) for label, curve in self._curves.items()})
 
     def difference(self, first: Any = None, second: Any = None) -> pd.DataFrame:
         """One group's curve less another's, while both were watched, with its pointwise interval.
@@ -114,14 +133,9 @@ class MeanCumulativeFunction:
         Returns:
             The columns ``time``, ``difference``, ``se``, ``lower`` and ``upper``.
         """
-        pair = self._pair(first, second)
-        times = np.union1d(*(self._steps[label].time for label in pair))
-        times = times[times <= min(self._steps[label].end.max() for label in pair)]
-        one, other = (self._read_off(label, times) for label in pair)
-        gap, se = one["mcf"] - other["mcf"], np.hypot(one["se"], other["se"])
-        return pd.DataFrame(
-            {"time": times, "difference": gap, "se": se, "lower": gap - self._z * se, "upper": gap + self._z * se}
-        )
+        one, other = (self._curves[label] for label in self._pair(first, second))
+        times = np.union1d(one.steps.time, other.steps.time)
+        return self._difference(one, other, times[times <= min(one.oldest, other.oldest)])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each curve with its band. A curve that bends upwards means that failures come ever faster."""
@@ -142,91 +156,90 @@ class MeanCumulativeFunction:
     def _repr_html_(self) -> str:
         return as_html(self._sentences(), self.table.to_html(index=False, max_rows=10))
 
-    def _estimate(self, label: Any) -> pd.DataFrame:
-        group = self._steps[label]
-        mean = group.mean()
-        se = np.sqrt(group.robust_variance() if self._robust[label] else group.poisson_variance())
-        if (group.total >= 0).all():
-            factor = np.exp(self._z * np.divide(se, mean, out=np.zeros(len(se)), where=mean > 0))
-            lower, upper = mean / factor, mean * factor
+    def _difference(self, one: Curve, other: Curve, times: np.ndarray) -> pd.DataFrame:
+        gap = one.read_off(one.mean, times) - other.read_off(other.mean, times)
+        if self._setting.by == "mechanism":  # A system that is prone to one may be prone to the other.
+            paired = self._curve_of(one.tally.less(other.tally))
+            se, half = paired.read_off(paired.se, times), paired.read_off(paired.half_width(), times)
         else:
-            # Refunds can take a cost through zero, where it has no logarithm.
-            lower, upper = mean - self._z * se, mean + self._z * se
-        return pd.DataFrame(
-            {"time": group.time, "at_risk": group.at_risk, "mcf": mean, "se": se, "lower": lower, "upper": upper}
-        )
-
-    def _read_off(self, label: Any, times: np.ndarray) -> pd.DataFrame:
-        group, table = self._steps[label], self._tables[label]
-        place, known = np.searchsorted(group.time, times, side="right"), times <= group.end.max()
-        values = {name: np.where(known, np.r_[0.0, table[name]][place], np.nan) for name in table.columns[2:]}
-        return pd.DataFrame({"time": times, "at_risk": count_at_risk(group.start, group.end, times), **values})
+            se, half = independent_difference(one, other, times, self.level)
+        return pd.DataFrame({"time": times, "difference": gap, "se": se, "lower": gap - half, "upper": gap + half})
 
     def _joined(self, tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
-        if self._by is None:
+        if self._setting.by is None:
             return tables[None].copy()
         joined = pd.concat(tables.values(), ignore_index=True)
         joined.insert(0, "group", pd.Index(list(tables)).repeat([len(table) for table in tables.values()]))
         return joined
 
     def _pair(self, first: Any, second: Any) -> tuple[Any, Any]:
-        if len(self._steps) < 2:
+        if len(self._curves) < 2:
             raise NotApplicableError("A difference needs two groups. Give mcf a column that has them, as by=.")
-        if first is None and second is None and len(self._steps) == 2:
-            first, second = self._steps
-        known = {str(label): label for label in self._steps}
+        if first is None and second is None and len(self._curves) == 2:
+            first, second = self._curves
+        known = {str(label): label for label in self._curves}
         if str(first) not in known or str(second) not in known or str(first) == str(second):
             raise ValueError(f"Name two different groups. They are {listing(known, _MOST_GROUPS)}.")
         return known[str(first)], known[str(second)]
 
     def _sentences(self) -> list[str]:
-        lines = [line for label in self._steps for line in self._about(label)]
+        lines = list(dict.fromkeys(line for label in self._curves for line in self._about(label)))
         if self.test is not None:
             lines.append(self._verdict(self.test))
-        if any(self._robust.values()):
+        robust = [curve.robust for curve in self._curves.values()]
+        if any(robust):
             lines.append("Robust intervals assume only that the systems are independent.")
-        if not all(self._robust.values()):
-            why = " The robust variance collapses below five systems, and is not used there." if self._auto else ""
+        if not all(robust):
+            why = " The robust variance collapses below five systems, and is not used there." * self._setting.auto
             lines.append(f"Poisson intervals are too narrow if systems differ or failures cluster.{why}")
-        return lines + self._notes
+        return lines + self._setting.notes
 
     def _about(self, label: Any) -> list[str]:
-        group, table = self._steps[label], self._tables[label]
-        who = counted(len(group.end), "system") + ("" if self._by is None else f" with {self._by} = {label}")
-        unit = f" {self._unit}" if self._unit else ""
-        if not group.events:
-            return [f"{who}: no {'cost' if self._cost else 'failure'} by age {group.end.max():,.6g}{unit}."]
+        curve, (by, cost) = self._curves[label], (self._setting.by, self._setting.cost)
+        who, time, at_risk = counted(curve.tally.systems, "system"), curve.steps.time, curve.steps.at_risk
+        if by is not None:
+            who += f", mechanism {label}" if by == "mechanism" else f" with {by} = {label}"
+        if not len(time):
+            return [f"{who}: no {'cost' if cost else 'failure'} by {self._age(curve.oldest)}."]
         # The headline is the last point that enough systems stand behind, where there is one.
-        last = max(np.flatnonzero(group.at_risk >= _FEWEST)[-1:], default=-1)
-        age = f"{group.time[last]:,.6g}{unit}"
-        mean, lower, upper = (_amount(table[name].iloc[last]) for name in ("mcf", "lower", "upper"))
+        last = max(np.flatnonzero(at_risk >= FEWEST)[-1:], default=-1)
+        mean, lower, upper = (_amount(curve.table[name].iloc[last]) for name in ("mcf", "lower", "upper"))
         lines = [
-            f"{who}: {f'a cost of {mean}' if self._cost else f'{mean} failures'} per system by age {age} "
-            f"({100 * self.level:g}% {'robust' if self._robust[label] else 'Poisson'} interval {lower} to {upper})."
+            f"{who}: {f'a cost of {mean}' if cost else f'{mean} failures'} per system by {self._age(time[last])} "
+            f"({100 * self.level:g}% {'robust' if curve.robust else 'Poisson'} interval {lower} to {upper})."
         ]
-        if self._robust[label] and len(group.end) < _FEWEST:
-            lines.append("With fewer than five systems the robust variance is far too small, and can be zero.")
-        elif self._robust[label] and (thin := group.time[group.at_risk < _FEWEST]).size:
+        if curve.robust and curve.tally.systems < FEWEST:
+            lines.append("With fewer than five systems the robust variance is unsteady, and can be zero.")
+        elif curve.robust and (thin := time[at_risk < FEWEST]).size:
             lines.append(
-                f"At {counted(thin.size, 'event time')}, the first at age {thin[0]:,.6g}, fewer than five systems were "
-                "at risk: from there on the interval is too narrow."
+                f"At {counted(thin.size, 'event time')}, the first at {self._age(thin[0])}, fewer than five systems "
+                "were at risk: from there on the interval may be too narrow."
             )
-        if unwatched := _unwatched(group):
+        if unwatched := [f"{low:,.6g} to {high:,.6g}" for low, high in zip(*curve.tally.unwatched(), strict=True)]:
             lines.append(f"No system was watched at ages {listing(unwatched)}: the curve leaves out what happens then.")
         return lines
 
+    def _age(self, age: float) -> str:
+        amount, known = f"{age:,.6g} {self._setting.unit or ''}".rstrip(), self._setting.age_known
+        if known.all():
+            return f"age {amount}"
+        return f"{amount} after {'installation or ' * bool(known.any())}the start of the records"
+
     def _verdict(self, test: GroupTest) -> str:
+        kind = "mechanisms" if self._setting.by == "mechanism" else "groups"
         if not test.df:
-            return "The groups cannot be compared: that needs events at ages when more than one group was watched."
-        differ = test.p_value < 1 - self.level
-        caveat = "" if all(self._spread_known) else " The test assumes a Poisson process where a group is small."
-        if not any(self._robust.values()):
+            need = "events at ages when more than one group was watched"
+            return f"The {kind} cannot be compared: that needs {need if kind == 'groups' else 'totals that differ'}."
+        caveat, known = "", self._setting.spread_known
+        if not any(known):
             caveat = " The test assumes a Poisson process."
+        elif not all(known):
+            caveat = " A group is too small to show its own spread, which the test takes from a model."
         figures = f"chi-squared {test.statistic:.3g}, {test.df} df, {p_text(test.p_value)}"
-        if differ:
-            return f"The groups differ ({figures}).{caveat}"
+        if test.p_value < 1 - self.level:
+            return f"The {kind} differ ({figures}).{caveat}"
         return (
-            f"The test finds no overall difference between the groups ({figures}). It can miss curves that part and "
+            f"The test finds no overall difference between the {kind} ({figures}). It can miss curves that part and "
             f"meet again: look at their difference.{caveat}"
         )
 
@@ -235,27 +248,47 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def _unwatched(group: Steps) -> list[str]:
-    """The stretches of age, below the oldest, that no window covers."""
-    order = np.argsort(group.start)
-    start, covered = group.start[order], np.r_[0.0, np.maximum.accumulate(group.end[order])[:-1]]
-    holes = start > covered
-    return [f"{low:,.6g} to {high:,.6g}" for low, high in zip(covered[holes], start[holes], strict=True)]
+def _of_the_log(history: History) -> list[str]:
+    """What a reader of any curve from this log should know."""
+    rows, seen, notes = arrays(history), observed(history), []
+    if unknown := int((~seen.age_known).sum()):
+        notes.append(
+            f"For {counted(unknown, 'system')} of unknown age, time is counted from the start of the records and is no "
+            "age, so the curve does not show how failures depend on age."
+        )
+        known = ' For those of known age, use data.select(data.summary()["age_known"]).' * bool(seen.age_known.any())
+        warn(notes[-1] + known)
+    closing = np.unique(rows.system[(rows.kind == FAILURE) & (rows.time == rows.end[rows.system])])
+    # The last step of a watch that ends on a set day may well have a failure.
+    by_design = not seen.is_exact and (rows.totals(FAILURE)[closing] > 1).any()
+    if len(history) > 1 and 2 * len(closing) > len(history) and not by_design:
+        notes.append(
+            f"{len(closing):,} of {len(history):,} watches end in a failure. Systems that leave because they failed "
+            "bias the curve, unless all follow one Poisson process."
+        )
+    return notes
 
 
-def _costs(history: History) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Which rows count, their costs, and what a reader should know of them."""
-    extra = extra_columns(history)
-    if "cost" not in extra or extra["cost"].isna().all():
-        raise DataError('The log holds no costs. Add a column "cost", or name yours with columns={"cost": ...}.')
-    cost = extra["cost"].to_numpy(dtype=float, na_value=np.nan)
-    event, blank = np.isin(arrays(history).kind, EVENTS), np.isnan(cost)
-    notes = []
-    if missing := int((event & blank).sum()):
-        notes.append(f"{counted(missing, 'event')} without a cost counted as 0, so the curve may be too low.")
-        warn(f"{notes[0]} Fill in the cost column to mend it.")
-    cost = np.where(blank, 0.0, cost)
-    return event | (cost != 0), cost, notes
+def _mechanisms(history: History, tally: Tally, notes: list[str]) -> dict[Any, Tally]:
+    """The events of each mechanism, with every system at risk. Those that name none are told of in ``notes``."""
+    names = extra_columns(history).get("mechanism", pd.Series(dtype="str"))
+    codes, labels = pd.factorize(names)
+    if not len(labels):
+        raise DataError('The log has no mechanisms. Read it with columns={"mechanism": ...} to name their column.')
+    _check_few("mechanism", labels)
+    own = codes[tally.row]
+    if unnamed := int(tally.count[own < 0].sum()):
+        notes.append(f"No curve holds the {counted(unnamed, 'event')} without a mechanism.")
+        warn(f"{notes[-1]} Fill in the column to count them.")
+    return {labels.tolist()[code]: tally.take(own == code) for code in natural_order(labels)}
+
+
+def _check_few(by: str, labels: pd.Index) -> None:
+    if len(labels) > _MOST_GROUPS:
+        raise DataError(
+            f"The column {by!r} has {len(labels):,} values, and at most {_MOST_GROUPS} groups can be compared. "
+            "Put its values into a few classes first."
+        )
 
 
 def _groups(history: History, by: str | None) -> dict[Any, np.ndarray]:
@@ -278,11 +311,7 @@ def _groups(history: History, by: str | None) -> dict[Any, np.ndarray]:
             f"The column {by!r} has no value for system {listing(history.systems[codes < 0])}. "
             "Fill it in, or leave those systems out with .select()."
         )
-    if len(labels) > _MOST_GROUPS:
-        raise DataError(
-            f"The column {by!r} has {len(labels):,} values, and at most {_MOST_GROUPS} groups can be compared. "
-            "Put its values into a few classes first."
-        )
+    _check_few(by, labels)
     if labels.dtype.kind == "f" and (labels % 1 == 0).all() and np.abs(labels).max() < 2**53:
         labels = labels.astype("int64")
     names = labels.tolist()

@@ -90,7 +90,7 @@ def random_signs(
 ) -> RandomSigns:
     """Check the premise of the repair alert model, and estimate its parts without a lifetime distribution.
 
-    Every event renews the system. Planned PM and the end of the watch censor a sojourn.
+    Every event renews the system. Planned PM, a gap and the end of the watch censor a sojourn. Times must be exact.
 
     Args:
         data: A History, or anything that `read` takes, with both ``failure`` and ``caught`` events.
@@ -146,7 +146,7 @@ def random_signs(
 
 def _observed(history: History, mechanism: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The length of each sojourn whose start is known, and the kind of its end; -1 for another mechanism's event."""
-    stays = sojourns(history)
+    stays = sojourns(history, unseen_starts=True)
     kind = stays.kind
     if mechanism is not None:
         column = extra_columns(history).get("mechanism", pd.Series(dtype="str"))
@@ -156,7 +156,7 @@ def _observed(history: History, mechanism: str | None) -> tuple[np.ndarray, np.n
             raise DataError(f"The log has no mechanism {mechanism!r}. It has {known or 'no mechanisms at all'}.")
         kind = np.where(own[stays.row], kind, -1)
     if late := int((~stays.whole).sum()):
-        warn(f"Left out {counted(late, 'sojourn')} that began at an unknown age, before a late entry.")
+        warn(f"Left out {counted(late, 'sojourn')} that began at an unknown age, before a late entry or in a gap.")
     length, kind = stays.length[stays.whole], kind[stays.whole]
     if not (kind == CAUGHT).any():
         raise DataError(

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesrepair as br
+from bayesrepair.cli import main
 from bayesrepair.errors import NotApplicableError
+from calibration.nonparametric import unlike
 from tests.nonparametric.fleets import EXTERNAL, for_surpyval, log, poisson, within_chance
 from tests.support import dataset
 
@@ -102,7 +106,7 @@ def test_a_fleet_without_failures_has_a_curve_of_zero():
 
 def test_a_difference_adds_the_groups_variances():
     data = poisson(np.random.default_rng(0), [0.5] * 8 + [1] * 8, [10] * 8 + [7] * 8, site=["a"] * 8 + ["b"] * 8)
-    gap = br.mcf(data, by="site").difference("b", "a")
+    gap = br.mcf(data, by="site", small_sample=False).difference("b", "a")
     a, b = (br.mcf(data.select(part)).at(gap["time"]) for part in (range(8), range(8, 16)))
     assert gap["time"].max() <= 7
     assert_allclose(gap["difference"], b["mcf"] - a["mcf"])
@@ -115,7 +119,7 @@ def test_with_equal_watches_the_group_test_is_welchs_on_the_counts(sizes):
     data = poisson(np.random.default_rng(1), 1 + site / 4, 10, site=site)
     counts = data.summary()["failures"].to_numpy()
     welch = stats.f_oneway(*(counts[site == group] for group in range(len(sizes))), equal_var=False)
-    assert br.mcf(data, by="site").test.p_value == pytest.approx(welch.pvalue)
+    assert br.mcf(data, by="site", small_sample=False).test.p_value == pytest.approx(welch.pvalue)
 
 
 def test_two_systems_are_compared_as_poisson_counts():
@@ -132,6 +136,65 @@ def test_the_group_test_holds_its_size_when_systems_differ_and_enter_late():
     assert within_chance(rejected)
 
 
+def test_few_systems_that_are_watched_together_get_students_interval_on_their_counts():
+    data = unlike(np.random.default_rng(3), [6, 9], 10, 0.5)
+    counts = np.split(data.summary()["failures"].to_numpy(), [6])
+    estimate = br.mcf(data, by="site")
+    for own, (_, row) in zip(counts, estimate.at(1).iterrows(), strict=True):
+        half = stats.t.ppf(0.975, len(own) - 1) * stats.sem(own)
+        assert_allclose([row["lower"], row["upper"]], own.mean() * np.exp(np.array([-half, half]) / own.mean()))
+    welch = stats.ttest_ind(*counts, equal_var=False).confidence_interval()
+    assert_allclose(estimate.difference()[["lower", "upper"]].iloc[-1], welch)
+
+
+def test_the_large_sample_interval_stays_within_reach():
+    table = br.mcf(dataset("valve_seats"), small_sample=False).table
+    assert_allclose(table["upper"], table["mcf"] * np.exp(1.959964 * table["se"] / table["mcf"]), rtol=1e-6)
+    assert br.mcf(dataset("valve_seats")).table["upper"].iloc[-1] > table["upper"].iloc[-1]
+
+
+def test_the_interval_of_five_unlike_systems_covers():
+    rng = np.random.default_rng(4)
+    rows = [br.mcf(unlike(rng, [5], 10, 0.5)).table.iloc[-1] for _ in range(400)]
+    assert within_chance([not row["lower"] <= 10 <= row["upper"] for row in rows])
+
+
+def test_five_and_forty_systems_of_one_kind_are_not_found_different():
+    rng = np.random.default_rng(5)
+    assert within_chance([br.mcf(unlike(rng, [5, 40], 10, 2), by="site").test.p_value < 0.05 for _ in range(300)])
+    assert br.mcf(unlike(rng, [5, 40], 10, 0.1, ratio=4), by="site").test.p_value < 0.05
+
+
+def test_three_systems_that_plainly_differ_are_not_taken_for_one_process():
+    assert br.mcf(log([np.arange(1, count) for count in (3, 12, 40)], 50)).variance == "robust"
+
+
+def modes():
+    rows = ["A,3,failure,seal", "B,5,failure,seal", "C,6,failure,seal", "D,7,failure,bearing"]
+    return "\n".join(["system,time,event,mechanism", *rows, *(f"{name},10,end," for name in "ABCD")])
+
+
+def test_each_mechanism_has_every_system_at_risk(tmp_path, capsys):
+    (path := tmp_path / "modes.csv").write_text(modes())
+    assert br.mcf(path, by="mechanism").at(10).set_index("group")["mcf"].to_dict() == {"bearing": 0.25, "seal": 0.75}
+    main(["mcf", str(path), "--by", "mechanism", "--at", "10", "--json"])
+    assert [row["mcf"] for row in json.loads(capsys.readouterr().out)["table"]] == [0.25, 0.75]
+    path.write_text(modes() + "\nA,4,failure,")
+    with pytest.warns(br.DataWarning, match="1 event without a mechanism"):
+        br.mcf(path, by="mechanism")
+
+
+def test_mechanisms_are_compared_within_each_system():
+    rng = np.random.default_rng(6)
+    frame = unlike(rng, [40], 10, 1).frame
+    frame["mechanism"] = pd.Series(rng.choice(["a", "b"], len(frame))).where(frame["event"] == "failure")
+    estimate = br.mcf(data := br.read(frame), by="mechanism", small_sample=False)
+    excess = np.subtract(*(data.only(name).summary()["failures"].to_numpy() for name in "ab"))
+    assert_allclose(estimate.difference().iloc[-1][["difference", "se"]], [excess.mean(), stats.sem(excess, ddof=0)])
+    assert estimate.test.statistic == pytest.approx(excess.sum() ** 2 / (excess**2).sum())
+    assert_allclose(estimate.table.query("group == 'a'")["se"], br.mcf(data.only("a")).table["se"])
+
+
 def test_groups_that_were_never_watched_together_are_not_compared():
     estimate = br.mcf(log([[1], [8]], [5, 9], [0, 7]), by="system")
     assert np.isnan(estimate.test.p_value)
@@ -144,6 +207,7 @@ def test_groups_that_were_never_watched_together_are_not_compared():
         ({"variance": "exact"}, "auto, robust, poisson"),
         ({"level": 95}, "between 0 and 1"),
         ({"cost": True}, "no costs"),
+        ({"by": "mechanism"}, "no mechanisms"),
         ({"by": "plant"}, "no column 'plant'.*site"),
         ({"by": "site"}, "no value for system 1"),
     ],

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesrepair as br
-from bayesrepair.nonparametric.trend_tests import anderson_darling_tail
+from bayesrepair.nonparametric.anderson_darling import anderson_darling_tail
+from calibration.nonparametric import shaped
 from tests.nonparametric.fleets import EXTERNAL, for_surpyval, log, poisson, within_chance
 from tests.support import dataset
 
@@ -23,7 +24,7 @@ def test_agrees_with_surpyval(name):
 
 def test_the_table_says_what_it_assumes():
     table = br.trend_tests(dataset("valve_seats"))
-    assert list(table.index) == ["laplace", "mil_hdbk_189", "lewis_robinson", "anderson_darling"]
+    assert list(table.index) == ["laplace", "mil_hdbk_189", "lewis_robinson", "anderson_darling", "kvaloy_lindqvist"]
     assert list(table) == ["statistic", "p_value"]
     assert "assume a Poisson process" in repr(table)
     assert "assume a Poisson process" in table._repr_html_()
@@ -38,7 +39,7 @@ def test_one_system_that_ends_in_a_failure_gives_the_textbook_statistics():
     distance = stats.goodness_of_fit(stats.uniform, times[:-1], known_params=known, n_mc_samples=1, rng=0).statistic
     renewal = laplace / stats.variation(gaps, ddof=1) * np.sqrt(9 / 10)
     expected = [laplace, 2 * np.log(54 / times[:-1]).sum(), renewal, distance]
-    assert_allclose(statistic, expected)
+    assert_allclose(statistic[:4], expected)
 
 
 def test_a_fleets_lewis_robinson_is_standardised_over_the_orders_of_its_gaps():
@@ -82,15 +83,55 @@ def test_lewis_robinson_holds_its_size_under_a_renewal_process_where_laplace_doe
     for _ in range(600):
         times = np.cumsum(rng.weibull(shape, (systems, 25 * end)), axis=1)
         rejected.append(br.trend_tests(log([row[row < end] for row in times], end))["p_value"] < 0.05)
-    assert within_chance([row["lewis_robinson"] for row in rejected])
+    assert within_chance([row[["lewis_robinson", "kvaloy_lindqvist"]] for row in rejected])
     assert not within_chance([row["laplace"] for row in rejected])
 
 
-@pytest.mark.parametrize(("power", "words"), [(1 / 2, "more often"), (2, "less often")])
-def test_a_trend_is_found_with_its_direction(power, words):
+@pytest.mark.parametrize(("power", "finding"), [(1 / 2, "rising"), (1 / 4, "rising"), (2, "falling")])
+def test_a_trend_is_found_with_its_direction(power, finding):
     table = br.trend_tests(log(np.random.default_rng(2).random((10, 15)) ** power, 1))
-    assert (table["p_value"] < 0.001).all()
-    assert words in repr(table)
+    assert (table["p_value"].drop("kvaloy_lindqvist") < 0.001).all()
+    assert table.attrs["finding"] == finding
+
+
+def test_the_loader_has_kvaloy_and_lindqvists_bathtub():
+    data = dataset("loader")
+    times = data.frame.query("event == 'failure'")["time"].to_numpy()
+    # Their statistic for a turn at the share a of the watch.
+    a, n, variation = 0.5, len(times), stats.variation(np.diff(times, prepend=0), ddof=1)
+    excess = np.abs(times - a * 2000).sum() - (0.5 - a * (1 - a)) * n * 2000
+    statistic = excess / (variation * 2000 * np.sqrt(n * (1 / 12 - (a * (1 - a)) ** 2)))
+    table = br.trend_tests(data)
+    assert table.loc["kvaloy_lindqvist", "statistic"] == pytest.approx(statistic)
+    assert table.loc["kvaloy_lindqvist", "p_value"] == pytest.approx(0.011, abs=5e-4)
+    assert table.attrs["finding"] == "bathtub"
+
+
+def test_a_fleets_kvaloy_lindqvist_is_standardised_over_the_orders_of_its_gaps():
+    gaps = [(1.0, 7, 6, 2, 3), (4.0, 1, 2), (6.0, 9, 1, 2)]
+
+    def score(order):
+        distances = np.abs((np.arange(len(order))[:, None] + np.linspace(0, 1, 2001)) - 10 / np.mean(order))
+        return -np.trapezoid(distances, dx=1 / 2000) @ order
+
+    scores = [[score(order) for order in permutations(each)] for each in gaps]
+    expected = sum(each[0] - np.mean(each) for each in scores) / np.sqrt(sum(map(np.var, scores)))
+    table = br.trend_tests(log([np.cumsum(each) for each in gaps], 20))
+    assert table.loc["kvaloy_lindqvist", "statistic"] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("units", "mean", "shapes", "late"),
+    [
+        (20, 12, [0.4, 4], False),
+        (30, 12, [0.3, 3, 3, 3, 3], False),
+        (200, 8, [0.4, 4], True),
+        (3000, 0.2, [0.4, 4], False),
+    ],
+    ids=["even", "mostly wear", "each seen in part", "rare failures"],
+)
+def test_a_fleets_bathtub_is_called_one(units, mean, shapes, late):
+    assert br.trend_tests(shaped(np.random.default_rng(3), units, mean, shapes, late)).attrs["finding"] == "bathtub"
 
 
 def test_ties_at_the_end_stay_finite_and_too_few_failures_are_refused():

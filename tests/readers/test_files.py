@@ -13,10 +13,7 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.data.covariates import design
-from bayesrepair.readers.clutter import drop_clutter
 from bayesrepair.readers.limits import LIMITS
-from bayesrepair.readers.sheet import raw_text
-from bayesrepair.readers.sources import open_sheet
 from bayesrepair.readers.table import read_table
 from benchmarks.reading import fleet
 from tests.data.samples import FORMATS, TIDY, WORK_ORDERS, assert_pumps, ends, log, read
@@ -145,12 +142,11 @@ def test_binary_keys_stay_apart_and_match_their_register():
 
 
 def test_cells_are_read_whatever_pandas_takes_for_text():
+    expected = read(TIDY)
     with pd.option_context("mode.string_storage", "python"):
         frame = pd.read_csv(io.StringIO(TIDY), dtype="str")
         for source in (io.StringIO(FORMS["totals"]), frame, io.BytesIO(saved(workbook(Log=ROWS)))):
-            sheet = open_sheet(source, ROWS[0])
-            drop_clutter(sheet, range(3))
-            assert raw_text(sheet.columns[0]).tolist() == [row[0] for row in ROWS[1:]]
+            assert br.read(source) == expected
 
 
 @pytest.mark.parametrize(

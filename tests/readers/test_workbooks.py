@@ -127,9 +127,17 @@ def test_an_error_is_no_empty_cell_and_a_duration_is_whole(suffix):
 
 
 def test_day_numbers_count_from_the_workbooks_own_zero():
-    sheet = open_sheet(FILES / "dates_1904.xlsx", HEADER)
-    first = pd.Timestamp("1899-12-30") + pd.Timedelta(days=int(sheet.as_dates(sheet.columns[1])[0]))
-    assert first == pd.Timestamp("2020-03-01")
+    assert br.read(FILES / "dates_1904.xlsx", installed="2015-01-01").frame["time"].tolist() == [1886, 1978]
+
+
+def test_durations_are_ages():
+    book = workbook(Log=[HEADER, ["A", 0.25, "failure"], ["A", 120.5 / 24, "failure"], ["A", 700 / 24, "end"]])
+    for row in (2, 3, 4):
+        book["Log"][f"B{row}"].number_format = "h:mm"
+    text = "system,time,event\nA,6:00,failure\nA,120:30:00,failure\nA,700:00,end\nTotal,826:30,"
+    assert br.read(FILES / "durations.xlsx", unit="hours").frame["time"].tolist() == [120.5, 700]
+    for content in (saved(book), text):
+        assert read(content, unit="hours").frame["time"].tolist() == [6, 120.5, 700]
 
 
 def test_times_of_day_are_not_taken_for_durations():
