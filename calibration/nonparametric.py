@@ -4,6 +4,7 @@ The fleets are simulated here, without the package's models.
 """
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -161,16 +162,21 @@ STUDIES = {
 }
 
 
+def percentages(study: str, name: str, fleets: int) -> pd.Series:
+    """The figures of one case, which has a seed of its own."""
+    (measure, make), rng = STUDIES[study][name], np.random.default_rng(list(name.encode()))
+    return 100 * measure(make(rng) for _ in range(fleets))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=STUDIES, help="default: all")
-    parser.add_argument("--fleets", type=int, default=1000, help="fleets a case")
+    parser.add_argument("--fleets", type=int, default=400, help="fleets a case")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", br.DataWarning)
     print(f"Per cent of {options.fleets} fleets; standard error at 5%: {100 * (0.0475 / options.fleets) ** 0.5:.1f}.")
     for study in options.studies or STUDIES:
-        rng, rows = np.random.default_rng(0), {}
-        for name, (measure, make) in STUDIES[study].items():
-            rows[name] = 100 * measure(make(rng) for _ in range(options.fleets))
+        rows = {name: percentages(study, name, options.fleets) for name in STUDIES[study]}
         print(f"\n{study}\n{pd.DataFrame(rows).T.round(1).to_string()}", flush=True)
 
 

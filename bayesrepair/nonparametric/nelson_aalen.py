@@ -24,6 +24,7 @@ def earlier(values: np.ndarray, system: np.ndarray) -> np.ndarray:
     """For each value, the sum of those before it in its system."""
     if (np.diff(system) > 0).all():
         return np.zeros(len(values))
+    # One running sum for the whole fleet would lose the digits of its last systems.
     return pd.Series(values).groupby(system, sort=False).cumsum().to_numpy() - values
 
 

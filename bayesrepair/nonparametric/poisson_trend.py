@@ -13,10 +13,10 @@ from scipy import special
 
 from bayesrepair.data.history import FAILURE, History, arrays
 from bayesrepair.data.observed import Events, observed
-from bayesrepair.data.rows import search
 from bayesrepair.data.stretches import Stretches
 from bayesrepair.nonparametric import anderson_darling
 from bayesrepair.nonparametric.nelson_aalen import earlier, running
+from bayesrepair.nonparametric.tally import stretch_at
 
 
 def failures_by_step(history: History) -> Events:
@@ -101,8 +101,12 @@ class Places:
         The ages are cut into tenths of the expected failures, and the cuts that show the deepest dip are taken.
         """
         ages, events = self.ages_by(np.linspace(0, 1, 11)), self.events
-        width = np.maximum(events.upper - events.lower, 1e-9 * ages[-1])
-        seen = np.array([0, *(self.count @ np.clip(1 + (age - events.upper) / width, 0, 1) for age in ages[1:])])
+        last = np.searchsorted(ages[1:-1], events.upper)
+        seen = running(np.bincount(last, self.count, 10))
+        steps = events.take(events.lower < ages[last])  # Part of such a step belongs to earlier tenths.
+        for cut, age in enumerate(ages[1:-1], 1):
+            across = steps.take((steps.lower < age) & (age < steps.upper))
+            seen[cut] += across.count @ ((age - across.lower) / (across.upper - across.lower))
         first, second = np.triu_indices(10, 1)
         first, second = first[first > 0], second[first > 0]
         middle, length = seen[second] - seen[first], second - first
@@ -147,7 +151,7 @@ class Places:
 
     def _place(self, system: np.ndarray, age: np.ndarray) -> np.ndarray:
         seen = self._seen
-        own = search(seen.system, seen.stop, system, age, inclusive=False)
+        own = stretch_at(seen, system, age)
         before = earlier(seen.stop - seen.start, seen.system)[own]
         return np.clip((before + np.maximum(age - seen.start[own], 0)) / self._exposure()[system], 0, 1)
 

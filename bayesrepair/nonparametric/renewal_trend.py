@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesrepair.data.history import History
 from bayesrepair.data.observed import Events, observed
-from bayesrepair.data.rows import search
 from bayesrepair.nonparametric.nelson_aalen import earlier
+from bayesrepair.nonparametric.tally import stretch_at
 
 _LONG_HISTORY = 30
 
@@ -28,7 +28,7 @@ class Gaps:
     def __init__(self, history: History, events: Events) -> None:
         seen = observed(history)
         self._stretches = stretches = seen.stretches
-        run = search(stretches.system, stretches.stop, events.system, events.upper, inclusive=False)
+        run = stretch_at(stretches, events.system, events.upper)
         # Where a step holds a gap in the observation, nobody knows on which side of it the failure fell.
         inside = (np.r_[stretches.system, -1][run] == events.system) & (np.r_[stretches.start, 0][run] <= events.lower)
         events, run = events.take(inside), run[inside]
@@ -45,6 +45,7 @@ class Gaps:
         self._mean = np.bincount(run, repeats * length) / np.maximum(self._count, 1)
         self._run, self._repeats = run[repeats > 0], repeats[repeats > 0]
         self._excess = length[repeats > 0] - self._mean[self._run]
+        self._before = earlier(self._repeats, self._run)
         self._alone = len(stretches) == 1 and seen.is_exact and bool(from_new.all())
 
         # Under another process the failures lean to one side of their steps, by about width² / (12 mean gap).
@@ -93,7 +94,7 @@ class Gaps:
         def integral(start: np.ndarray | float, stop: np.ndarray, pivot: np.ndarray) -> np.ndarray:
             return ((stop - pivot) * np.abs(stop - pivot) - (start - pivot) * np.abs(start - pivot)) / 2
 
-        count, before = np.maximum(self._count, 1), earlier(self._repeats, self._run)
+        count, before = np.maximum(self._count, 1), self._before
         total = integral(before, before + self._repeats, pivot[self._run]) @ self._excess
         middle = np.minimum(np.floor(pivot), count - 1)
         squares = count * ((count**2 - 1) / 12 + (count / 2 - pivot) ** 2)

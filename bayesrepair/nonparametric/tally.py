@@ -64,10 +64,17 @@ class Tally:
 
     def stretch_of_rows(self) -> np.ndarray:
         """The first stretch that does not stop before each row."""
-        return search(self.stretches.system, self.stretches.stop, self.system, self.upper, inclusive=False)
+        return stretch_at(self.stretches, self.system, self.upper)
 
     def _columns(self) -> tuple[np.ndarray, ...]:
         return self.system, self.lower, self.upper, self.count, self.size, self.row
+
+
+def stretch_at(stretches: Stretches, system: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """The first stretch that does not stop before each age of a system."""
+    if len(stretches) > system.max(initial=0) and np.array_equal(stretches.system, np.arange(len(stretches))):
+        return system + (age > stretches.stop[system])
+    return search(stretches.system, stretches.stop, system, age, inclusive=False)
 
 
 def failures_of(history: History) -> Tally:

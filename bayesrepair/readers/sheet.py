@@ -1,23 +1,21 @@
 """What every kind of source is turned into: a header, and the cells below it."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import time, timedelta
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow
 
+from bayesrepair.data.labels import SPACES as SPACES
+from bayesrepair.data.labels import name_key
 from bayesrepair.errors import warn
 
 HEADER_WITHIN = 100
 BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-# Exports pad cells with no-break and zero-width spaces, marks of byte order and NULs too.
-SPACES = " \t\r\n\x0b\x0c\x00\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 # Named in full, since what "str" means depends on pandas' options, and the reader works on Arrow's buffers.
 TEXT = pd.StringDtype("pyarrow", np.nan)
 _DURATION = re.compile("([0-9]{1,7}):([0-5][0-9])(?::([0-5][0-9](?:[.][0-9]+)?))?")
@@ -70,13 +68,7 @@ class Sheet:
 
 def key(text: Any) -> str:
     """A name or a keyword without its letter case, spacing and final stop."""
-    return _key(cell_text(text))
-
-
-@lru_cache(1024)
-def _key(text: str) -> str:
-    plain = unicodedata.normalize("NFKC", text).strip(SPACES).casefold()
-    return re.sub(r"[\s_]+", " ", plain).rstrip(".: ")
+    return name_key(cell_text(text))
 
 
 def bare(name: str) -> str:

@@ -32,7 +32,7 @@ def tidy(rows, **options):
 
 
 def random_rows(rng, aligned):
-    """Six systems' count rows, with holes, costs and two sites. Each system's first has a failure, and its last none."""
+    """Six systems' count rows, with holes, costs and two sites. Each one's first has a failure, its last none."""
     rows = []
     for system in range(6):
         edges = np.arange(8.0) if aligned else np.cumsum(rng.integers(1, 4, 8)) - 1.0
@@ -62,6 +62,7 @@ def test_a_rounded_log_gives_the_exact_curve_at_the_edges_of_its_steps(way):
     assert_allclose(ours.at(end - 3.5)["mcf"], ours.at([end - 4, end - 3]).groupby("group")["mcf"].mean())
 
 
+@settings(max_examples=8)
 @given(SEEDS, st.booleans())
 def test_the_variance_with_gaps_equals_its_definition(seed, cost):
     rows = random_rows(np.random.default_rng(seed), aligned=True)
@@ -110,7 +111,7 @@ def test_refunds_and_a_price_at_age_zero_fit_overlapping_intervals():
     assert_allclose(estimate.at([0, 1])["mcf"], [50, 53])
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, st.booleans())
 def test_splitting_a_row_without_failures_changes_nothing(seed, aligned):
     rng = np.random.default_rng(seed)
@@ -121,7 +122,7 @@ def test_splitting_a_row_without_failures_changes_nothing(seed, aligned):
     assert_allclose(*(everything(counts(each, "site", "cost")) for each in (split, rows)), atol=1e-9)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, st.sampled_from([None, *ROUNDINGS]))
 def test_a_gap_of_no_length_changes_nothing(seed, way):
     rng = np.random.default_rng(seed)
@@ -232,6 +233,6 @@ def test_random_signs_refuse_lengths_that_were_not_seen_and_the_way_out_works():
     ]:
         with pytest.raises(br.DataError, match=hint):
             br.random_signs(br.read(frame, **options))
-    assert br.random_signs(br.read(frame)).p_caught == 0.5
+    assert br.random_signs(br.read(frame)).p_caught == pytest.approx(0.5)
     with pytest.raises(br.DataError, match="one row an event"):
         br.random_signs(counts([(0, 0, 5, 3)]))

@@ -174,6 +174,7 @@ def modes():
     return "\n".join(["system,time,event,mechanism", *rows, *(f"{name},10,end," for name in "ABCD")])
 
 
+@pytest.mark.filterwarnings("ignore:.*every system has failed")
 def test_each_mechanism_has_every_system_at_risk(tmp_path, capsys):
     (path := tmp_path / "modes.csv").write_text(modes())
     assert br.mcf(path, by="mechanism").at(10).set_index("group")["mcf"].to_dict() == {"bearing": 0.25, "seal": 0.75}
