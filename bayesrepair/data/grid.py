@@ -30,7 +30,11 @@ def grid_step(times: np.ndarray) -> float | None:
 
 
 def _off_grid(times: np.ndarray, step: float, oldest: float) -> np.ndarray:
-    return np.abs(times - np.rint(times / step) * step) > _TOLERANCE * oldest
+    off = times / step  # The rest is done in place, since a long log makes new arrays the greater part of the cost.
+    np.rint(off, out=off)
+    off *= step
+    off -= times
+    return np.abs(off, out=off) > _TOLERANCE * oldest
 
 
 def _decimal_step(times: np.ndarray, oldest: float) -> float | None:

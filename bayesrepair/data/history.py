@@ -350,7 +350,7 @@ def from_sorted(
     history = object.__new__(History)
     history.__setstate__(
         {
-            "_arrays": packed(len(systems), system, time, kind, counts, since),
+            "_arrays": packed(system, time, kind, counts, since),
             "_calendar": calendar,
             "_extra": extra.reset_index(drop=True),
             "_origin": None,
@@ -415,7 +415,7 @@ def without_events(history: History, dropped: np.ndarray) -> History:
         return left
     rows = left._arrays  # A new reading may belong after the events at its time.
     order = row_order(rows.system, rows.time, rows.kind, left._extra)
-    ordered = packed(len(left), *(each[order] for each in (rows.system, rows.time, rows.kind, rows.counts, rows.since)))
+    ordered = packed(*(each[order] for each in (rows.system, rows.time, rows.kind, rows.counts, rows.since)))
     return _changed(left, _arrays=ordered, _extra=left._extra.iloc[order].reset_index(drop=True))
 
 

@@ -51,15 +51,14 @@ def is_event(kind: np.ndarray) -> np.ndarray:
 
 
 def packed(
-    size: int,
     system: np.ndarray,
     time: np.ndarray,
     kind: np.ndarray,
     counts: np.ndarray | None = None,
     since: np.ndarray | None = None,
 ) -> Arrays:
-    """The Arrays of ``size`` systems, from rows that are in order."""
-    offsets = np.searchsorted(system, np.arange(size + 1)).astype(np.int64)
+    """The Arrays of rows that are in order, in which each system has one end."""
+    offsets = np.r_[0, np.flatnonzero(kind >= END) + 1]
     first, last = offsets[:-1], offsets[1:] - 1
     start = np.where(kind[first] == START, time[first], 0.0)
     counts = (is_event(kind) if counts is None else is_event(kind) * counts).astype(np.int64)

@@ -123,8 +123,8 @@ def look_alike_labels(labels: pd.Index) -> str:
     """A sentence on labels that differ only in case, spaces or leading zeros, or nothing."""
     if labels.dtype.kind in "iu":
         return ""
-    keys = labels.str.lower().str.replace(" ", "").str.lstrip("0")
-    if len(keys.array.unique()) == len(keys):
+    keys = labels.str.upper().str.replace(" ", "").str.lstrip("0")
+    if (keys == labels).all() or len(keys.array.unique()) == len(keys):
         return ""
     twins = labels[keys.duplicated(keep=False)]
     example = labels[keys == keys[keys.duplicated()][0]]

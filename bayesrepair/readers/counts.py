@@ -70,7 +70,7 @@ def check_intervals(log: Log) -> None:
         return
     rows = np.flatnonzero(log.extra[SINCE].notna())
     system, since, time = log.system[rows], log.extra[SINCE].to_numpy()[rows], log.time[rows]
-    seen = at_risk(packed(len(log.labels), log.system, log.time, log.kind))
+    seen = at_risk(packed(log.system, log.time, log.kind))
     bad = (since >= time) | (since < np.r_[seen.start, np.inf][seen.holding(system, time)]) | (log.kind[rows] > READING)
     bad[1:] |= (np.diff(system) == 0) & (since[1:] < time[:-1]) & ((np.diff(time) != 0) | (np.diff(since) != 0))
     if bad.any():

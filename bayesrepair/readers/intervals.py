@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.dating import DAY
+from bayesrepair.data.labels import counted
 from bayesrepair.data.rows import END, PAUSED, READING, RESUMED, SINCE, START
 from bayesrepair.readers.log import Log
 
@@ -61,6 +62,11 @@ def from_intervals(log: Log, counts: bool) -> None:
     opens = first | (begin > np.roll(stop, 1))
     last, closes = np.r_[first[1:], True], np.r_[opens[1:], True]
 
+    if counts and (holes := int((opens & ~first).sum())) and (log.kind != READING).all():
+        log.warn(
+            f"no row counts 0, and {counted(holes, 'hole')} between rows became gaps, in which nobody was looking. If "
+            "nothing failed then, the rate will come out too high: add those rows, with a count of 0."
+        )
     own = log.covariates() if heads.all() else log.covariates().groupby(interval).first()
     following = own.iloc[np.arange(len(own)) + ~closes].reset_index(drop=True)
     changes = ((own != following) & following.notna()).any(axis="columns").to_numpy()

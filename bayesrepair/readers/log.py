@@ -138,7 +138,7 @@ class Log:
     def having(self, mask: np.ndarray) -> np.ndarray:
         """Whether each system has any of these rows."""
         found = np.zeros(len(self.labels), bool)
-        found[self.system[mask]] = True
+        found[self.system[np.flatnonzero(mask)]] = True
         return found
 
     def latest(self, mask: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ def settle(log: Log, rounding: Rounding) -> None:
     """Put the events of a sorted and complete log where a History keeps them, and refuse what cannot be."""
     rows = np.flatnonzero(is_event(log.kind))
     system, time = log.system[rows], log.extra.pop(RECORDED).to_numpy()[rows]
-    seen, step = at_risk(packed(len(log.labels), log.system, log.time, log.kind)), rounding.step(system, time)
+    seen, step = at_risk(packed(log.system, log.time, log.kind)), rounding.step(system, time)
     if rounding.way in AGE_ROUNDINGS:
         assert rounding.resolution is not None
         recorded = rounding.recorded(system, step)

@@ -205,7 +205,9 @@ class Table:
         if values is not None:
             sure = column.dtype.kind != "O" or self._decimal == "."
             if sure or _proves_point(column.iloc[:_PROBE].tolist()) or not column.str.contains(".", regex=False).any():
-                return np.where(np.isfinite(values), values + 0.0, np.nan), None
+                values = values + 0.0
+                values[np.isinf(values)] = np.nan
+                return values, None
         both = readings(column)
         doubtful = both.doubtful()
         if self._decimal or not doubtful.any():
@@ -238,7 +240,10 @@ class Table:
         text = text.str.strip(SPACES)
         if not text.str.isascii().all():
             text = text.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)
-        if self.sheet.facts["type"] == "text" and text.str.contains("'|^=").any():
+        if (
+            self.sheet.facts["type"] == "text"
+            and (text.str.contains("'", regex=False) | text.str.startswith("=")).any()
+        ):
             # The two ways in which an export keeps a spreadsheet from interpreting text: ="007" and '=A1.
             text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
             text = text.str.replace(rf"({CELL_START})'('*[-=+@])", r"\1\2", regex=True)

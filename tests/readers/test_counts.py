@@ -28,6 +28,10 @@ def test_count_rows_with_a_hole_and_their_own_covariates():
     assert br.read(data.frame) == br.read(data) == data
 
 
+def test_holes_in_a_log_that_never_counts_none_give_a_warning():
+    assert (len(remarks(counts("A,0,5,2 A,7,9,1"))), remarks(counts("A,0,5,2 A,7,9,0"))) == (1, [])
+
+
 def test_mechanisms_may_share_a_count_row():
     data = counts("A,0,5,2,seal A,0,5,3,shaft A,5,9,1,seal", f"{COUNTS},mechanism")
     assert happened(data.only("shaft")) == {("A", 0, 5): 3}
