@@ -9,8 +9,10 @@ import pandas as pd
 
 from bayesrepair.data.held import fixed_values
 from bayesrepair.data.history import History, arrays, extra_columns
-from bayesrepair.data.labels import listing, name_key
+from bayesrepair.data.labels import counted, listing, name_key
 from bayesrepair.data.numerals import NOT_AVAILABLE, numerals_in
+from bayesrepair.data.observed import observed
+from bayesrepair.data.rows import search
 from bayesrepair.errors import DataError, warn
 
 
@@ -97,8 +99,23 @@ def held(history: History, name: str) -> tuple[pd.Series, bool]:
                 f"{listing(history.systems[entry.isna().to_numpy()])}. Each value holds from just after its row: add "
                 "a 'reading' row at age 0, or put the value on the 'start' row."
             )
+    if changes and rows.has_intervals():
+        _warn_of_blank_rows(history, column)
     after = column.groupby(rows.system).ffill().fillna(entry.iloc[rows.system].reset_index(drop=True))
     return pd.concat([after, entry], ignore_index=True).rename(name), changes
+
+
+def _warn_of_blank_rows(history: History, column: pd.Series) -> None:
+    rows, steps, given = arrays(history), observed(history).steps, column.notna().to_numpy()
+    pairs = (rows.system[given], rows.time[given], steps.system, steps.start)
+    blank = search(*pairs, inclusive=True) == search(*pairs, inclusive=False)
+    blank &= steps.start > rows.start[steps.system]
+    if blank.any():
+        warn(
+            f"The covariate {column.name!r} has no value in {counted(int(blank.sum()), 'count row')}, such as that of "
+            f"system {history.systems[steps.system[blank][0]]} from age {steps.start[blank][0]:g}. The value of the "
+            "row before is used. If that is wrong, fill it in."
+        )
 
 
 def _coded(values: pd.Series, wanted: tuple[str, ...] | None, reference: Any) -> dict[str, np.ndarray]:

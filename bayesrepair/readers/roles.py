@@ -50,7 +50,8 @@ def assign(sheet: Sheet, roles: Roles, columns: Mapping[str, Any], argument: str
         if heading is not None:
             found = find(sheet, heading)
             if not found:
-                turned = " It maps our names to the file's, not the other way." if key(heading) in roles else ""
+                is_turned = key(heading) in roles and key(heading) != key(name)
+                turned = " It maps our names to the file's, not the other way." if is_turned else ""
                 raise DataError(
                     f"{sheet.name} has no column {heading!r}, which {argument}= names.{turned} {offer(sheet)}"
                 )

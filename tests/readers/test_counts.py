@@ -18,6 +18,7 @@ def counts(rows, header=COUNTS, **options):
     return log(rows, header, format="counts", **options)
 
 
+@pytest.mark.filterwarnings("error")
 def test_count_rows_with_a_hole_and_their_own_covariates():
     data = counts("A,20,30,1000000,3 A,2,10,4,1 A,10,15,0,2", f"{COUNTS},load")
     assert spans(data) == [("A", 2, 15), ("A", 20, 30)]
@@ -30,6 +31,12 @@ def test_count_rows_with_a_hole_and_their_own_covariates():
 
 def test_holes_in_a_log_that_never_counts_none_give_a_warning():
     assert (len(remarks(counts("A,0,5,2 A,7,9,1"))), remarks(counts("A,0,5,2 A,7,9,0"))) == (1, [])
+
+
+def test_a_count_row_without_a_covariate_gives_a_warning_when_that_is_used():
+    data = counts("A,0,5,2,1 A,5,7,0, A,7,9,1,3", f"{COUNTS},load")
+    with pytest.warns(br.DataWarning, match="1 count row.*from age 5"):
+        design(data, ["load"])
 
 
 def test_mechanisms_may_share_a_count_row():
