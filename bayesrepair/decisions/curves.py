@@ -12,15 +12,14 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.denoising import denoised
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
 from bayesrepair.decisions.reach import before_the_data, beyond_the_data
-from bayesrepair.engine.futures import tally
+from bayesrepair.engine.futures import REACHED, Runs
 from bayesrepair.engine.paths import Plan
-from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.cuts import intensity_at
 from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.history_binding import HistoryBinding, MeanFunction
 from bayesrepair.inference.posterior import HistoryPosterior
-from bayesrepair.inference.simulation import Seed, windows
+from bayesrepair.inference.simulation import Seed, tallied, windows
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
 _WORK = 10_000_000  # steps of the process, over all draws
@@ -106,25 +105,9 @@ def _counts(
     binding: HistoryBinding, thetas: np.ndarray, plan: Plan, paths: int, edges: np.ndarray, cap: int, seeds: np.ndarray
 ) -> np.ndarray:
     """Failures up to each edge, by draw and half of the paths: infinite from where a draw has exploded."""
-    edges, layout = np.r_[edges, np.inf], binding.layout
-    counts, reached = np.zeros((len(thetas), 2, len(edges))), np.empty(len(thetas))
-    plan = plan._replace(ages=np.minimum(plan.ages, edges[-2]))
-
-    def work(rows: slice) -> None:
-        fixed = (
-            layout.reals,
-            layout.ints,
-            plan,
-            paths,
-            cap,
-            seeds[rows],
-            np.zeros(binding.simulator.state_size),
-            edges,
-        )
-        tally(binding.simulator.process.address, thetas[rows], *fixed, counts[rows], reached[rows])
-
-    in_threads(work, len(thetas))
-    return np.where(edges[:-1] >= reached[:, None, None], np.inf, counts.cumsum(axis=2)[..., :-1])
+    plan, rule = plan._replace(ages=np.minimum(plan.ages, edges[-1])), Runs(paths, most_events=cap, shortens=True)
+    counts, totals = tallied(binding, thetas, plan, rule, seeds, edges, (2, len(edges), 1))
+    return np.where(edges >= totals[:, REACHED, None, None], np.inf, counts[..., 0].cumsum(axis=2))
 
 
 def _simulated(

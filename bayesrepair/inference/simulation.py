@@ -19,7 +19,9 @@ from bayesrepair.data.history import (
     extra_columns,
 )
 from bayesrepair.data.labels import listing
+from bayesrepair.engine.futures import TOTALS, Runs, tally
 from bayesrepair.engine.paths import Plan, new_histories
+from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference.history_binding import HistoryBinding
 
 MOST_EVENTS = 10_000_000
@@ -157,6 +159,32 @@ def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
         most,
         len(design.labels),
     )
+
+
+def tallied(
+    binding: HistoryBinding,
+    thetas: np.ndarray,
+    plan: Plan | float,
+    rule: Runs,
+    seeds: np.ndarray,
+    edges: Any,
+    shape: tuple[int, int, int],
+    effects: Any = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The counts, in this ``shape`` for each draw, and the totals of ``tally``. A plan may be one unit's end alone."""
+    if not isinstance(plan, Plan):
+        one, none = np.zeros(1, np.int64), np.empty(0)
+        plan = Plan(np.arange(2), np.array([plan], float), one > 0, none, np.zeros(1), none, one, 0)
+    counts, totals = np.zeros((len(thetas), *shape)), np.zeros((len(thetas), TOTALS))
+    simulator, layout, effects = binding.simulator, binding.layout, np.zeros(len(thetas)) + effects
+
+    def work(rows: slice) -> None:
+        given = (thetas[rows], layout.reals, layout.ints, plan, rule, effects[rows], seeds[rows])
+        state = np.zeros(simulator.state_size)
+        tally(simulator.process.address, *given, state, np.array(edges, float), counts[rows], totals[rows])
+
+    in_threads(work, len(thetas))
+    return counts, totals
 
 
 def simulate(

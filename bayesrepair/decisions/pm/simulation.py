@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrepair.decisions.pm.setting import Costing, Setting, cycles
-from bayesrepair.engine.pm_runs import CAPPED, LIVED, RUNS, run_with_pm
-from bayesrepair.engine.process import CAUGHT, FAILED, PLANNED
-from bayesrepair.engine.threads import in_threads
-from bayesrepair.inference.simulation import Seed
+from bayesrepair.engine.futures import CAPPED, LIVED, RUNS, Runs
+from bayesrepair.inference.simulation import Seed, tallied
 
+FAILED, CAUGHT, PLANNED = range(3)  # the kinds in a tally
 DRAWS = 200
 _COPIES = 64  # of known parameters, whose spread shows the error of the simulation
 _PILOT, _ROUGH, _CAREFUL = 20_000, 600_000, 6_000_000  # actions of the process, over all rows
@@ -53,7 +52,7 @@ class Runner:
     def run(
         self, interval: float, edges: np.ndarray, steps: int, by_age: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By row: the mean counts of a run by stretch of age and kind, and the totals of ``run_with_pm``."""
+        """By row: the mean counts of a run by stretch of age and kind, and the totals of ``tally``."""
         return self._run(self.setting, interval, edges, steps, by_age)
 
     def _run(
@@ -63,17 +62,10 @@ class Runner:
         # The stream belongs to the question, so an answer does not depend on what was asked before it.
         question = np.array([interval, edges[-1], steps], float).view(np.uint64)
         seeds = np.random.default_rng([self._seed, *question.tolist()]).integers(2**32, size=size)
-        counts, totals = np.zeros((size, len(edges), PLANNED + 1)), np.zeros((size, 3))
-        address, layout = binding.simulator.process.address, binding.layout
-        policy = (float(interval), by_age, np.array(edges, float), max(steps // size, 1), self.cap)
-
-        def work(rows: slice) -> None:
-            known = (address, thetas[rows], layout.reals, layout.ints, effects[rows], seeds[rows])
-            run_with_pm(*known, *policy, np.zeros(binding.simulator.state_size), counts[rows], totals[rows])
-
-        in_threads(work, size)
+        rule = Runs(steps=max(steps // size, 1), most_events=self.cap, interval=float(interval), by_age=by_age)
+        counts, totals = tallied(binding, thetas, edges[-1], rule, seeds, edges, (1, len(edges), 3), effects)
         self.capped |= bool(self.cap * totals[:, CAPPED].sum() > 0.05 * counts.sum())
-        return counts / totals[:, RUNS, None, None], totals
+        return counts[:, 0] / totals[:, RUNS, None, None], totals
 
 
 def _paid(counts: np.ndarray) -> np.ndarray:

@@ -14,20 +14,24 @@ import xarray as xr
 from bayesrepair.arguments import as_floats, is_number, positive
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import PLANNED, arrays
-from bayesrepair.engine.threads import in_threads
+from bayesrepair.engine.futures import CAPPED, LIVED, Runs
 from bayesrepair.errors import NotApplicableError, silence
-from bayesrepair.families.repair_alert import crew_runs as runs
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding, long_run
 from bayesrepair.inference.binding import Draws
 from bayesrepair.inference.draws import quantiles, summary_table, thinned
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
+from bayesrepair.inference.simulation import tallied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ALL = "(all)"
+# The tallies of one draw. The last two are kept in the first mechanism's column, and so is planned PM.
+FAILURES, CATCHES, PLANNED_PM, LEADS, TIME, CUT_SHORT, TALLIES = range(7)
+# Steps for each event that is wanted: those after which no new unit is begun, and those that one unit may take.
+_PATIENCE, _UNIT_PATIENCE = 10, 50
 _SIMULATED_DRAWS = 500
 _KNOWN_EVENTS = 1_000_000
 _FEW_EVENTS = 1000
@@ -110,17 +114,13 @@ class _Simulator:
 
     def __call__(self, draws: Draws) -> np.ndarray:
         """The tallies by draw and mechanism. Every call has the same seeds, so that differences are sharp."""
-        binding, thetas = self.binding, self.binding.thetas(draws)
+        binding, wanted = self.binding, self.wanted
+        rule = Runs(steps=_PATIENCE * wanted, events=wanted, most_steps=_UNIT_PATIENCE * wanted, interval=self.interval)
+        shape = (1, max(len(binding.view.mechanisms), 1), TIME)
         with silence():
-            fixed = (binding.layout.reals, binding.layout.ints)
-        tallies = np.zeros((len(thetas), runs.TALLIES, max(len(binding.view.mechanisms), 1)))
-        address, plan = binding.simulator.process.address, (self.horizon, self.interval, self.wanted)
-
-        def work(rows: slice) -> None:
-            state = np.zeros(binding.simulator.state_size)
-            runs.run_units(address, thetas[rows], *fixed, state, *plan, self.seeds[rows], tallies[rows])
-
-        in_threads(work, len(thetas))
+            counts, totals = tallied(binding, binding.thetas(draws), self.horizon, rule, self.seeds, [], shape)
+        tallies = np.zeros((len(counts), TALLIES, shape[1]))
+        tallies[:, :TIME], tallies[:, TIME:, 0] = counts[:, 0].swapaxes(1, 2), totals[:, [LIVED, CAPPED]]
         return tallies
 
 
@@ -186,12 +186,12 @@ def crew_effect(
 def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:
     """Where the simulation fell short, from its tallies by draw and setting."""
     found = []
-    if horizon < math.inf and (short := np.mean(tallies[:, :, runs.CUT_SHORT, 0].any(axis=1))):
+    if horizon < math.inf and (short := np.mean(tallies[:, :, CUT_SHORT, 0].any(axis=1))):
         found.append(
             f"In {chance(short)} of the draws a unit had too many events or PM to be followed to the end, and its "
             "figures cover the earlier part only. Give a shorter horizon."
         )
-    events = np.median(tallies[:, :, [runs.FAILURES, runs.CATCHES]].sum(axis=(2, 3)), axis=0).min()
+    events = np.median(tallies[:, :, [FAILURES, CATCHES]].sum(axis=(2, 3)), axis=0).min()
     if events < _FEW_EVENTS:
         found.append(f"Events are so rare that a draw's simulation saw only about {events:.0f}: the figures are rough.")
     return found
@@ -200,25 +200,25 @@ def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:
 def _expected(draws: Draws) -> np.ndarray:
     """The tallies of one average sojourn. By the renewal-reward theorem their ratios are the long run's."""
     means, q = long_run(draws), draws["p_caught"]
-    tallies = np.zeros((len(q), runs.TALLIES, 1))
-    for row, values in ((runs.FAILURES, 1 - q), (runs.CATCHES, q), (runs.LEADS, q * means["lead"])):
+    tallies = np.zeros((len(q), TALLIES, 1))
+    for row, values in ((FAILURES, 1 - q), (CATCHES, q), (LEADS, q * means["lead"])):
         tallies[:, row, 0] = values
-    tallies[:, runs.TIME, 0] = means["sojourn"]
+    tallies[:, TIME, 0] = means["sojourn"]
     return tallies
 
 
 def _measures(crewed: np.ndarray, naked: np.ndarray, costs: tuple[float, float] | None) -> dict[str, np.ndarray]:
     def rates(tallies: np.ndarray) -> np.ndarray:
         """Each tally per unit of time. Of several mechanisms the sum comes first, and it alone holds planned PM."""
-        time = tallies[..., runs.TIME, :1, None]
+        time = tallies[..., TIME, :1, None]
         if tallies.shape[-1] > 1:
             tallies = np.concatenate([tallies.sum(axis=-1, keepdims=True), tallies], axis=-1)
-            tallies[..., runs.PLANNED_PM, 1:] = 0.0
-        return np.moveaxis(tallies / time, -2, 0)[: runs.TIME]
+            tallies[..., PLANNED_PM, 1:] = 0.0
+        return np.moveaxis(tallies / time, -2, 0)[:TIME]
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        failures, catches, leads, planned = rates(crewed)
-        naked_failures, _, _, naked_planned = rates(naked)
+        failures, catches, planned, leads = rates(crewed)
+        naked_failures, _, naked_planned, _ = rates(naked)
         found = {
             "naked_failure_rate": naked_failures,
             "observed_failure_rate": failures,
