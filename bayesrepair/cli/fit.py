@@ -9,7 +9,7 @@ from bayesrepair.analysis.groups import fit_groups
 from bayesrepair.cli import inputs, outputs, sampling
 from bayesrepair.cli.models import chosen_models
 from bayesrepair.fit import Fit
-from bayesrepair.inference import display
+from bayesrepair.inference import caution, display
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.model import Model
 from bayesrepair.nonparametric.display import as_text
@@ -43,6 +43,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "model": json.loads(fit.model.to_json()),
         "title": display.title(posterior),
         "unit": None if fit.data is None else fit.data.unit,
+        "cautions": caution.plain(posterior.cautions),
         "findings": display.findings(posterior),
         "notes": display.notes(posterior),
         "summary": outputs.records(fit.summary(), "parameter"),

@@ -11,6 +11,7 @@ from bayesrepair.components.wording import number
 from bayesrepair.data.labels import counted
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.fit import load
+from bayesrepair.inference import caution
 from bayesrepair.nonparametric.display import as_text
 
 _STATED_ANYWAY = 0.95  # the stock that a forecast's own sentences give
@@ -28,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
         "new_units": arguments.new_units,
     }
     forecast = fit.forecast(arguments.horizon, planned=arguments.planned, random_seed=seed, **chosen)
-    table, findings = forecast.table(arguments.level), forecast._sentences()
+    table, findings = forecast.table(arguments.level), forecast._said()
     try:
         stock: int | None = forecast.spares(arguments.spares)
     except NotApplicableError:  # the findings say that the failures have no bound
@@ -41,13 +42,16 @@ def run(arguments: argparse.Namespace) -> None:
         worst = table.nlargest(arguments.rows, "mean")
         which = "By system" if len(worst) == len(table) else f"The {len(worst):,} of {len(table):,} that fail most"
         key = f"{which}, with {100 * arguments.level:g}% intervals and the chance of at least one failure:"
-        return as_text([*findings, key], worst.to_string(float_format=number))
+        return as_text(
+            [findings[0], *caution.printed(forecast.cautions), *findings[1:], key], worst.to_string(float_format=number)
+        )
 
     def record() -> dict[str, Any]:
         total = forecast.total.to_numpy()
         lower, upper = (forecast._quantile((1 + sign * arguments.level) / 2) for sign in (-1, 1))
         return {
             "findings": findings,
+            "cautions": caution.plain(forecast.cautions),
             "horizon": arguments.horizon,
             "unit": None if fit.data is None else fit.data.unit,
             "level": arguments.level,

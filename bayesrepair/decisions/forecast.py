@@ -1,7 +1,6 @@
 """The failures to come, and the spares that they call for."""
 
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,18 +9,18 @@ import xarray as xr
 
 from bayesrepair.arguments import check_level
 from bayesrepair.components.wording import chance, number
-from bayesrepair.data.history import CAUGHT, History, arrays, calendar_of, locate
+from bayesrepair.data.history import CAUGHT, locate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.decisions import plans
+from bayesrepair.decisions.extrapolation import beyond_the_covariates, beyond_the_log
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, Source, rank_of, summary
-from bayesrepair.decisions.horizons import ages_after, is_date
-from bayesrepair.decisions.reach import before_the_data, beyond_the_data
-from bayesrepair.engine.futures import NEW
+from bayesrepair.decisions.units import units_of
 from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.draws import prepared
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import HistoryPosterior, Posterior
-from bayesrepair.inference.result import Result, span
+from bayesrepair.inference.result import Result
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.progress import progress
 
@@ -38,6 +37,7 @@ class Forecast(Result):
 
     def __init__(self, fit: Posterior[Any], futures: Source, units: pd.Index, subject: str, notes: list[str]) -> None:
         self._fit, self._futures, self._units, self._subject, self._notes = fit, futures, units, subject, notes
+        self._source = fit
         self._has_caught = isinstance(fit.binding, HistoryBinding) and CAUGHT in fit.binding.view.outcomes
         self._kept: dict[int, Counts] = {}
         self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
@@ -56,6 +56,12 @@ class Forecast(Result):
         self._tables = {LEVEL: pd.concat(rows).set_axis(units)}
         if self._capped.any():
             warn(self._cap_sentence(), RuntimeWarning)
+
+    def _doubt(self, caution: Caution | None) -> None:
+        """Add a caution of the forecast's own. It is a warning too, since a script may ask only for the spares."""
+        if caution:
+            self._notes.append(caution)
+            warn(caution.text)
 
     def _block(self, first: int) -> Counts:
         return self._kept.get(first) or self._futures.block(first)
@@ -172,17 +178,12 @@ def forecast(
 ) -> Forecast:
     binding = prepared(fit)
     events, design = binding.view.events, binding.view.design
-    old, notes = _in_service(fit, systems)
     is_table = isinstance(new_units, dict | pd.DataFrame)
     if isinstance(new_units, pd.DataFrame):
         new_units = new_units.reset_index(drop=True)
-    new = _new_labels(new_units, binding.systems, fit.record.has_data)
-    if not len(old) + len(new):
-        raise NotApplicableError("There is no system in service to forecast. For new ones give new_units=.")
-    units = binding.systems[old].astype("str").append(new).rename("system") if len(new) else binding.systems[old]
-
-    horizons = horizons_of(binding.data, horizon, old, units)
-    entry = np.r_[events.end[old], np.zeros(len(new))]
+    chosen = units_of(fit, horizon, systems, new_units)
+    old, new, units, entry, horizons, subject, notes = chosen
+    entry[: len(old)] = events.end[old]  # where ties at an end were spread, a little past the recorded one
     if planned is None and plans.has_planned(binding):
         raise ValueError(
             "The model takes account of the log's PM, so planned= must say what the future holds: an "
@@ -208,68 +209,7 @@ def forecast(
         notes.append(f"Each system keeps its last value of {listing(design.varying)}.")
     elif design.labels and not fit.record.has_data and not is_table:
         notes.append("No covariates were given, so this is a unit at their reference values.")
-    if far := beyond_the_data(fit, float(np.max(entry + horizons))):
-        warn(far)
-        notes.append(far)
-    if len(new) and (early := before_the_data(fit, float(horizons[len(old) :].max()))):
-        notes.append(early)
-
-    who = [counted(len(each), noun) for each, noun in ((old, "system"), (new, "new unit")) if len(each)]
-    length = span(horizons[0], binding.data.unit) if np.ptp(horizons) == 0 else "horizons given"
-    futures = Futures(binding, fit.futures()[0], plan, np.r_[old, np.full(len(new), NEW)], random_seed)
-    return Forecast(fit, futures, units, f"For {' and '.join(who)} over the next {length}", notes)
-
-
-def _in_service(fit: HistoryPosterior, systems: Any) -> tuple[np.ndarray, list[str]]:
-    binding = fit.binding
-    if systems is not None and np.size(systems):
-        fit.need_data("A forecast of chosen systems")
-    if not fit.record.has_data:
-        return np.empty(0, np.int64), []
-    chosen = np.arange(len(binding.systems)) if systems is None else pd.unique(locate(binding.data, systems))
-    retired = binding.view.events.retired[chosen]
-    if retired.any() and systems is not None:
-        warn(f"System {listing(binding.systems[chosen[retired]])} is retired, and is left out of the forecast.")
-    return chosen[~retired], [f"It leaves out {counted(int(retired.sum()), 'retired system')}."] * bool(retired.any())
-
-
-def _new_labels(new_units: Any, taken: pd.Index, has_data: bool) -> pd.Index:
-    if isinstance(new_units, dict | pd.DataFrame):
-        if {"system", "time"} & set(new_units):
-            raise ValueError("new_units takes one row a unit. For readings give their number, and use covariates=.")
-        count = max((np.size(values) for _, values in new_units.items()), default=0)
-    elif new_units is None:
-        count = int(not has_data)
-    elif isinstance(new_units, Integral) and int(new_units) >= 0:
-        count = int(new_units)
-    else:
-        raise ValueError(f"new_units must be a whole number, or a table of their covariates, not {new_units!r}.")
-    stem = "new"
-    while count and taken.astype("str").str.startswith(f"{stem} ").any():
-        stem += "*"
-    return pd.Index([f"{stem} {position + 1}" for position in range(count)], dtype="str", name="system")
-
-
-def horizons_of(data: History, horizon: Any, old: np.ndarray, units: pd.Index) -> np.ndarray:
-    """How far each unit is forecast. ``old`` has the positions in the log of the first units, and the rest are new."""
-    if isinstance(horizon, str) or is_date(horizon):
-        ends = arrays(data).end
-        lengths = ages_after(data, ends, horizon) - ends
-        # New units are put in when the log ends.
-        calendar = calendar_of(data)
-        latest = np.argmax(calendar.seconds(ends) if calendar else ends)
-        values = np.maximum(np.r_[lengths[old], np.full(len(units) - len(old), lengths[latest])], 0.0)
-        if not values.max() > 0:
-            raise ValueError(
-                f"horizon={horizon!r} is not after the end of the log. Give a later date, or use backtest() to see "
-                "how an earlier forecast would have fared."
-            )
-        return values
-    given = plans.by_unit(horizon, units, "horizon").reindex(range(len(units)))
-    values = given.to_numpy(float) if given.dtype.kind in "iuf" else np.array([np.nan])
-    if not ((np.isfinite(values) & (values >= 0)).all() and values.max() > 0):
-        raise ValueError(
-            "horizon must be a length of time above 0, as a number in the unit of the log, such as 365, "
-            "or one such number for every system."
-        )
-    return values
+    found = Forecast(fit, Futures(binding, fit.futures()[0], plan, chosen.sources, random_seed), units, subject, notes)
+    found._doubt(beyond_the_log(fit, chosen.sources, entry, entry + horizons, found.table()["mean"].to_numpy(), pm))
+    found._doubt(beyond_the_covariates(fit, plan))
+    return found
