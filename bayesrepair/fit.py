@@ -13,9 +13,14 @@ from bayesrepair.answers.repair import RepairAnswers
 from bayesrepair.answers.virtual_age import VirtualAgeAnswers
 from bayesrepair.answers.wear import WearAnswers
 from bayesrepair.data.history import locate
-from bayesrepair.errors import silence
+from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference import display, storage
+from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.fitting import with_data
+from bayesrepair.inference.predictive import extend
+from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.specification import Specification
+from bayesrepair.inference.summary import summary
 
 
 class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, WearAnswers):
@@ -39,25 +44,38 @@ class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, Wea
         """The draws, for ArviZ: ``posterior``, ``sample_stats``, ``observed_data`` and ``log_likelihood``."""
         return self._posterior.idata
 
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The reasons to doubt this fit, each with its ``kind`` and ``text``. It is empty where none was found."""
+        return self._posterior.cautions
+
     def summary(self) -> pd.DataFrame:
         """ArviZ's table by parameter, unrounded, with the median and 95% intervals."""
-        estimates = display.estimates(self._posterior).set_axis(["median", "eti95_lb", "eti95_ub"], axis=1)
-        if self._posterior.known:
-            return estimates.assign(mean=estimates["median"], sd=0.0)[["mean", "sd", *estimates]]
-        import arviz_stats
+        return summary(self._posterior)
 
-        with np.errstate(all="ignore"):
-            table = pd.DataFrame(
-                arviz_stats.summary(
-                    self.idata["posterior"].to_dataset().drop_vars(self._posterior.binding.latent),
-                    ci_prob=0.95,
-                    ci_kind="eti",
-                    round_to="none",
-                )
+    def extend(self, *groups: str, random_seed: Seed = 0) -> "Fit":
+        """This fit with more groups in its ``idata``, for ArviZ's predictive and sensitivity plots.
+
+        A predictive group holds each system's count, as ``observed_data`` does.
+
+        Args:
+            *groups: Any of ``"posterior_predictive"``, ``"prior"``, ``"prior_predictive"`` and ``"log_prior"``. By
+                default all, or only the first where the priors are not known.
+            random_seed: Makes the new draws repeatable.
+        """
+        return Fit(extend(self._posterior, groups, random_seed))
+
+    def select(self, systems: Any) -> "Fit":
+        """The same draws for a label or several, where ``from_idata`` gave systems their own parameters.
+
+        If the chosen systems share theirs, new units take those, and the answers that need one set of values apply.
+        """
+        if not self._posterior.foreign:
+            raise NotApplicableError(
+                "select() is for a fit from from_idata(), whose systems may have their own parameters. Here all share "
+                "theirs: use forecast(systems=...), or fit data.select(...)."
             )
-        table = table.loc[estimates.index]
-        table.insert(2, "median", estimates["median"])
-        return table
+        return Fit(with_data(self._posterior.select(np.unique(locate(self.data, systems)))))
 
     def log_likelihood(self, systems: Any = None) -> xr.DataArray:
         """The log-likelihood of some systems, or of all, by chain and draw.
@@ -75,9 +93,13 @@ class Fit(HistoryAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, Wea
             ]
         return self._posterior.by_draw(np.hstack(values), "history", system=everyone[chosen].to_numpy())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, priors, data and draws to one netCDF file, which ``load`` reads."""
-        storage.save(self._posterior, path)
+    def save(self, path: str | os.PathLike[str], *, log_likelihood: bool = True) -> None:
+        """Write the model, priors, data, draws and cautions to one netCDF file, which ``load`` reads.
+
+        ``log_likelihood=False`` leaves out the pointwise log-likelihood, which is most of a large fleet's file.
+        """
+        _ = self.cautions
+        storage.save(self._posterior, path, log_likelihood)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write a self-contained HTML page of findings, plots and checks, with ``write_report``'s options."""

@@ -7,7 +7,6 @@ import pandas as pd
 
 from bayesrepair.checks.check import mean_cumulative, observed_events
 from bayesrepair.checks.replicates import run
-from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import arrays
 from bayesrepair.errors import NotApplicableError, silence
@@ -15,25 +14,12 @@ from bayesrepair.inference.draws import spaced
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed, plan_of
-from bayesrepair.inference.values import centred_anchors, priors_in_force, users_priors, within_range
+from bayesrepair.inference.values import prior_draws, users_priors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FLEETS, _MOST_SYSTEMS, _AGES = 500, 200, 60
-
-
-def prior_draws(binding: HistoryBinding, size: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
-    """Independent draws of each parameter from the priors in force, by key."""
-    priors, draws = priors_in_force(binding), {}
-    for parameter in binding.parameters:
-        prior, shares = priors[parameter.key], (generator.permutation(size) + 0.5) / size
-        draws[parameter.key] = (
-            within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
-        )
-    for key, anchor in centred_anchors(binding).items():
-        draws[key] = draws[key] * np.exp(np.clip(anchor.shift(draws), -600, 600))
-    return draws
 
 
 class PriorCheck(Result):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.components.distributions import log_prior
-from bayesrepair.components.prior import Prior
+from bayesrepair.arguments import is_number
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.draws import prepared
+from bayesrepair.inference.groups import scalars
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
-from bayesrepair.inference.values import centred_anchors, within_range
+from bayesrepair.inference.values import log_priors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,22 +34,25 @@ class Sensitivity(Result):
     Attributes:
         table: By parameter, the sensitivity to the ``prior`` and to the ``likelihood``, and what it ``rests_on``:
             ``"data"``, ``"prior"`` or ``"both"``. A sensitivity above 0.05 matters.
-        idata: The free parameters' draws with ``log_prior``, up to a constant, and the whole ``log_likelihood``, for
+        idata: The free parameters' draws with ``log_prior`` and the whole ``log_likelihood``, for
             ArviZ's ``psense`` and its plots.
         passed: Whether no parameter is sensitive to the priors.
     """
 
     def __init__(self, fit: Posterior) -> None:
-        if fit.known:
-            raise NotApplicableError("Known parameters have no priors. sensitivity() is for the result of fit().")
         binding, draws = prepared(fit), fit.draws
-        centred, priors = centred_anchors(binding), {}
-        for parameter in binding.parameters:
-            key = parameter.key
-            if isinstance(prior := fit.record.priors[key], Prior):
-                law = within_range(parameter, prior)
-                values = draws[key] / np.exp(centred[key].shift(draws)) if key in centred else draws[key]
-                priors[key] = np.array([log_prior(law.family, x, law.a, law.b, law.c)[0] for x in values.tolist()])
+        if fit.foreign and "log_prior" in fit.idata:
+            terms = scalars(fit.idata["log_prior"].to_dataset())
+            priors = {key: each.ravel() for key, each in terms.items()}
+        elif fit.foreign:
+            raise NotApplicableError(
+                "sensitivity() needs the priors, and these draws came from your own PyMC run. Call "
+                "pm.compute_log_prior(idata) in your model before from_idata()."
+            )
+        else:
+            fit.need_priors("sensitivity()")
+            priors = log_priors(binding, fit.record.priors, draws | fit.latent)
+        keys = [p.key for p in binding.parameters if not is_number(fit.record.priors.get(p.key))]
         with silence():
             layout = binding.pooled
         loglik: Any = sum(
@@ -57,24 +60,24 @@ class Sensitivity(Result):
             for first in range(0, layout.size, _BLOCK)
         )
         groups: dict[str, dict[str, np.ndarray]] = {
-            "posterior": {key: draws[key] for key in priors},
+            "posterior": {key: draws[key] for key in keys},
             "log_prior": priors,
             "log_likelihood": {"history": loglik},
         }
         # A label may hold a slash, which a DataTree reads as a path.
-        names = {key: key.replace("/", "∕") for key in [*priors, "history"]}
+        names = {key: key.replace("/", "∕") for key in [*keys, *priors, "history"]}
         self.idata = xr.DataTree.from_dict(
             {
                 group: xr.Dataset({names[key]: fit.by_draw(each) for key, each in members.items()})
                 for group, members in groups.items()
             }
         )
-        table = pd.DataFrame(0.0, pd.Index(priors, name="parameter"), ["prior", "likelihood"])
+        table = pd.DataFrame(0.0, pd.Index(keys, name="parameter"), ["prior", "likelihood"])
         total: Any
         for group, total in (("prior", sum(priors.values())), ("likelihood", loglik)):
             if np.ptp(total) > 1e-9:  # a flat prior stays flat at any power
                 found = _sensitivities(self.idata["posterior"].to_dataset(), fit.by_draw(total))
-                table[group] = [float(found[names[key]]) for key in priors]
+                table[group] = [float(found[names[key]]) for key in keys]
         moved = table >= THRESHOLD
         self.table = table.assign(
             rests_on=np.where(moved["prior"], np.where(moved["likelihood"], "both", "prior"), "data")

@@ -106,7 +106,7 @@ def comparison(
     table = tabulate(scores)
     if not np.isfinite(table["elpd"].iloc[0]):
         raise DataError("Every one of these models gives some of the data no chance at all, so none can be ranked.")
-    rough = _rough(scores, data.systems if by_system else None, max_refits)
+    rough = _rough(fits, scores, data.systems if by_system else None, max_refits)
     if rough:
         warn(" ".join(rough), ConvergenceWarning)
     doubts = [*_unconverged(fits), *rough]
@@ -162,6 +162,8 @@ def _check_ties(fits: Mapping[Any, Posterior]) -> maxima.TieCheck:
         ties, merged = maxima.merged_log(fits.values())
         if not ties:
             return maxima.TieCheck()
+        if any(fit.differs for fit in fits.values()):
+            return maxima.TieCheck("Whether merging the tied events changes this comparison was not tested.")
         spread = {name: maxima.maximum_of(fit, fit.binding) for name, fit in fits.items()}
         without = {name: maxima.maximum_of(fit, fit.binding.on(merged)) for name, fit in fits.items()}
     return maxima.check_ties(ties, (spread, without), (maxima.beaten(spread), maxima.beaten(without)))
@@ -193,6 +195,7 @@ def _verdict(table: pd.DataFrame, fits: Mapping[Any, Posterior], *, sure: bool, 
         said += f" Far behind too, though with a wider error: {listing(below, _ALL)}."
     close = table.index[table["elpd_diff"] > -SMALL]
     sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name].record.priors.values()) for name in close}
+    suggest = suggest and not any(fits[name].foreign for name in close)  # whose parameters cannot be counted
     if sure and suggest and min(sizes.values()) < max(sizes.values()):
         said += f" Of those within {SMALL} of the top, {min(sizes, key=sizes.__getitem__)} is the simplest."
     return None, said + (" Check that your decision is the same under each of the leaders." if sure else "")
@@ -208,14 +211,20 @@ def _unconverged(fits: Mapping[Any, Posterior]) -> list[str]:
     ]
 
 
-def _rough(scores: Mapping[Any, Score], systems: pd.Index | None, max_refits: int) -> list[str]:
+def _rough(
+    fits: Mapping[Any, Posterior], scores: Mapping[Any, Score], systems: pd.Index | None, max_refits: int
+) -> list[str]:
     found = []
     for name, score in scores.items():
         if systems is not None and (left := score.doubtful & ~score.refitted).any():
+            way_out = (
+                ", and draws from your own PyMC run cannot be refitted. Sample it again without each of those"
+                if fits[name].foreign
+                else f" beyond the limit of {counted(max_refits, 'refit')}. Compare again with a larger max_refits"
+            )
             found.append(
                 f"The score of {name} is unreliable, and probably too high: Pareto k is too high for "
-                f"{counted(int(left.sum()), 'system')} ({listing(systems[left])}) beyond the limit of "
-                f"{counted(max_refits, 'refit')}. Compare again with a larger max_refits."
+                f"{counted(int(left.sum()), 'system')} ({listing(systems[left])}){way_out}."
             )
         elif score.doubtful.any():
             parts = counted(int(score.doubtful.sum()), "block" if systems is None else "system")

@@ -12,6 +12,7 @@ from scipy.special import log_expit
 from bayesrepair.comparison import psis
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.executors import results, seed_for
+from bayesrepair.inference.groups import scalars
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.refits import Refitter
 from bayesrepair.progress import progress
@@ -54,6 +55,8 @@ def leave_one_out(
         scores[name] = Score.of(held_out[alike[name]], held_in[alike[name]])
         high = ~(k <= psis.highest_good_k(len(fit.thetas)))
         scores[name].doubtful = high[alike[name]]
+        if fit.foreign:
+            continue
         refitter = Refitter.of(fit, None if executor is None else 1)
         for kind in np.argsort(-k, kind="stable")[: min(most_refits, high.sum())]:
             tasks[name, kind] = (refitter, int(firsts[kind]), seed_for(seed, firsts[kind]))
@@ -102,9 +105,9 @@ def _efficiency(fit: Posterior) -> float:
     chains, draws = fit.shape
     if chains == 1:
         return 1.0
-    columns = [each.to_numpy().reshape(chains, draws, -1) for each in fit.idata["posterior"].data_vars.values()]
+    columns = np.array(list(scalars(fit.idata["posterior"].to_dataset()).values()))
     with np.errstate(all="ignore"):
-        sizes = array_stats.ess(np.concatenate(columns, axis=2).transpose(2, 0, 1), method="mean")
+        sizes = array_stats.ess(columns, method="mean")
     return float(np.nan_to_num(sizes, nan=chains * draws).mean() / (chains * draws))
 
 

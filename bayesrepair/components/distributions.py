@@ -16,6 +16,8 @@ from scipy import special
 from bayesrepair.engine.jit import inner
 
 FLAT, NORMAL, LOG_NORMAL, LOGIT_NORMAL, GAMMA, INVERSE_GAMMA, BETA, STUDENT, WEIBULL, LAPLACE, TRIANGLE = range(11)
+#: Any other of PyMC's distributions. The kernel has no density for it, so PyMC samples the posterior.
+TABULATED = 11
 
 
 @inner
@@ -84,6 +86,18 @@ _CURVES: dict[int, tuple[Callable[..., Any], Callable[..., Any]]] = {
     TRIANGLE: (_triangle_cdf, _triangle_quantile),
 }
 
+# What `log_prior` leaves out, by a, b and c.
+_LOG_CONSTANTS: dict[int, Callable[..., float]] = {
+    **dict.fromkeys((NORMAL, LOG_NORMAL, LOGIT_NORMAL), lambda a, b, c: -math.log(b * math.sqrt(math.tau))),
+    **dict.fromkeys((GAMMA, INVERSE_GAMMA), lambda a, b, c: a * math.log(b) - math.lgamma(a)),
+    FLAT: lambda a, b, c: -math.log(b - a),
+    BETA: lambda a, b, c: -special.betaln(a, b),
+    STUDENT: lambda a, b, c: -special.betaln(c / 2, 0.5) - math.log(b * math.sqrt(c)),
+    WEIBULL: lambda a, b, c: math.log(a) - a * math.log(b),
+    LAPLACE: lambda a, b, c: -math.log(2 * b),
+    TRIANGLE: lambda a, b, c: math.log(2 / (c - a)),
+}
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -117,6 +131,16 @@ class Distribution:
 
     def quantile(self, p: Any) -> Any:
         return np.clip(self._curve(1, self._ends[0] + np.asarray(p) * self.mass), self.lower, self.upper)
+
+    def _log_density(self, x: np.ndarray) -> np.ndarray:
+        constants = (self.a, self.b, self.c)
+        values = [log_prior(self.family, each, *constants)[0] for each in x.tolist()]
+        return np.array(values) + _LOG_CONSTANTS[self.family](*constants)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        """At a flat array of draws. One that has rounded to a bound is taken just inside it."""
+        inside = np.clip(x, np.nextafter(self.lower, math.inf), np.nextafter(self.upper, -math.inf))
+        return self._log_density(inside) - math.log(self.mass)
 
 
 def _sigma(sigma: float | None, tau: float | None) -> float:
@@ -166,7 +190,8 @@ def _beta(
 ) -> Distribution:
     if _by_moments(alpha, beta, mu, sigma):
         mean = _positive(mu)
-        size = mean * (1 - mean) / _positive(sigma) ** 2 - 1 if nu is None else nu
+        # As in PyMC, sigma counts and nu does not where both are given.
+        size = _positive(nu) if sigma is None else mean * (1 - mean) / _positive(sigma) ** 2 - 1
         alpha, beta = mean * size, (1 - mean) * size
     a, b = _positive(alpha), _positive(beta)
     return Distribution(FLAT, 0.0, 1.0, 0.0, 0.0, 1.0) if a == b == 1 else Distribution(BETA, a, b, 0.0, 0.0, 1.0)
@@ -214,10 +239,9 @@ _NAMES["Lognormal"] = _NAMES["LogNormal"]
 def translate(name: str, arguments: dict[str, float]) -> Distribution:
     """The distribution that PyMC means by this name and these arguments."""
     if name not in _NAMES:
-        raise ValueError(
-            f"Unknown distribution {name!r}. The known ones are {', '.join(sorted(set(_NAMES) - {'Lognormal'}))}. "
-            "For any other, write your own PyMC model with observe()."
-        )
+        from bayesrepair.components.pymc_distributions import from_pymc
+
+        return from_pymc(name, arguments)
     accepted = signature(_NAMES[name])
     try:
         accepted.bind(**arguments)

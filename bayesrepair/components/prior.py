@@ -17,7 +17,8 @@ class Prior:
     fit says so.
 
     Args:
-        name: The distribution, such as ``"LogNormal"`` or ``"Beta"``.
+        name: Any of PyMC's continuous distributions, such as ``"LogNormal"`` or ``"Beta"``. With one of the rarer, such
+            as ``"Pareto"``, PyMC samples the posterior, which takes longer.
         **arguments: Its arguments, as numbers.
 
     Example:

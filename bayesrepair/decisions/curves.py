@@ -18,8 +18,8 @@ from bayesrepair.errors import silence, warn
 from bayesrepair.inference.cuts import intensity_at
 from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.history_binding import HistoryBinding, MeanFunction
-from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import Seed, tallied, windows
+from bayesrepair.inference.posterior import HistoryPosterior, over_groups
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
 _WORK = 10_000_000  # steps of the process, over all draws
@@ -27,6 +27,7 @@ _IN_WINDOW = 40_000  # simulated failures, over all draws, from which a rate is 
 _TIMES_AT_ONCE = 1000
 
 
+@over_groups
 def curve(
     fit: HistoryPosterior, times: Any, covariates: Any, planned: Any, random_seed: Seed, *, rate: bool
 ) -> xr.DataArray:

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.engine.layout import Layout
+from bayesrepair.errors import NotApplicableError
 
 if TYPE_CHECKING:
     from bayesrepair.inference.specification import Specification
@@ -57,7 +58,7 @@ class Binding(ABC):
 
     #: What the likelihood is a density of. Fits are compared only where this is the same.
     outcome = "failures"
-    #: The vectors in the posterior that are no ``parameters``, as they take no prior of their own. ``thetas`` gets them.
+    #: The vectors in the posterior that are no ``parameters``, as users give them no prior. ``thetas`` gets them.
     latent: Sequence[str] = ()
 
     def __init__(self, model: "Specification", data: Any, given: Labels | None = None) -> None:
@@ -113,6 +114,18 @@ class Binding(ABC):
     def derived_values(self, values: Draws) -> dict[str, np.ndarray]:
         with np.errstate(all="ignore"):
             return self.derived(values, SimpleNamespace(exp=np.exp, log=np.log, gammaln=gammaln))
+
+    def replicated(self, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        """``observed`` drawn anew for each row of ``thetas``. A model that has a process needs no code for this."""
+        raise NotApplicableError(f"{type(self.model).__name__} cannot replicate its data.")
+
+    def latent_prior(self, draws: Draws, generator: np.random.Generator) -> dict[str, np.ndarray]:
+        """The latent vectors from their prior, with a row for each of the parameters' draws."""
+        return {}
+
+    def latent_log_prior(self, draws: Draws) -> dict[str, np.ndarray]:
+        """The log prior density of each free latent vector, by draw."""
+        return {}
 
     def check_fittable(self) -> None:
         """Refuse data to which the model cannot be fitted, though it has a likelihood for them."""

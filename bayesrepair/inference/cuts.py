@@ -61,7 +61,7 @@ def _cut(
     times = np.where(old, events.time[row], ages[cut])
     cuts = from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution)
     rows = np.where((held >= 0)[:, None], design.rows[row], design.entry[systems][cut])
-    return binding.on_prepared(cuts, cuts, Design(design.labels, rows, design.entry[systems], design.varying))
+    return binding.on_prepared(cuts, cuts, Design(design.labels, rows, design.entry[systems], design.varying), systems)
 
 
 def intensity_at(

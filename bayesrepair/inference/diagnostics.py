@@ -57,13 +57,18 @@ class Diagnostics:
         )
 
 
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """At 5% and 95% (Vehtari and others, 2021). ArviZ's own default follows its setting for intervals."""
+    return array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+
+
 def diagnose(values: Mapping[str, np.ndarray], diverging: np.ndarray) -> Diagnostics:
     """From each free parameter's draws by chain. One chain has no R-hat."""
     keys, draws = list(values), np.stack(list(values.values()))
     r_hat, ess = np.ones(len(keys)), np.zeros(len(keys))
     if draws.shape[2] >= 8:
         with np.errstate(all="ignore"):
-            bulk, tail = array_stats.ess(draws, method="bulk"), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+            bulk, tail = array_stats.ess(draws, method="bulk"), tail_ess(draws)
             ess = np.where(np.ptp(draws, axis=(1, 2)) > 0, np.nan_to_num(np.fmin(bulk, tail)), 0.0)
             if len(diverging) > 1:
                 r_hat = np.nan_to_num(array_stats.rhat(draws), nan=99.0, posinf=99.0)

@@ -27,7 +27,7 @@ def findings(fit: Posterior) -> list[str]:
     """What the fit found, after whatever should stop a reader from believing it."""
     record = fit.record
     doubts = [record.diagnostics.describe()] if record.diagnostics and not record.diagnostics.clean else []
-    found = " ".join(filter(None, fit.binding.model._wording.findings(fit.binding, fit.draws)))
+    found = " ".join(filter(None, fit.findings()))
     if not fit.known and isinstance(fit.binding, HistoryBinding) and not fit.binding.view.count(FAILURE, CAUGHT):
         # A young fleet without failures pushes a shape up as surely as wear would, but that is no sign of wear.
         found = (
@@ -39,8 +39,7 @@ def findings(fit: Posterior) -> list[str]:
 
 def estimates(fit: Posterior) -> pd.DataFrame:
     """The median and the 95% interval of each parameter that is not fixed."""
-    priors, posterior = fit.record.priors, fit.idata["posterior"]
-    keys = [key for key in fit.draws if fit.known or isinstance(priors.get(key), Prior) or key in posterior]
+    keys = fit.estimated
     rows = [np.quantile(fit.draws[key], [0.5, 0.025, 0.975]) for key in keys]
     return pd.DataFrame(rows, keys, ["median", "lower", "upper"])
 
@@ -68,7 +67,7 @@ def notes(fit: Posterior) -> list[str]:
 
 def priors(fit: Posterior) -> dict[str, str]:
     """Each prior in words, by key."""
-    if fit.known:
+    if fit.known or fit.foreign:
         return {}
     centred, said, found = centred_anchors(fit.binding), fit.binding.model.priors, {}
     for parameter in fit.binding.parameters:

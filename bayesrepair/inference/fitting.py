@@ -1,12 +1,15 @@
 """Making a Posterior: by sampling, or from known values."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from bayesrepair.components.prior import Prior
+from bayesrepair.components.distributions import TABULATED
+from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.errors import ConvergenceWarning, warn
+from bayesrepair.inference import groups
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.density import evaluate
 from bayesrepair.inference.diagnostics import diagnose
@@ -24,9 +27,19 @@ from bayesrepair.progress import progress
 MOST_STORED = 20_000_000
 
 
+def needs_pymc(binding: Binding, settings: Settings) -> bool:
+    """Whether PyMC was asked for, or a prior is one that the kernel lacks."""
+    priors = [prior for prior in priors_in_force(binding).values() if isinstance(prior, Prior)]
+    return settings.sampler == "pymc" or any(distribution_of(prior).family == TABULATED for prior in priors)
+
+
 def draw(binding: Binding, settings: Settings, random_seed: int | np.random.Generator | None) -> list[Sample]:
     """The posterior of each independent part of a binding, and nothing else: for refits."""
     generator = np.random.default_rng(random_seed)
+    if needs_pymc(binding, settings):
+        from bayesrepair.inference.graph import sample_graph
+
+        return [sample_graph(binding, settings, generator)]
     if not (binding.pooled.kernel.ready and evaluate.ready):
         with progress("Compiling, on first use only", 1, show=settings.progressbar, at_once=True):
             _ = binding.pooled.kernel.address, evaluate.address
@@ -37,8 +50,7 @@ def draw(binding: Binding, settings: Settings, random_seed: int | np.random.Gene
 
 def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random.Generator | None) -> Posterior[B]:
     priors = priors_in_force(binding)
-    fixed = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
-    if len(fixed) == len(priors):
+    if not any(isinstance(prior, Prior) for prior in priors.values()):
         raise ValueError("Every parameter is fixed, so there is nothing to fit. For known parameters use at().")
     binding.check_fittable()
     _ = binding.layout  # what the data cannot serve is refused, and what changes is warned of, once and here
@@ -54,8 +66,9 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
         settings={
             **{name: int(getattr(settings, name)) for name in ("draws", "tune", "chains")},
             "target_accept": settings.target_accept and float(settings.target_accept),
+            **({"sampler": settings.sampler} if settings.sampler else {}),
         },
-        sampler="jumps" if any(each.sampler == "jumps" for each in samples) else "NUTS",
+        sampler=next((each.sampler for each in samples if each.sampler != "NUTS"), "NUTS"),
         diagnostics=diagnostics,
         modes=[mode for each in samples for mode in each.modes],
         notes=[*binding.model._wording.notes(binding), *remarks(binding, priors, values)],
@@ -64,7 +77,11 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
     )
     if not diagnostics.clean:
         warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    return Posterior(binding, _tree(binding, values, fixed, statistics, True, settings), record)
+    posterior = groups.parameters(binding, values, priors).merge(samples[0].latent or {})
+    by_draw = {name: (groups.DIMS, each) for name, each in statistics.items()}
+    sampled = xr.Dataset(by_draw, groups.numbered(statistics["diverging"].shape))
+    tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sampled})
+    return with_data(Posterior(binding, tree, record), pointwise=settings.pointwise, cores=settings.cores)
 
 
 def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool) -> Posterior[B]:
@@ -72,51 +89,22 @@ def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool
         dict(binding.labels), notes=binding.model._wording.notes(binding) if has_data else [], has_data=has_data
     )
     draws = {key: np.full((1, 1), value) for key, value in values.items()}
-    return Posterior(binding, _tree(binding, draws, {}, {}, has_data, Settings(cores=1)), record)
+    tree = xr.DataTree.from_dict({"posterior": groups.parameters(binding, draws, {})})
+    return with_data(Posterior(binding, tree, record))
 
 
 def _joined(statistics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     if len(statistics) == 1:
         return statistics[0]
     return {
-        "lp": np.sum([each["lp"] for each in statistics], axis=0),
+        **{name: np.sum([each[name] for each in statistics], axis=0) for name in ("lp", "energy")},
         "diverging": np.any([each["diverging"] for each in statistics], axis=0),
     }
 
 
-def _tree(
-    binding: Binding,
-    free: Mapping[str, np.ndarray],
-    fixed: Mapping[str, float],
-    statistics: Mapping[str, np.ndarray],
-    has_data: bool,
-    settings: Settings,
-) -> xr.DataTree:
-    """ArviZ's groups. A parameter that is wholly fixed is left out, since it has no diagnostics."""
-    shape = next(iter(free.values())).shape
-    values = {**{key: np.full(shape, value) for key, value in fixed.items()}, **free}
-    dims = ("chain", "draw")
-    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    posterior = xr.Dataset(coords=coords)
-    for name, labels in binding.labels.items():
-        members = [parameter for parameter in binding.parameters if parameter.name == name]
-        if any(parameter.key in free for parameter in members):
-            stacked = np.stack([values[parameter.key] for parameter in members], axis=-1)
-            if labels is None:
-                posterior[name] = (dims, stacked[..., 0])
-            else:
-                posterior[name] = ((*dims, members[0].dim), stacked)
-                posterior.coords[members[0].dim] = list(labels)
-    for name, derived in binding.derived_values(values).items():
-        if derived.size == 1 or (derived != derived.flat[0]).any():
-            posterior[name] = (dims, derived)
-    groups = {"posterior": posterior}
-    if statistics:
-        groups["sample_stats"] = xr.Dataset({name: (dims, each) for name, each in statistics.items()}, coords)
-    if has_data:
-        systems = {"system": binding.systems.to_numpy()}
-        groups["observed_data"] = xr.Dataset({"history": ("system", binding.observed)}, systems)
-        if settings.pointwise and shape[0] * shape[1] * len(binding.systems) <= MOST_STORED:
-            pointwise = binding.layout.pointwise(binding.thetas(values), cores=settings.cores).reshape(*shape, -1)
-            groups["log_likelihood"] = xr.Dataset({"history": ((*dims, "system"), pointwise)}, coords | systems)
-    return xr.DataTree.from_dict(groups)
+def with_data[B: Binding](made: Posterior[B], *, pointwise: bool = True, cores: int | None = None) -> Posterior[B]:
+    """A new posterior, given its ``observed_data`` and, unless that is too large, its ``log_likelihood``."""
+    if made.record.has_data:
+        is_kept = pointwise and math.prod(made.shape) * len(made.binding.systems) <= MOST_STORED
+        made.idata.update(groups.of_data(made.binding, made.thetas if is_kept else None, made.shape, cores))
+    return made

@@ -1,26 +1,40 @@
 """A binding as a PyMC graph."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
-from pytensor.tensor.exceptions import NotScalarConstantError
+from pytensor.raise_op import CheckAndRaise
 
+from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior, distribution_of
+from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.simulation import by_system
+from bayesrepair.inference.by_system import Levels, by_system
+from bayesrepair.inference.diagnostics import diagnose
+from bayesrepair.inference.groups import scalars
+from bayesrepair.inference.predictive import replicated
+from bayesrepair.inference.sampling import Sample, Settings
 from bayesrepair.inference.specification import Specification
-from bayesrepair.inference.values import centred_anchors, flat_entries, labels_of, priors_in_force, within_range
+from bayesrepair.inference.tensors import tensors_by_key
+from bayesrepair.inference.values import centred_anchors, labels_of, priors_in_force, within_range
 from bayesrepair.ops.likelihood_op import log_likelihood
+from bayesrepair.ops.simulation_op import Counts
+
+type Terms = Callable[[Mapping[str, Any]], Any]
+_OTHER_COUNTS = (
+    "The counts in {!r} only stand for the data, whose times are part of the likelihood, so others cannot be observed "
+    "in their place. For other data call build() or observe() again."
+)
 
 
-def build(binding: Binding) -> pm.Model:
+def build(binding: Binding, terms: Terms | None = None) -> pm.Model:
+    """``terms`` gives each system's log-likelihood from tensors by key, for a family whose graph is open."""
     priors, centred = priors_in_force(binding), centred_anchors(binding)
     binding.check_fittable()
     groups = {name: [p for p in binding.parameters if p.name == name] for name in binding.labels}
@@ -35,7 +49,7 @@ def build(binding: Binding) -> pm.Model:
             values[key] = pm.Deterministic(key, at_means * pt.exp(anchor.shift(values)))
         for name, derived in binding.derived(values, pt).items():
             pm.Deterministic(name, pt.as_tensor(derived))
-        _attach(binding, values, "history", "system")
+        _attach(binding, values, "history", "system", terms)
     return graph
 
 
@@ -48,7 +62,30 @@ def _variable(name: str, parameter: Parameter, prior: Prior | float) -> Any:
     bounds = {side: bound for side, bound in (("lower", cut.lower), ("upper", cut.upper)) if math.isfinite(bound)}
     if prior.name in ("Normal", "TruncatedNormal", "Uniform"):
         return (pm.Uniform if prior.name == "Uniform" else pm.TruncatedNormal)(name, **{**prior.arguments, **bounds})
+    try:
+        pm.logcdf(family.dist(**prior.arguments), 0.5)
+    except NotImplementedError:
+        return _truncated(name, prior, cut)
     return pm.Truncated(name, family.dist(**prior.arguments), **bounds)
+
+
+def _truncated(name: str, prior: Prior, cut: Distribution) -> Any:
+    """For a distribution that PyMC cannot truncate, since it has no distribution function for it."""
+    log_mass = math.log(cut.mass / distribution_of(prior).mass)
+
+    def logp(value: Any) -> Any:
+        inside = (value >= cut.lower) & (value <= cut.upper)
+        return pt.switch(inside, pm.logp(getattr(pm, prior.name).dist(**prior.arguments), value) - log_mass, -np.inf)
+
+    bounds = (bound if math.isfinite(bound) else None for bound in (cut.lower, cut.upper))
+    return pm.CustomDist(
+        name,
+        logp=logp,
+        random=lambda rng, size: cut.quantile(rng.random(size)),
+        support_point=lambda variable, size: pt.full_like(variable, float(cut.quantile(0.5))),
+        default_transform=pm.distributions.transforms.Interval(*bounds),
+        class_name=f"Truncated{prior.name}",
+    )
 
 
 def _variables(name: str, members: list[Parameter], priors: Mapping[str, Prior | float]) -> dict[str, Any]:
@@ -66,8 +103,8 @@ def _variables(name: str, members: list[Parameter], priors: Mapping[str, Prior |
         vector = getattr(pm, uncut[0].name)(name, **arguments, dims=members[0].dim)
     else:
         # netCDF takes no slash in a name.
-        scalars = [_variable(p.key.replace("/", "|"), p, prior) for p, prior in zip(members, own, strict=True)]
-        vector = pm.Deterministic(name, pt.stack(scalars), dims=members[0].dim)
+        each = [_variable(p.key.replace("/", "|"), p, prior) for p, prior in zip(members, own, strict=True)]
+        vector = pm.Deterministic(name, pt.stack(each), dims=members[0].dim)
     return {parameter.key: vector[position] for position, parameter in enumerate(members)}
 
 
@@ -77,56 +114,11 @@ def observe(model: Specification, data: Any, params: Mapping[str, Any]) -> Any:
     params = dict(params)
     name = params.pop("name", "history")
     binding = model._bind(data, labels_of(params, model))
-    for parameter, labels in binding.labels.items():
-        if labels and parameter in params and not isinstance(params[parameter], Mapping):
-            entry = _as_pandas(params[parameter])
-            if isinstance(entry, pd.Series | pd.DataFrame) and not isinstance(entry.axes[-1], pd.RangeIndex):
-                params[parameter] = dict(entry.items())
-                continue
-            tensor = _in_order(pt.as_tensor(entry), labels)
-            if tensor.ndim:
-                tensor = _sized(tensor, len(labels), f"The last axis of {parameter}", f"labels ({', '.join(labels)})")
-                params[parameter] = {label: tensor[..., position] for position, label in enumerate(labels)}
-    values = {}
-    for key, entry in flat_entries(binding, params).items():
-        if isinstance(entry := _as_pandas(entry), pd.Series):
-            entry = by_system(entry, binding.systems, key)
-        tensor = pt.as_tensor(np.array(entry, float) if isinstance(entry, np.ndarray | pd.Index) else entry)
-        tensor = _in_order(tensor, binding.systems)
-        if tensor.ndim > 1:
-            raise ValueError(f"{key} must be a scalar or have one value a system, but it has {tensor.ndim} axes.")
-        values[key] = _sized(tensor, len(binding.systems), key, "systems") if tensor.ndim else tensor
-    return _attach(binding, values, name, "system" if name == "history" else f"{name}_system")
+    return _attach(binding, tensors_by_key(binding, params), name, "system" if name == "history" else f"{name}_system")
 
 
-def _as_pandas(entry: Any) -> Any:
-    return entry.to_pandas() if isinstance(entry, xr.DataArray) else entry
-
-
-def _in_order(tensor: Any, labels: Any) -> Any:
-    """A variable whose last dimension has these very labels is read by them, and not by position."""
+def _attach(binding: Binding, values: Mapping[str, Any], name: str, dim: str, terms: Terms | None = None) -> Any:
     graph = pm.modelcontext(None)
-    dims = graph.named_vars_to_dims.get(tensor.name) if graph.named_vars.get(tensor.name) is tensor else None
-    own = [str(label) for label in (graph.coords.get(dims[-1]) if dims else None) or ()]
-    wanted = [str(label) for label in labels]
-    if own == wanted or sorted(own) != sorted(wanted):
-        return tensor
-    return tensor[..., pd.Index(own).get_indexer(pd.Index(wanted))]
-
-
-def _sized(tensor: Any, size: int, what: str, of: str) -> Any:
-    """The tensor with the length of its last axis stated, so that a wrong one can never reach the kernel."""
-    try:
-        length = int(pt.get_underlying_scalar_constant_value(tensor.shape[-1]))
-    except NotScalarConstantError:
-        length = size
-    if length != size:
-        raise ValueError(f"{what} has {length} values, but there are {size} {of}.")
-    return pt.specify_shape(tensor, (*[None] * (tensor.ndim - 1), size))
-
-
-def _attach(binding: Binding, values: Mapping[str, Any], name: str, dim: str) -> Any:
-    graph, layout = pm.modelcontext(None), binding.layout
     if dim not in graph.coords:
         graph.add_coord(dim, binding.systems.tolist())
     elif [str(label) for label in graph.coords[dim] or binding.systems] != [str(label) for label in binding.systems]:
@@ -137,24 +129,80 @@ def _attach(binding: Binding, values: Mapping[str, Any], name: str, dim: str) ->
     columns = [pt.constant(value, dtype="float64") for value in binding.template]
     for parameter in binding.parameters:
         columns[parameter.slot] = pt.cast(values[parameter.key], "float64")
-    by_system = any(column.ndim for column in columns)
-    thetas = pt.stack(pt.broadcast_arrays(*columns), axis=1) if by_system else pt.stack(columns)[None, :]
+    differ = any(column.ndim for column in columns)
+    thetas = pt.stack(pt.broadcast_arrays(*columns), axis=1) if differ else pt.stack(columns)[None, :]
 
     # A user's prior may reach where the kernel has no meaning. There the likelihood is zero.
     allowed = pt.constant(True)
     for parameter in binding.parameters:
         value = columns[parameter.slot]
         allowed &= (value >= parameter.lower) & (value <= parameter.upper)
-    terms = pt.switch(allowed, log_likelihood(layout, thetas), -np.inf)
-    return pm.CustomDist(name, terms, logp=_given_terms, random=_no_draws, observed=binding.observed, dims=dim)
+    own = terms(values) if terms else log_likelihood(binding.layout, thetas)
+    return observed_counts(binding, thetas, pt.switch(allowed, own, -np.inf), name, dim)
 
 
-def _given_terms(value: Any, terms: Any) -> Any:
-    return terms
+def observed_counts(binding: Binding, thetas: Any, terms: Any, name: str = "history", dim: str = "system") -> Any:
+    """The observed variable: each system's count, whose log density is the ``terms`` of its whole history.
+
+    ``thetas``, one row for all or one a system, is what PyMC's predictive sampling draws the counts from.
+    """
+    counts, observed = Counts(partial(_drawn, binding), len(binding.systems)), np.asarray(binding.observed, np.int64)
+
+    def dist(terms: Any, thetas: Any, size: Any) -> Any:
+        return counts(thetas, pm.DiscreteUniform.dist(0, 2**31 - 1))
+
+    def logp(value: Any, terms: Any, thetas: Any) -> Any:
+        if not isinstance(value, pt.TensorConstant):
+            return CheckAndRaise(ValueError, _OTHER_COUNTS.format(name))(terms, pt.eq(value, observed).all())
+        if not np.array_equal(value.data, observed):
+            raise ValueError(_OTHER_COUNTS.format(name))
+        return terms
+
+    options = {"signature": "(),(slot)->()", "dtype": "int64", "class_name": type(binding.model).__name__}
+    return pm.CustomDist(name, terms, thetas, dist=dist, logp=logp, observed=observed, dims=dim, **options)
 
 
-def _no_draws(*arguments: Any, **keywords: Any) -> np.ndarray:
-    raise NotImplementedError(
-        "PyMC cannot draw a whole history. Name the parameters in var_names=, and pass draws of them to the model's "
-        "simulate(); or use fit.simulate() and fit.check()."
+def _drawn(binding: Binding, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    own = {parameter: thetas[:, parameter.slot] for parameter in binding.parameters}
+    for parameter, values in own.items():
+        if not ((values >= parameter.lower) & (values <= parameter.upper)).all():
+            raise ValueError(
+                f"No history can be drawn where {parameter.key} is outside {parameter.lower:g} to {parameter.upper:g}. "
+                "Give it a prior within that range."
+            )
+    if len(thetas) == 1:
+        return replicated(binding, thetas, generator)[0]
+    levels, wide = {}, []
+    for parameter, values in own.items():
+        distinct, firsts, of_system = np.unique(values, return_index=True, return_inverse=True)
+        if len(distinct) > 1:
+            levels[parameter.key] = Levels("system", [*map(str, firsts)], firsts, of_system)
+            wide.append(distinct)
+    return replicated(by_system(binding, levels), np.hstack([*wide, thetas[0]])[None], generator)[0]
+
+
+def sample_graph(binding: Binding, settings: Settings, generator: np.random.Generator) -> Sample:
+    """The draws that ``pm.sample`` makes of the model's graph."""
+    idata = pm.sample(
+        settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores or min(available_cores(), settings.chains),
+        target_accept=settings.target_accept or 0.9,
+        random_seed=int(generator.integers(2**32)),
+        progressbar=settings.progressbar,
+        quiet=not settings.progressbar,
+        compute_convergence_checks=False,
+        model=binding.model._graph(binding),
     )
+    posterior, priors = idata["posterior"].to_dataset(), priors_in_force(binding)
+    values = {
+        p.key: posterior[p.name].sel({} if p.label is None else {p.dim: p.label}).to_numpy()
+        for p in binding.parameters
+        if isinstance(priors[p.key], Prior)
+    }
+    statistics = {name: each.to_numpy() for name, each in idata["sample_stats"].items() if each.dtype.kind in "biuf"}
+    statistics = {name: each for name, each in statistics.items() if each.ndim == 2}
+    latent = posterior[list(binding.latent)].drop_attrs()
+    diagnostics = diagnose(values | scalars(latent), statistics["diverging"])
+    return Sample(np.stack(list(values.values()), axis=-1), values, statistics, diagnostics, "PyMC", latent=latent)

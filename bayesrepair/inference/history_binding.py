@@ -65,8 +65,11 @@ class HistoryBinding(Binding):
     def observed(self) -> np.ndarray:
         return arrays(self.data).totals(FAILURE)
 
-    def on_prepared(self, data: History, log: History, coded: Design) -> Self:
-        """As ``on``, for data whose ties are spread in ``log`` and whose covariates are ``coded``."""
+    def on_prepared(self, data: History, log: History, coded: Design, owners: np.ndarray | None = None) -> Self:
+        """As ``on``, for data whose ties are spread in ``log`` and whose covariates are ``coded``.
+
+        ``owners`` says which of these systems each of its systems stands for, where the labels do not.
+        """
         other = self.on(data)
         other.view = other.view.prepared(log, coded)
         return other

@@ -135,7 +135,8 @@ def jump(
         statistics["acceptance_rate"][chain] = moves.mean(axis=1)
         advance(0.3 + 0.7 * (chain + 1) / chains)
     # No trajectory is followed, so none can diverge. ArviZ's plots and checks look for the variable all the same.
-    return kept, {**statistics, "diverging": np.zeros((chains, draws), bool)}, mixture
+    # Nor is there a momentum, so the energy is the potential alone.
+    return kept, {**statistics, "energy": -statistics["lp"], "diverging": np.zeros((chains, draws), bool)}, mixture
 
 
 def _metropolis(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:

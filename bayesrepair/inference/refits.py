@@ -28,6 +28,8 @@ class Refitter:
 
     @classmethod
     def of(cls, fit: Posterior, cores: int | None = None) -> "Refitter":
+        if fit.foreign:
+            fit.need_priors("A comparison of so few systems, which fits their earlier part again,")
         binding = fit.binding
         anchors = {anchor.scale: anchor for anchor in binding.hints.anchors}
         return cls(binding.model.to_json(), binding.data, fit.record, anchors, cores)

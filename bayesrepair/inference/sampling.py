@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
+from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.climbing import Peak, climb, find_peaks
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
@@ -33,19 +35,24 @@ class Settings:
     target_accept: float | None = None
     progressbar: bool = True
     pointwise: bool = True
+    sampler: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("draws", "tune", "chains", "cores"):
             value = getattr(self, name)
             if not (isinstance(value, Integral) and int(value) >= 1) and (name, value) != ("cores", None):
                 raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        check_choice("sampler", self.sampler, (None, "pymc"))
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {self.target_accept!r}.")
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Draws of the free parameters by key, and for each of several modes its share and its parameters."""
+    """Draws of the free parameters by key, and for each of several modes its share and its parameters.
+
+    ``latent`` is a Dataset of the binding's latent vectors, where PyMC made the draws.
+    """
 
     points: np.ndarray
     values: dict[str, np.ndarray]
@@ -53,6 +60,7 @@ class Sample:
     diagnostics: Diagnostics
     sampler: str
     modes: list[tuple[float, dict[str, float]]] = field(default_factory=list)
+    latent: Any = None
 
     @property
     def sound(self) -> bool:

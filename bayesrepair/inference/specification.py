@@ -55,6 +55,10 @@ class Specification(ABC):
     @abstractmethod
     def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> Any: ...
 
+    @abstractmethod
+    def _graph(self, binding: Binding) -> Any:
+        """The binding as a PyMC model."""
+
     def _without_memory(self) -> "Specification | None":
         """The Poisson model inside this one: the one to which the handling of ties makes no difference."""
         return None

@@ -1,15 +1,19 @@
 """Priors and parameter values, from the way users write them to one entry for each scalar parameter."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
 
 from bayesrepair.arguments import is_number
 from bayesrepair.components.distributions import Distribution
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.errors import DataError
-from bayesrepair.inference.binding import Binding, Labels
+from bayesrepair.inference.binding import Binding, Draws, Labels
 
 if TYPE_CHECKING:
     from bayesrepair.inference.specification import Specification
@@ -112,6 +116,56 @@ def within_range(parameter: Parameter, prior: Prior) -> Distribution:
             f"{parameter.upper:g}, where that parameter lies. Give one inside that range."
         )
     return cut
+
+
+def prior_draws(binding: Binding, size: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """Independent draws of each parameter from the priors in force, by key, and of the latent vectors."""
+    priors, draws = priors_in_force(binding), {}
+    for parameter in binding.parameters:
+        prior, shares = priors[parameter.key], (generator.permutation(size) + 0.5) / size
+        draws[parameter.key] = (
+            within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
+        )
+    for key, anchor in centred_anchors(binding).items():
+        draws[key] = draws[key] * np.exp(np.clip(anchor.shift(draws), -600, 600))
+    return draws | binding.latent_prior(draws, generator)
+
+
+def under_priors(
+    binding: Binding, priors: Mapping[str, Prior | float], draws: Draws
+) -> Iterator[tuple[Parameter, Distribution, np.ndarray]]:
+    """Each free parameter, its prior, and the draws on which that prior is: for a scale, perhaps the centred ones."""
+    centred = centred_anchors(binding)
+    for parameter in binding.parameters:
+        if isinstance(prior := priors[key := parameter.key], Prior):
+            own = draws[key] / np.exp(centred[key].shift(draws)) if key in centred else draws[key]
+            yield parameter, within_range(parameter, prior), own
+
+
+def log_priors(binding: Binding, priors: Mapping[str, Prior | float], draws: Draws) -> dict[str, np.ndarray]:
+    """The log prior density of each free parameter and latent vector, by draw."""
+    found = {parameter.key: law.log_density(own) for parameter, law, own in under_priors(binding, priors, draws)}
+    return found | binding.latent_log_prior(draws)
+
+
+def split_by_label(entry: Any, name: str, labels: Sequence[str]) -> Any:
+    """A labelled parameter's array as a dict: by the axis that has the labels, or else along its last."""
+    if isinstance(entry, pd.Series | pd.DataFrame):
+        entry = xr.DataArray(entry)
+    if isinstance(entry, Mapping) or not np.ndim(entry):
+        return entry
+    parts = [np.asarray(entry)[..., position] for position in range(np.shape(entry)[-1])]
+    if isinstance(entry, xr.DataArray):
+        axes = {dim: entry.get_index(dim) for dim in entry.dims if dim not in ("chain", "draw")}
+        if not axes:
+            return entry
+        dim = next((dim for dim, own in axes.items() if own.astype(str).isin(labels).any()), list(axes)[-1])
+        parts = [entry.isel({dim: position}, drop=True) for position in range(entry.sizes[dim])]
+        if not axes[dim].equals(pd.RangeIndex(len(parts))) or sorted(axes[dim].astype(str)) == sorted(labels):
+            return dict(zip(axes[dim], parts, strict=True))
+    if len(parts) != len(labels):
+        raise ValueError(f"The last axis of {name} has {len(parts)} values, but its labels are {', '.join(labels)}.")
+    return dict(zip(labels, parts, strict=True))
 
 
 def labels_of(params: Mapping[str, Any], model: "Specification") -> Labels:

@@ -90,8 +90,9 @@ def worst_systems(subject: Subject) -> Content:
         counts["watched"] = [
             f"{start:,.6g} to {end:,.6g}" for start, end in zip(counts.pop("start"), counts.pop("end"), strict=True)
         ]
+        alike = "systems with the same parameters" if subject.posterior.differs else "all systems"
         why = (
-            "This model takes all systems to be alike, so it cannot tell a bad one from an unlucky one. "
+            f"This model takes {alike} to be alike, so it cannot tell a bad one from an unlucky one. "
             "A model with a frailty can."
         )
         return [Text(why), table(counts, "The systems with the most failures, and the ages watched.")], []
@@ -163,6 +164,8 @@ def residuals(subject: Subject) -> Content:
 
 def priors(subject: Subject) -> Content:
     said = display.priors(subject.posterior)
+    if subject.posterior.foreign:
+        return texts(["The priors are those of your own PyMC model.", *subject.fit.sensitivity()._sentences()]), []
     if not said:
         raise NotApplicableError("The parameters were given, and not fitted.")
     rows = pd.DataFrame({"prior": said}).rename_axis("parameter")

@@ -13,6 +13,8 @@ PRIORS = [
     ("Beta", {"alpha": 1, "beta": 1}),
     ("Beta", {"mu": 0.3, "sigma": 0.1}),
     ("Beta", {"mu": 0.3, "nu": 5}),
+    ("Beta", {"mu": 0.3, "sigma": 0.1, "nu": 5}),
+    ("Beta", {"alpha": 2, "beta": 3, "nu": 9}),
     ("Cauchy", {"alpha": 1, "beta": 2}),
     ("ChiSquared", {"nu": 3}),
     ("Exponential", {"lam": 2}),
@@ -54,12 +56,31 @@ def test_a_prior_means_what_it_does_in_pymc(name, arguments):
     def at(shift):
         return np.array([log_prior(ours.family, x + shift, ours.a, ours.b, ours.c) for x in points]).T
 
-    assert np.ptp(at(0)[0] - theirs) < 1e-6
+    assert ours.log_density(points) == pytest.approx(theirs, abs=1e-6)
     assert at(0)[1] == pytest.approx((at(1e-9)[0] - at(-1e-9)[0]) / 2e-9, rel=1e-3, abs=1e-5)
     assert ours.cdf(points) == pytest.approx(shares)
     assert 2e-6 / (ours.quantile(shares + 1e-6) - ours.quantile(shares - 1e-6)) == pytest.approx(
         np.exp(theirs), rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "law"),
+    [
+        ("Pareto", {"alpha": 1.2, "m": 300}, stats.pareto(1.2, scale=300)),
+        ("Gumbel", {"mu": -4, "beta": 0.01}, stats.gumbel_r(-4, 0.01)),
+        ("Wald", {"mu": 2, "lam": 6}, stats.invgauss(2 / 6, scale=6)),
+        ("Kumaraswamy", {"a": 0.5, "b": 1}, stats.beta(0.5, 1)),
+        ("SkewNormal", {"mu": 1, "sigma": 2, "alpha": 4}, stats.skewnorm(4, 1, 2)),
+    ],
+)
+def test_any_other_of_pymc_s_distributions_is_a_prior(name, arguments, law):
+    prior, shares = br.Prior(name, **arguments), np.array([0.001, 0.025, 0.5, 0.975, 0.999])
+    ours = distribution_of(pickle.loads(pickle.dumps(prior)))
+    assert law.cdf(ours.quantile(shares)) == pytest.approx(shares, abs=1e-4)
+    assert (ours.lower, ours.upper) == pytest.approx(law.support())
+    upper_half = ours.cut(law.median(), np.inf)
+    assert upper_half.log_density(law.ppf([0.7])) == pytest.approx(law.logpdf(law.ppf([0.7])) + np.log(2), abs=1e-4)
 
 
 def test_between_has_that_central_interval():
@@ -73,6 +94,10 @@ def test_between_has_that_central_interval():
     ("make", "message"),
     [
         (lambda: br.Prior("lognormal"), "Unknown distribution.*LogNormal"),
+        (lambda: br.Prior("Poisson", mu=1), "continuous"),
+        (lambda: br.Prior("HalfFlat"), "proper"),
+        (lambda: br.Prior("Pareto", alpha=-1, m=1), "arguments are alpha, m"),
+        (lambda: br.Prior("Gumbel", mu=1, beta=1, size=3), "no argument 'size'"),
         (lambda: br.Prior("Normal", mean=1), "arguments are mu, sigma"),
         (lambda: br.Prior("Gamma", alpha=1), "missing"),
         (lambda: br.Prior("Normal", sigma=-1), "above 0"),

@@ -226,3 +226,20 @@ def test_known_parameters_make_a_fit_of_one_draw():
 def test_bad_settings_are_refused(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         FULL.fit(dataset("valve_seats"), **settings)
+
+
+def test_arviz_scores_a_fleet_with_a_system_that_was_never_observed():
+    model = br.TrendRenewal()
+    data = model.simulate({"scale": 50, "shape": 1.2}, [0] + [100] * 20, random_seed=1)
+    fit = model.fit(data, random_seed=1)
+    assert az.loo(fit.idata).elpd == pytest.approx(br.compare({"a": fit, "b": fit})["elpd"].iloc[0], abs=0.01)
+    assert fit.log_likelihood().sizes["system"] == 21
+
+
+def test_the_summary_has_the_effective_sample_sizes_that_were_checked():
+    fit = br.TrendRenewal().fit(dataset("valve_seats"), random_seed=1)
+    tails = az.ess(fit.idata, method="tail", prob=(0.05, 0.95))
+    assert fit.summary()["ess_tail"].to_dict() == pytest.approx({name: float(each) for name, each in tails.items()})
+    assert fit.summary()[["ess_bulk", "ess_tail"]].min(axis=None) == pytest.approx(
+        fit._posterior.record.diagnostics.ess
+    )

@@ -1,9 +1,13 @@
 """Values that carry their systems' labels go to those systems, in whatever order they come."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pymc.dims as pmd
 import pytest
+import xarray as xr
 
 import bayesrepair as br
 
@@ -64,17 +68,63 @@ def test_known_coefficients_without_data_need_labels():
         MODEL.at({**PARAMS, "coef": 1.0})
 
 
-@pytest.mark.parametrize("form", ["series", "xarray", "variables"])
-def test_observe_reads_labels(form):
-    covariates = {"x": np.array([0.0, 1.0, 3.0]), "kind": np.array([1.0, 0.0, 2.0])}
+COVARIATES = {"x": np.array([0.0, 1.0, 3.0]), "kind": np.array([1.0, 0.0, 2.0])}
+COORDS = {"engine": SCALES.index, "column": COEF.index, "other": ["b", "a", "z"]}
+
+
+@cache
+def three_engines():
     truth = {"scale": 5, "coef": COEF.to_dict()}
-    log = TWO.simulate(truth, {"a": 30, "b": 30, "c": 30}, covariates=covariates, random_seed=1)
-    with pm.Model(coords={"engine": SCALES.index, "column": COEF.index}) as graph:
-        if form == "variables":
-            scale, coef = pm.Data("s", SCALES.to_numpy(), dims="engine"), pm.Data("c", COEF.to_numpy(), dims="column")
-        else:
-            scale, coef = (SCALES, COEF) if form == "series" else (SCALES.to_xarray(), COEF.to_xarray())
+    return TWO.simulate(truth, {"a": 30, "b": 30, "c": 30}, covariates=COVARIATES, random_seed=1)
+
+
+def named(module=pm):
+    return module.Data("s", SCALES.to_numpy(), dims=("engine",)), module.Data("c", COEF.to_numpy(), dims=("column",))
+
+
+def coef_by_engine(dims):
+    values = xr.DataArray(np.outer([0, 1, 1], COEF), {"engine": SCALES.index, "column": COEF.index})
+    # The coefficients of engine c are 0, so its scale takes their place.
+    return SCALES * [np.exp(1 - 0.9), 1, 1], pm.Data("c", values.transpose(*dims).to_numpy(), dims=dims)
+
+
+FORMS = {
+    "series": lambda: (SCALES, COEF),
+    "xarray": lambda: (SCALES.to_xarray(), COEF.to_xarray()),
+    "variables": named,
+    "indexed": lambda: [1.0 * each[order] for each, order in zip(named(), ([1, 2, 0], [1, 0]), strict=True)],
+    "named again": lambda: (pm.Deterministic("again", 1.0 * named()[0], dims="engine"), COEF),
+    "dims": lambda: named(pmd),
+    "dims in a formula": lambda: [1.0 * each for each in named(pmd)],
+    "matrix": lambda: coef_by_engine(("engine", "column")),
+    "transposed": lambda: coef_by_engine(("column", "engine")),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_observe_reads_labels(form):
+    log = three_engines()
+    with pm.Model(coords=COORDS) as graph:
+        scale, coef = FORMS[form]()
         TWO.observe(log, scale=scale, coef=coef)
-    rates = np.exp(0.3 * covariates["x"] - 0.5 * covariates["kind"]) / [5, 10, 20]
-    counts = (log.frame["event"] == "failure").groupby(log.frame["system"]).sum().to_numpy()
+    rates = np.exp(0.3 * COVARIATES["x"] - 0.5 * COVARIATES["kind"]) / [5, 10, 20]
+    counts = log.summary()["failures"].to_numpy()
     assert graph.compile_logp(mode="FAST_COMPILE")({}) == pytest.approx(np.sum(counts * np.log(rates) - 30 * rates))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda: (1.0 * named()[0], COEF),
+        lambda: (SCALES, 1.0 * named()[1]),
+        lambda: (pm.LogNormal("drawn", pm.math.log(named()[0])), COEF),
+        lambda: (named(pmd)[0].values, COEF),
+        lambda: (named(pmd)[0].isel(engine=[1, 2, 0]), COEF),
+        lambda: (pm.Data("s", np.ones(3), dims="other"), COEF),
+    ],
+)
+def test_observe_refuses_an_order_that_is_in_doubt(given):
+    with pm.Model(coords=COORDS):
+        scale, coef = given()
+        with pytest.raises(ValueError, match="in doubt which value is whose"):
+            TWO.observe(three_engines(), scale=scale, coef=coef)

@@ -1,5 +1,6 @@
 """The density that is sampled, and the two samplers. This also holds our use of nutpie's private parts."""
 
+import arviz as az
 import numpy as np
 import pytest
 from scipy import special
@@ -104,6 +105,7 @@ def test_jumps_weight_modes_rightly_from_pilots_that_do_not(stuck):
     )
     found = diagnose({"x": points[..., 0]}, statistics["diverging"])
     assert found.clean
+    assert az.plot_energy(az.from_dict({"sample_stats": statistics})).viz["figure"].item().axes
     far = points[..., 0] > 6
     assert abs(far.mean() - 0.2) < 4 * 0.4 / np.sqrt(found.ess)
     assert abs(points[~far].std() - 1) < 4 / np.sqrt(2 * 0.8 * found.ess)

@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -54,12 +55,29 @@ def test_the_latent_kinds_sum_to_the_librarys():
     assert special.logsumexp(terms) == pytest.approx(expected)
 
 
-def test_pooling_recovers_each_plants_scale():
+def test_pooling_recovers_each_plants_scale_and_gives_every_answer(tmp_path):
     plants, ratios = np.repeat(list("abcde"), 6), np.array([1.0, 0.6, 1.5, 0.8, 1.2])
     coef = {f"plant[{plant}]": -1.5 * np.log(ratio) for plant, ratio in zip("bcde", ratios[1:], strict=True)}
     params, covariates = {"scale": 200.0, "shape": 1.5, "coef": coef}, {"plant": plants}
     data = br.TrendRenewal(covariates=["plant"]).simulate(params, [400] * 30, covariates=covariates, random_seed=1)
     with gallery("pooled_plants").build(data):
-        scale = pm.sample(500, random_seed=1, target_accept=0.95, progressbar=False)["posterior"]["scale"]
+        idata = pm.sample(1500, random_seed=1, target_accept=0.95, progressbar=False)
+        pm.stats.compute_log_prior(idata, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"})
+    scale, shape = idata["posterior"]["scale"], idata["posterior"]["shape"]
     assert (abs(scale.mean(["chain", "draw"]) - 200 * ratios) < 4 * scale.std(["chain", "draw"])).all()
     assert scale.mean(["chain", "draw"]).idxmin().item() == "b"
+
+    br.TrendRenewal().from_idata(idata, data).save(tmp_path / "pooled.nc")
+    fit = br.load(tmp_path / "pooled.nc")
+    assert {"scale[b]", "shape", "plant_spread", "plant_offset[e]"} <= set(fit.summary().index)
+    counts = fit.forecast(100, random_seed=1).counts
+    expected = ((500 / scale) ** shape - (400 / scale) ** shape).mean(["chain", "draw"]).sel(plant=plants).values
+    assert (abs(counts.mean(["chain", "draw"]) - expected) < 4.5 * counts.std(["chain", "draw"]) / 3000**0.5).all()
+    assert fit.check().passed
+    assert fit.sensitivity().table.loc["shape", "rests_on"] == "data"
+
+    table = br.compare({"pooled": fit, "alike": br.TrendRenewal().fit(data, random_seed=1)})
+    assert table.index[0] == "pooled"
+    assert table.loc["pooled", "elpd"] == pytest.approx(az.loo(fit.idata).elpd, abs=0.01)
+    fit.report(tmp_path / "pooled.html", horizon=100)
+    assert "scale[b]" in (tmp_path / "pooled.html").read_text()

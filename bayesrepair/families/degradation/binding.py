@@ -15,6 +15,7 @@ from bayesrepair.decisions.lives import Survival
 from bayesrepair.engine.layout import Layout
 from bayesrepair.families.degradation import units as slots
 from bayesrepair.families.degradation.layout import Units, WearRecord
+from bayesrepair.families.degradation.replicates import readings_made
 from bayesrepair.inference.binding import Binding, Hints, Labels
 from bayesrepair.inference.specification import Specification
 
@@ -101,6 +102,9 @@ class DegradationBinding(Binding):
 
     def derived(self, values: Mapping[str, Any], maths: Any) -> dict[str, Any]:
         return {name: formula(values) for name, (_, formula) in self.frailty.derived.items()}
+
+    def replicated(self, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        return readings_made(self.record, self.new_units().ints, thetas, generator)
 
     def check_fittable(self) -> None:
         self.record.check_start()

@@ -13,6 +13,7 @@ from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import DataError
 from bayesrepair.families.periodic_test.chain import Chain
 from bayesrepair.families.periodic_test.layout import Runs, check_possible
+from bayesrepair.families.periodic_test.simulator import found_states
 from bayesrepair.inference.binding import Binding, Labels
 from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.values import users_priors
@@ -83,6 +84,14 @@ class PeriodicTestBinding(Binding):
     @cached_property
     def observed(self) -> np.ndarray:
         return np.bincount(self.data._system[self.faulty], minlength=len(self.data))
+
+    def replicated(self, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        # A state is a fault unless the log has a finding that takes it for the first.
+        sound = [state for members in self.runs.sets if 0 in members for state in members]
+        faults = (
+            ~np.isin(found_states(self.chain, theta[None], self.data, generator), [0, *sound]) for theta in thetas
+        )
+        return np.array([np.bincount(self.data._system[each], minlength=len(self.data)) for each in faults])
 
     def check_fittable(self) -> None:
         if not self.runs.gaps.sum() > 0:

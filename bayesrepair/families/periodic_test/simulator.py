@@ -35,7 +35,11 @@ def simulate_tests(
     chain: Chain, theta: np.ndarray, tests: ProofTests, alike: Sequence[Sequence[str]], random_seed: Seed
 ) -> ProofTests:
     """The same tests with new findings, at the one row of ``theta``."""
-    generator, labels = np.random.default_rng(random_seed), _labels(chain.states, alike)
+    labels, found = _labels(chain.states, alike), found_states(chain, theta, tests, np.random.default_rng(random_seed))
+    return ProofTests(tests.frame.assign(state=labels.take(found)), tests.unit)
+
+
+def found_states(chain: Chain, theta: np.ndarray, tests: ProofTests, generator: np.random.Generator) -> np.ndarray:
     gap_of, gaps = pd.factorize(tests._gaps)
     running = transitions(chain.rates(theta), gaps)[0].cumsum(axis=2)
     repair = chain.repairs(theta)[0].cumsum(axis=1)
@@ -49,7 +53,7 @@ def simulate_tests(
         rows = tests._offsets[tested] + turn
         found[rows] = draw(running[gap_of[rows], state[tested]])
         state[tested] = draw(repair[found[rows]])
-    return ProofTests(tests.frame.assign(state=labels.take(found)), tests.unit)
+    return found
 
 
 def _labels(states: Sequence[str], alike: Sequence[Sequence[str]]) -> pd.Index:

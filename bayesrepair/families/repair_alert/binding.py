@@ -50,7 +50,7 @@ class RepairAlertBinding(HistoryBinding):
         return np.array([1.0, 1.0, 1.0, 0.0])
 
     @cached_property
-    def _sojourns(self) -> Sojourns:
+    def sojourns(self) -> Sojourns:
         every = sojourns(self.view.log)
         return Sojourns(*(column[every.length > 0] for column in every))
 
@@ -62,7 +62,7 @@ class RepairAlertBinding(HistoryBinding):
 
     @cached_property
     def layout(self) -> Layout:
-        stays, size = self._sojourns, len(self.systems)
+        stays, size = self.sojourns, len(self.systems)
         open_length = np.bincount(stays.system, stays.length * (stays.kind == END), size)
         starts = np.searchsorted(stays.system, np.arange(size + 1))
         return self._packed(stays.length, stays.kind, starts, open_length, np.ones(size))
@@ -70,7 +70,7 @@ class RepairAlertBinding(HistoryBinding):
     @cached_property
     def pooled(self) -> Layout:
         """Sojourns are independent, so those of one length and kind are one term."""
-        stays = self._sojourns
+        stays = self.sojourns
         kind = np.where(stays.kind > CAUGHT, END, stays.kind)
         distinct, weights = np.unique(kind + 1j * stays.length, return_counts=True)
         if not 0 < 2 * len(distinct) <= len(kind):
@@ -82,7 +82,7 @@ class RepairAlertBinding(HistoryBinding):
         return Hints(6, self._anchors())
 
     def _anchors(self) -> list[Anchor]:
-        lengths, events = self._sojourns.length, self.view.count(FAILURE, CAUGHT)
+        lengths, events = self.sojourns.length, self.view.count(FAILURE, CAUGHT)
         if not events:
             return []
         age = float(np.average(lengths, weights=lengths))

@@ -7,6 +7,7 @@ from bayesrepair.errors import warn
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding, long_run
 from bayesrepair.inference import history_wording
 from bayesrepair.inference.binding import Draws, Wording
+from bayesrepair.inference.caution import Caution
 from bayesrepair.nonparametric.random_signs import random_signs
 
 
@@ -22,7 +23,7 @@ def notes(binding: RepairAlertBinding) -> list[str]:
         found.append("The log has no failure, so little but the priors tells a long life from an early crew.")
     elif binding.view.count(CAUGHT):
         signs = random_signs(binding.view.log)
-        found.append(signs.verdict)
+        found.append(signs.verdict if signs.consistent else Caution("misfit", signs.verdict))
         if not signs.consistent and binding.given is None:
             warn(signs.verdict)
     return found

@@ -1,10 +1,6 @@
 """The repair alert model's likelihood and simulator.
 
-With Ω and ω the integrated hazard and the hazard at a sojourn's length, q the chance of a catch and ν the order,
-
-    failure     (1 - q) ω exp(-Ω)
-    caught      q ω ν E_ν(Ω)
-    censored    (1 - q) exp(-Ω) + q ν E_(ν+1)(Ω)
+The kernel is `model.log_likelihood` with its derivatives, and stays finite where the integrated hazard underflows.
 
 Layout: one option, whether the alert is the hazard. Reals: the log of each sojourn's length; how long each system's
 last sojourn has lasted at its end. Ints: where each system's sojourns start; each sojourn's kind.

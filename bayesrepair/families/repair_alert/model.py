@@ -1,14 +1,52 @@
 """The repair alert model (Lindqvist, Støve and Langseth, 2006)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
+import numpy as np
+
+from bayesrepair import ops
 from bayesrepair.arguments import check_choice
-from bayesrepair.data.history import History
+from bayesrepair.data.history import CAUGHT, FAILURE, History
+from bayesrepair.data.observed import observed
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding
 from bayesrepair.families.repair_alert.findings import WORDING
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
 from bayesrepair.inference.binding import Labels
+from bayesrepair.nonparametric.sojourns import Sojourns
+
+
+def log_likelihood(sojourns: Sojourns, systems: int, values: Mapping[str, Any]) -> Any:
+    """Each system's log-likelihood, as a tensor.
+
+    With Ω and ω the lifetime's integrated hazard and hazard at a sojourn's length, q the chance of a catch, ν the
+    ratio of the alert's shape to the lifetime's, and E the generalised exponential integral, a sojourn gives
+
+        failure     (1 - q) ω exp(-Ω)
+        caught      q ω ν E_ν(Ω)
+        censored    (1 - q) exp(-Ω) + q ν E_(ν+1)(Ω)
+    """
+    import pytensor.tensor as pt
+
+    scale, shape, q = values["scale"], values.get("shape", 1.0), values["p_caught"]
+    order = values.get("alert_shape", shape) / shape
+    failed, caught, censored = sojourns.kind == FAILURE, sojourns.kind == CAUGHT, sojourns.kind > CAUGHT
+
+    def integrated(which: np.ndarray) -> Any:
+        return (sojourns.length[which] / scale) ** shape
+
+    def log_hazard(which: np.ndarray) -> Any:
+        return pt.log(shape / scale) + (shape - 1) * pt.log(sojourns.length[which] / scale)
+
+    by_failure = pt.log1p(-q) + log_hazard(failed) - integrated(failed)
+    by_catch = pt.log(q * order) + log_hazard(caught) + ops.log_expint(order, integrated(caught))
+    catch_ahead = order * pt.exp(ops.log_expint(order + 1, integrated(censored)) + integrated(censored))
+    by_censoring = pt.log(1 - q + q * catch_ahead) - integrated(censored)
+
+    owners = np.hstack([sojourns.system[which] for which in (failed, caught, censored)])
+    return pt.zeros(systems)[owners].inc(pt.concatenate([by_failure, by_catch, by_censoring]))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,3 +80,10 @@ class RepairAlert(HistoryModel):
 
     def _bind(self, data: History, given: Labels | None = None) -> RepairAlertBinding:
         return RepairAlertBinding(self, data, given)
+
+    def _graph(self, binding: Any) -> Any:
+        from bayesrepair.inference.graph import build
+
+        if not observed(binding.data).is_plain:  # what such a log hides is integrated out round the kernel
+            return build(binding)
+        return build(binding, partial(log_likelihood, binding.sojourns, len(binding.systems)))

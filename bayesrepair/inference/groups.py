@@ -1,0 +1,85 @@
+"""Draws by key as ArviZ's groups."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair.arguments import is_number
+from bayesrepair.inference.binding import Binding
+
+DIMS = ("chain", "draw")
+
+
+def numbered(shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    return {dim: np.arange(size) for dim, size in zip(DIMS, shape, strict=False)}
+
+
+def by_name(binding: Binding, values: Mapping[str, np.ndarray], rest: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """A variable for each name that has a key in ``values``. Its other labels hold their number in ``rest``, or 0."""
+    shape = next(iter(values.values())).shape[:2]
+    group = xr.Dataset(coords=numbered(shape))
+    for name, labels in binding.labels.items():
+        members = [parameter for parameter in binding.parameters if parameter.name == name]
+        if any(parameter.key in values for parameter in members):
+            own = [values[p.key] if p.key in values else np.full(shape, (rest or {}).get(p.key, 0.0)) for p in members]
+            if labels is None:
+                group[name] = (DIMS, own[0])
+            else:
+                group[name] = ((*DIMS, members[0].dim), np.stack(own, axis=-1))
+                group.coords[members[0].dim] = list(labels)
+    return group.assign({name: (DIMS, values[name]) for name in binding.latent if np.ndim(values.get(name)) == 2})
+
+
+def parameters(
+    binding: Binding, values: Mapping[str, np.ndarray], priors: Mapping[str, Any], like: xr.Dataset | None = None
+) -> xr.Dataset:
+    """The free and the derived parameters, and the latent vectors with the dimensions that they have in ``like``.
+
+    A parameter that is wholly fixed is left out, since it has no diagnostics.
+    """
+    fixed = {key: prior for key, prior in priors.items() if is_number(prior)}
+    group = by_name(binding, {key: each for key, each in values.items() if key not in fixed}, fixed)
+    shape = (group.sizes["chain"], group.sizes["draw"])
+    for name, derived in binding.derived_values({key: np.full(shape, x) for key, x in fixed.items()} | values).items():
+        if derived.size == 1 or (derived != derived.flat[0]).any():
+            group[name] = (DIMS, derived)
+    for name in binding.latent if like is not None else ():
+        model = like[name].isel(chain=0, draw=0, drop=True)  # type: ignore[index]
+        group[name] = xr.DataArray(values[name].reshape(*shape, *model.shape), model.coords, (*DIMS, *model.dims))
+    return group
+
+
+def by_system(binding: Binding, values: np.ndarray) -> xr.Dataset:
+    """The variable ``history``, from an array by chain, draw and system."""
+    coords = {**numbered(values.shape), "system": binding.systems.to_numpy()}
+    return xr.Dataset({"history": (list(coords), values)}, coords)
+
+
+def of_data(binding: Binding, thetas: np.ndarray | None, shape: tuple[int, ...], cores: int | None) -> dict[str, Any]:
+    """``observed_data`` and, if there are ``thetas``, ``log_likelihood``."""
+    groups: dict[str, Any] = {
+        "observed_data": xr.Dataset({"history": ("system", binding.observed)}, {"system": binding.systems.to_numpy()})
+    }
+    if thetas is not None:
+        pointwise = binding.layout.pointwise(thetas, cores=cores)
+        groups["log_likelihood"] = by_system(binding, pointwise.reshape(*shape, -1))
+        # A system that was observed for no time is no observation, and ArviZ's LOO fails on its constant term.
+        is_empty = np.maximum(pointwise.max(axis=0), -pointwise.min(axis=0)) < 1e-12
+        if len(thetas) > 1 and is_empty.any() and not is_empty.all():
+            groups["log_likelihood"] = groups["log_likelihood"].isel(system=~is_empty)
+    return {name: xr.DataTree(group) for name, group in groups.items()}
+
+
+def scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
+    """The draws of each element of each variable, under the name that ArviZ gives it: ``offset[north]``."""
+    found = {}
+    for name, variable in group.items():
+        if variable.dims[:2] == DIMS:
+            labels = product(*(variable.get_index(dim) for dim in variable.dims[2:]))
+            columns = np.moveaxis(variable.to_numpy().reshape(*variable.shape[:2], -1), 2, 0).astype(float, copy=False)
+            keys = (f"{name}[{', '.join(map(str, each))}]" if each else str(name) for each in labels)
+            found |= dict(zip(keys, columns, strict=True))
+    return found
