@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint docs case-studies bench calibrate package-check
+.PHONY: setup demo test lint docs case-studies bench calibrate package-check lowest-check
 
 setup: $(READY)
 
@@ -34,3 +34,6 @@ calibrate: $(READY)
 
 package-check: $(READY)
 	sh scripts/check_package.sh
+
+lowest-check: $(READY)
+	sh scripts/check_package.sh lowest-direct

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Build the source package and, from it, the wheel. Install the wheel outside the checkout, and use it as the README says.
+# With the argument lowest-direct, each dependency is the oldest that pyproject.toml allows.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 uv=$root/.tools/uv
@@ -9,9 +10,15 @@ cd "$place"
 
 "$uv" build --quiet --python "$root/.venv" --out-dir dist "$root"
 "$uv" venv --quiet --python "$root/.venv" fresh
-"$uv" pip install --quiet --python fresh --compile-bytecode dist/*.whl
+# To uv the wheel's own dependencies are not direct ones, so they are named too.
+"$uv" pip install --quiet --python fresh --compile-bytecode --resolution "${1:-highest}" \
+    dist/*.whl --requirements "$root/pyproject.toml"
 
 awk '/^```$/ {inside = 0} inside; /^```python$/ {inside = 1}' "$root/README.md" > example.py
+cat >> example.py <<'END'
+fit.save("fit.nc")
+assert br.load("fit.nc").summary().equals(fit.summary())
+END
 fresh/bin/python example.py
 fresh/bin/bayesrepair compare valve_seats --seed 1 --report report.html
 test -s report.html
