@@ -33,6 +33,13 @@ class Hints(NamedTuple):
     anchors: Sequence[Anchor] = ()
 
 
+class Inherited(NamedTuple):
+    """The priors of a fit to all the data, which a refit keeps, and the anchors that say where they hold."""
+
+    priors: Mapping[str, Any]
+    anchors: Mapping[str, Anchor]
+
+
 class Wording(NamedTuple):
     """A family's sentences. Each function takes a binding.
 
@@ -60,6 +67,7 @@ class Binding(ABC):
     outcome = "failures"
     #: The vectors in the posterior that are no ``parameters``, as users give them no prior. ``thetas`` gets them.
     latent: Sequence[str] = ()
+    inherited: Inherited | None = None
 
     def __init__(self, model: "Specification", data: Any, given: Labels | None = None) -> None:
         self.model = model

@@ -17,7 +17,7 @@ from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.climbing import climb
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.target import Target
-from bayesrepair.inference.values import centred_anchors, nested, users_priors, within_range
+from bayesrepair.inference.values import nested, under_priors, users_priors, within_range
 
 _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% interval
 
@@ -25,14 +25,9 @@ _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% inter
 def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mapping[str, np.ndarray]) -> list[str]:
     draws = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
     flat: dict[str, Any] = {**draws, **{key: each.ravel() for key, each in values.items()}}
-    centred = centred_anchors(binding)
     found = []
-    for parameter in binding.parameters:
-        prior, key = priors[parameter.key], parameter.key
-        if not isinstance(prior, Prior):
-            continue
-        distribution = within_range(parameter, prior)
-        own = flat[key] / np.exp(centred[key].shift(flat)) if key in centred else flat[key]
+    for parameter, distribution, own in under_priors(binding, priors, flat):
+        key = parameter.key
         # Where each draw lies in the prior. The density of these ranks is the parameter's marginal likelihood.
         ranks = np.sort(distribution.cdf(own))
         if np.abs(ranks - np.linspace(0, 1, len(ranks))).max() < 0.1:

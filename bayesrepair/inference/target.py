@@ -12,7 +12,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference import density as d
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.values import priors_in_force, users_priors, within_range
+from bayesrepair.inference.values import anchors_in_force, priors_in_force, users_priors, within_range
 
 # How far the search for a maximum goes in each kind of coordinate. A maximum out there lies at the range's open end.
 _FARTHEST = {d.LINEAR: 1e6, d.ABOVE: 16.0, d.BELOW: 16.0, d.BETWEEN: 22.0, d.ANCHORED: 600.0}
@@ -41,7 +41,7 @@ class Target:
         self._means = np.zeros(len(self._template))
         self._table = np.zeros((self.size, d.COLUMNS))
         self.lower, self.upper = np.full(self.size, -math.inf), np.full(self.size, math.inf)
-        anchors = {anchor.scale: anchor for anchor in binding.hints.anchors}
+        anchors = anchors_in_force(binding)
         for row, (parameter, guide) in enumerate(zip(self.free, self.guides, strict=True)):
             bounds = (guide.lower, guide.upper) if posterior else search_range(parameter, said.get(parameter.key))
             self._describe(row, parameter, guide, *bounds)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -90,7 +91,7 @@ def users_priors(binding: Binding) -> dict[str, Prior | float]:
 
 def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
     """Each parameter's prior or fixed value, by key: the user's, or else the default."""
-    said = users_priors(binding)
+    said = binding.inherited.priors if binding.inherited else users_priors(binding)
     priors = {}
     for parameter in binding.parameters:
         prior = said.get(parameter.key, parameter.default)
@@ -100,10 +101,16 @@ def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
     return priors
 
 
+def anchors_in_force(binding: Binding) -> dict[str, Anchor]:
+    own = {anchor.scale: anchor for anchor in binding.hints.anchors}
+    whole = binding.inherited.anchors if binding.inherited else own
+    return {key: replace(own.get(key, anchor), means=anchor.means) for key, anchor in whole.items()}
+
+
 def centred_anchors(binding: Binding) -> dict[str, Anchor]:
     """The anchors of the scales whose prior, being the default, is on the scale at the covariates' means."""
     said = users_priors(binding)
-    return {anchor.scale: anchor for anchor in binding.hints.anchors if anchor.means and anchor.scale not in said}
+    return {key: anchor for key, anchor in anchors_in_force(binding).items() if anchor.means and key not in said}
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:
