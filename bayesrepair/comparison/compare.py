@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.arguments import check_choice
-from bayesrepair.comparison import maxima, psis
+from bayesrepair.comparison import likelihood_ratios as ratios
+from bayesrepair.comparison import psis
 from bayesrepair.comparison.by_backtest import by_backtest
 from bayesrepair.comparison.compare_table import ERRORS, SMALL, Comparison, clearly_worse, tabulate
 from bayesrepair.comparison.leave_future_out import TRAINING_SHARE, block_edges, leave_future_out
@@ -73,7 +74,7 @@ def check_max_refits(max_refits: Any) -> None:
 
 def comparison(
     fits: Mapping[Any, Posterior],
-    ties: maxima.TieCheck,
+    ties: ratios.TieCheck,
     max_refits: int,
     executor: Executor | None,
     seed: int,
@@ -157,16 +158,16 @@ def _check_comparable(fits: Mapping[Any, Posterior], *, same_outcome: bool) -> N
             )
 
 
-def _check_ties(fits: Mapping[Any, Posterior]) -> maxima.TieCheck:
+def _check_ties(fits: Mapping[Any, Posterior]) -> ratios.TieCheck:
     with silence():
-        ties, merged = maxima.merged_log(fits.values())
+        ties, merged = ratios.merged_log(fits.values())
         if not ties:
-            return maxima.TieCheck()
+            return ratios.TieCheck()
         if any(fit.differs for fit in fits.values()):
-            return maxima.TieCheck("Whether merging the tied events changes this comparison was not tested.")
-        spread = {name: maxima.maximum_of(fit, fit.binding) for name, fit in fits.items()}
-        without = {name: maxima.maximum_of(fit, fit.binding.on(merged)) for name, fit in fits.items()}
-    return maxima.check_ties(ties, (spread, without), (maxima.beaten(spread), maxima.beaten(without)))
+            return ratios.TieCheck("Whether merging the tied events changes this comparison was not tested.")
+        spread = {name: ratios.maximum_of(fit, fit.binding) for name, fit in fits.items()}
+        without = {name: ratios.maximum_of(fit, fit.binding.on(merged)) for name, fit in fits.items()}
+    return ratios.check_ties(ties, (spread, without), (ratios.beaten(spread), ratios.beaten(without)))
 
 
 def _verdict(table: pd.DataFrame, fits: Mapping[Any, Posterior], *, sure: bool, suggest: bool) -> tuple[Any, str]:
@@ -243,7 +244,7 @@ def _refits(scores: Mapping[Any, Score], systems: pd.Index) -> list[str]:
     return [f"Where one system sways a fit too much (a high Pareto k), it was refitted exactly: {'; '.join(done)}."]
 
 
-def _remarks(fits: Mapping[Any, Posterior], ties: maxima.TieCheck) -> list[str]:
+def _remarks(fits: Mapping[Any, Posterior], ties: ratios.TieCheck) -> list[str]:
     found = []
     if known := [name for name, fit in fits.items() if fit.known]:
         found.append(

@@ -15,7 +15,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.climbing import find_peaks
+from bayesrepair.inference.mode_search import find_modes
 from bayesrepair.inference.profiles import Profiler
 from bayesrepair.inference.target import Target
 from bayesrepair.inference.values import nested, users_priors
@@ -41,10 +41,10 @@ def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
     profilers = []
     for part in binding.parts:
         target = Target(part, posterior=False)
-        peaks = find_peaks(target, also=None if also is None else target.points(also))
-        profilers.append(Profiler(target, peaks))
-        values |= target.fixed | {key: float(value) for key, value in target.values(peaks[0].point).items()}
-    loglik = sum(profiler.peaks[0].height for profiler in profilers)
+        modes = find_modes(target, also=None if also is None else target.points(also))
+        profilers.append(Profiler(target, modes))
+        values |= target.fixed | {key: float(value) for key, value in target.values(modes[0].point).items()}
+    loglik = sum(profiler.modes[0].height for profiler in profilers)
     ordered = {parameter.key: values[parameter.key] for parameter in binding.parameters}
     return Highest(loglik, ordered, sum(profiler.target.size for profiler in profilers), profilers)
 
@@ -163,10 +163,10 @@ class MaximumLikelihood:
 
     def _lines(self) -> list[str]:
         others = [
-            peak.height - each.peaks[0].height + self.loglik
+            mode.height - each.modes[0].height + self.loglik
             for each in self._best.profilers
-            for peak in each.peaks[1:]
-            if 1e-3 < each.peaks[0].height - peak.height < 3
+            for mode in each.modes[1:]
+            if 1e-3 < each.modes[0].height - mode.height < 3
         ]
         model = self._binding.model
         lines = [f"Maximum likelihood of {model!r} on {model._wording.data(self._binding)}: {self.loglik:.4f}"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, expit, logit
 
-from bayesrepair.inference.climbing import Peak, climb
+from bayesrepair.inference.mode_search import Mode, ascend
 from bayesrepair.inference.target import Target, search_range
 from bayesrepair.inference.values import users_priors
 
@@ -17,14 +17,14 @@ type Values = dict[str, np.ndarray]
 
 
 class Profiler:
-    """Profiles of one target, whose local maxima are ``peaks``."""
+    """Profiles of one target, whose local maxima are ``modes``."""
 
-    def __init__(self, target: Target, peaks: list[Peak]) -> None:
-        self.target, self.peaks = target, peaks
+    def __init__(self, target: Target, modes: list[Mode]) -> None:
+        self.target, self.modes = target, modes
         self.keys = [parameter.key for parameter in target.free]
 
     def _tops(self, within: float) -> dict[str, np.ndarray]:
-        near = [peak.point for peak in self.peaks if peak.height >= self.peaks[0].height - within]
+        near = [mode.point for mode in self.modes if mode.height >= self.modes[0].height - within]
         return self.target.values(np.array(near[:8]))
 
     def _best(
@@ -40,9 +40,9 @@ class Profiler:
             starts = [target.points(known), np.clip(self.target.points(known)[:, kept], target.lower, target.upper)]
             if thorough:
                 starts.append(target.starts(target.binding.hints.starts))
-        points, heights = climb(target, np.unique(np.vstack(starts), axis=0))
+        points, heights = ascend(target, np.unique(np.vstack(starts), axis=0))
         found = target.values(points[[heights.argmax()]]) | {key: np.array([value]) for key, value in fixed.items()}
-        return self.peaks[0].height - float(heights.max()), found
+        return self.modes[0].height - float(heights.max()), found
 
     def _range(self, key: str) -> tuple[float, float]:
         parameter = self.target.free[self.keys.index(key)]

@@ -14,10 +14,9 @@ class Record:
 
     Attributes:
         labels: Each parameter's name, with its labels or None.
-        priors: Each scalar parameter's prior or fixed value, by key. Empty for known parameters, and only the
-            fixed values for foreign draws.
-        settings: The arguments ``draws``, ``tune``, ``chains``, ``target_accept`` and, if given, ``sampler`` of ``fit``.
-        sampler: ``"NUTS"``, ``"jumps"``, ``"PyMC"``, ``"foreign"`` for ``from_idata``, or ``"known"`` for ``at``.
+        priors: Each scalar parameter's prior or fixed value, by key. Foreign draws have only the fixed.
+        settings: The arguments of ``fit`` that a refit takes again.
+        sampler: ``"NUTS"``, ``"jumps"`` (Metropolis-Hastings), ``"PyMC"``, ``"foreign"`` or ``"known"``.
         diagnostics: None for known parameters.
         modes: The share and the parameters of each mode, where there are several.
         notes: Sentences on how the data were used, and on what they left open.

@@ -14,8 +14,8 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import SURE, number
 from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.climbing import climb
 from bayesrepair.inference.maximum import highest
+from bayesrepair.inference.mode_search import ascend
 from bayesrepair.inference.target import Target
 from bayesrepair.inference.values import nested, under_priors, users_priors, within_range
 
@@ -124,5 +124,5 @@ def _open_above(binding: Binding, parameter: Parameter, draws: Mapping[str, np.n
     starts = {key: each[chosen] if isinstance(each, np.ndarray) else np.full(2, each) for key, each in draws.items()}
     far = {parameter.key: 100 * float(starts[parameter.key][-1])}
     targets = (Target(part, posterior=False), Target(part, posterior=False, fixed=far))
-    best, beyond = (climb(target, target.points(starts))[1].max() for target in targets)
+    best, beyond = (ascend(target, target.points(starts))[1].max() for target in targets)
     return bool(beyond > best - _HALF_CHI_SQUARE)

@@ -9,16 +9,16 @@ import numpy as np
 
 from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
-from bayesrepair.inference.climbing import Peak, climb, find_peaks
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
-from bayesrepair.inference.jumps import Mixture, jump
+from bayesrepair.inference.metropolis import Mixture, metropolis_hastings
+from bayesrepair.inference.mode_search import Mode, ascend, find_modes
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
 
 # A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
-_WORTH_VISITING, _WORTH_NAMING = 1e-4, 0.01
+_LEAST_VISITED, _LEAST_NAMED = 1e-4, 0.01
 _PILOT_DRAWS = 250
-_CLIMBERS = 250
+_ASCENTS = 250
 
 
 @dataclass(frozen=True)
@@ -100,13 +100,13 @@ class _Run:
         values = self.target.values(points)
         return Sample(points, values, statistics, diagnose(values, statistics["diverging"]), "NUTS")
 
-    def pilot(self, peak: Peak) -> np.ndarray:
-        points, _ = self._nuts(peak.point, peak.covariance, 0.8, _PILOT_DRAWS, 150, 2)
+    def pilot(self, mode: Mode) -> np.ndarray:
+        points, _ = self._nuts(mode.point, mode.covariance, 0.8, _PILOT_DRAWS, 150, 2)
         return points.reshape(-1, self.target.size)
 
-    def by_jumps(self, pilots: list[np.ndarray], peaks: list[Peak]) -> Sample:
+    def by_metropolis(self, pilots: list[np.ndarray], modes: list[Mode]) -> Sample:
         for care in (1, 3):
-            points, statistics, mixture = jump(
+            points, statistics, mixture = metropolis_hastings(
                 self.target,
                 pilots,
                 draws=self.settings.draws,
@@ -118,44 +118,44 @@ class _Run:
             )
             values = self.target.values(points)
             diagnostics = diagnose(values, statistics["diverging"])
-            sample = Sample(points, values, statistics, diagnostics, "jumps", self._modes(points, mixture, peaks))
+            sample = Sample(points, values, statistics, diagnostics, "jumps", self._modes(points, mixture, modes))
             if sample.sound:
                 break
         return sample
 
-    def _modes(self, points: np.ndarray, mixture: Mixture, peaks: list[Peak]) -> list[tuple[float, dict[str, float]]]:
-        """A draw belongs to the peak up which it climbs.
+    def _modes(self, points: np.ndarray, mixture: Mixture, modes: list[Mode]) -> list[tuple[float, dict[str, float]]]:
+        """A draw belongs to the mode up which it climbs.
 
-        Climbing from all would cost more than the fit. The climbers are drawn component by component, so only the
+        Climbing from all would cost more than the fit. The starts are drawn component by component, so only the
         components that lie across a saddle add any error to the shares.
         """
-        if len(peaks) == 1:
+        if len(modes) == 1:
             return []
         points = points.reshape(-1, self.target.size)
         shares = [held for held in mixture.shares(points) if held.sum() > 1e-9]
-        counts = [4 + round(_CLIMBERS * held.mean()) for held in shares]
+        counts = [4 + round(_ASCENTS * held.mean()) for held in shares]
         strata = zip(shares, counts, strict=True)
-        climbers = np.vstack([self.generator.choice(points, count, p=held / held.sum()) for held, count in strata])
-        tops = climb(self.target, climbers, self.cores)[0]
-        nearest = np.argmin([np.linalg.norm(tops - peak.point, axis=1) for peak in peaks], axis=0)
+        starts = np.vstack([self.generator.choice(points, count, p=held / held.sum()) for held, count in strata])
+        tops = ascend(self.target, starts, self.cores)[0]
+        nearest = np.argmin([np.linalg.norm(tops - mode.point, axis=1) for mode in modes], axis=0)
         held = np.repeat(np.mean(shares, axis=1) / counts, counts)
-        values = self.target.values(np.array([peak.point for peak in peaks]))
+        values = self.target.values(np.array([mode.point for mode in modes]))
         binding = self.target.binding
         # The mode that fits best is named however light it is: mle() goes there, and another prior may favour it.
         best = np.argmax(binding.pooled.pointwise(binding.thetas(values | self.target.fixed)) @ binding.pooled.weights)
         found = [
             (float(share), {key: float(each[position]) for key, each in values.items()})
-            for position, share in enumerate(np.bincount(nearest, held, len(peaks)))
-            if share >= _WORTH_NAMING or (position == best and share > 0)
+            for position, share in enumerate(np.bincount(nearest, held, len(modes)))
+            if share >= _LEAST_NAMED or (position == best and share > 0)
         ]
         return sorted(found, key=lambda mode: -mode[0]) if len(found) > 1 else []
 
 
-def _nearly_normal(target: Target, peak: Peak) -> bool:
+def _nearly_normal(target: Target, mode: Mode) -> bool:
     """Whether the density falls as a normal one does, three standard deviations out along each axis."""
-    spreads, axes = np.linalg.eigh(peak.covariance)
+    spreads, axes = np.linalg.eigh(mode.covariance)
     offsets = 3 * (axes * np.sqrt(spreads)).T
-    drops = peak.height - target.evaluate(peak.point + np.vstack([offsets, -offsets]))[0]
+    drops = mode.height - target.evaluate(mode.point + np.vstack([offsets, -offsets]))[0]
     return bool(np.all((drops > 3) & (drops < 7)))
 
 
@@ -163,20 +163,20 @@ def sample(
     target: Target, settings: Settings, generator: np.random.Generator, advance: Callable[[float], None]
 ) -> Sample:
     run = _Run(target, settings, generator, advance)
-    peaks = find_peaks(target, run.cores)
-    largest = max(peak.log_mass for peak in peaks)
-    peaks = [peak for peak in peaks if peak.log_mass > largest + np.log(_WORTH_VISITING)]
-    if len(peaks) > 1:
-        return run.by_jumps([run.pilot(peak) for peak in peaks], peaks)
+    modes = find_modes(target, run.cores)
+    largest = max(mode.log_mass for mode in modes)
+    modes = [mode for mode in modes if mode.log_mass > largest + np.log(_LEAST_VISITED)]
+    if len(modes) > 1:
+        return run.by_metropolis([run.pilot(mode) for mode in modes], modes)
 
-    accept = settings.target_accept or (0.8 if _nearly_normal(target, peaks[0]) else 0.92)
-    tries = [run.by_nuts(peaks[0].point, peaks[0].covariance, accept)]
+    accept = settings.target_accept or (0.8 if _nearly_normal(target, modes[0]) else 0.92)
+    tries = [run.by_nuts(modes[0].point, modes[0].covariance, accept)]
     if tries[0].sound or settings.target_accept is not None or min(settings.draws, settings.tune) < 100:
         return tries[0]
     pool = tries[0].points.reshape(-1, target.size)
     if tries[0].diagnostics.divergences < 0.005 * len(pool):
-        covariance = np.atleast_2d(np.cov(pool.T)) + 1e-3 * peaks[0].covariance
+        covariance = np.atleast_2d(np.cov(pool.T)) + 1e-3 * modes[0].covariance
         tries.append(run.by_nuts(pool.mean(axis=0), covariance, 0.99))
     if not tries[-1].sound:
-        tries.append(run.by_jumps([tries[-1].points.reshape(-1, target.size)], peaks))
+        tries.append(run.by_metropolis([tries[-1].points.reshape(-1, target.size)], modes))
     return max(tries, key=lambda each: (each.sound, each.diagnostics.ess))

@@ -6,9 +6,9 @@ import pytest
 from scipy import special
 
 import bayesrepair as br
-from bayesrepair.inference.climbing import find_peaks
 from bayesrepair.inference.diagnostics import diagnose
-from bayesrepair.inference.jumps import jump
+from bayesrepair.inference.metropolis import metropolis_hastings
+from bayesrepair.inference.mode_search import find_modes
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
 
@@ -34,7 +34,7 @@ def small_fleet():
 def test_the_gradient_and_the_inverse_of_the_change_of_variables(priors, posterior):
     model = br.TrendRenewal("power", "weibull", "gamma", ["load"], priors=priors)
     target = Target(model._bind(small_fleet()), posterior=posterior)
-    point = find_peaks(target)[0].point + 0.1
+    point = find_modes(target)[0].point + 0.1
     assert target.points(target.values(point[None]))[0] == pytest.approx(point)
     steps = 1e-6 * np.eye(target.size)
     expected = (target.evaluate(point + steps)[0] - target.evaluate(point - steps)[0]) / 2e-6
@@ -57,7 +57,7 @@ def test_fit_samples_the_density_of_the_model_that_build_gives(priors):
         return values
 
     differences = []
-    for point in find_peaks(target)[0].point + 0.3 * np.random.default_rng(0).normal(size=(4, target.size)):
+    for point in find_modes(target)[0].point + 0.3 * np.random.default_rng(0).normal(size=(4, target.size)):
         flat = [
             np.hstack(list(variables(point + step).values()))
             for step in np.vstack([np.eye(target.size), -np.eye(target.size)]) * 1e-6
@@ -96,11 +96,11 @@ class TwoHills:
 
 
 @pytest.mark.parametrize("stuck", [0, 400])
-def test_jumps_weight_modes_rightly_from_pilots_that_do_not(stuck):
+def test_metropolis_hastings_weights_modes_rightly_from_pilots_that_do_not(stuck):
     generator = np.random.default_rng(1)
     pilots = [generator.normal(8, 0.05, (900, 3)), generator.normal(0.5, 0.7, (100, 3))]
     pilots[1] = np.vstack([pilots[1], np.repeat(pilots[1][:2], stuck, axis=0)])
-    points, statistics, _ = jump(
+    points, statistics, _ = metropolis_hastings(
         TwoHills(), pilots, draws=1000, chains=4, cores=1, care=1, generator=generator, advance=lambda done: None
     )
     found = diagnose({"x": points[..., 0]}, statistics["diverging"])

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesrepair as br
-from bayesrepair.comparison.maxima import simplest
+from bayesrepair.comparison.likelihood_ratios import simplest
 from bayesrepair.families.trend_renewal import cube_edges
 from tests.decisions.history_cases import with_draws
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.arguments import check_choice
-from bayesrepair.comparison import maxima
+from bayesrepair.comparison import likelihood_ratios as ratios
 from bayesrepair.comparison.compare import FEWEST_SYSTEMS, MAX_REFITS, check_max_refits, comparison
 from bayesrepair.comparison.compare_table import Comparison
 from bayesrepair.data.history import History
@@ -91,15 +91,15 @@ def cube(
             warn(" ".join([f"{name}:", *problems]), ConvergenceWarning)
 
     with silence():
-        ties, merged = maxima.merged_log(fits.values())
+        ties, merged = ratios.merged_log(fits.values())
         found = [edges.nested_maxima(fits, {name: fit.binding for name, fit in fits.items()})]
         if ties:
             found.append(edges.nested_maxima(fits, {name: fit.binding.on(merged) for name, fit in fits.items()}))
     tests = [edges.edge_tests(fits, each) for each in found]
     losers = [edges.losers(*each) for each in zip(found, tests, strict=True)]
-    check = maxima.check_ties(ties, (found[0], found[1]), (losers[0], losers[1])) if ties else maxima.TieCheck()
+    check = ratios.check_ties(ties, (found[0], found[1]), (losers[0], losers[1])) if ties else ratios.TieCheck()
     compared = comparison(fits, check, max_refits, executor, root, progressbar, suggest=False)
-    return Cube(fits, compared, found, tests, list(map(maxima.simplest, found, losers)))
+    return Cube(fits, compared, found, tests, list(map(ratios.simplest, found, losers)))
 
 
 def _fit(model: str, history: History, settings: Settings, seed: int) -> Posterior:
@@ -120,7 +120,7 @@ class Cube:
         self,
         fits: dict[str, Posterior],
         compared: Comparison,
-        found: Sequence[Mapping[str, maxima.Maximum]],
+        found: Sequence[Mapping[str, ratios.Maximum]],
         tests: Sequence[pd.DataFrame],
         choices: Sequence[str],
     ) -> None:
@@ -227,4 +227,4 @@ def _answer(tests: pd.DataFrame, corner: str, direction: str) -> tuple[bool, str
     smaller, larger = edges.edge_at(corner, direction)
     row = tests.loc[(smaller, larger)]
     evidence = f"{larger} against {smaller}: {row['statistic']:.2f}, {edges.p_words(row['p_value'])}"
-    return bool(row["p_value"] < maxima.LEVEL), evidence
+    return bool(row["p_value"] < ratios.LEVEL), evidence

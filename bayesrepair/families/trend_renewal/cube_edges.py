@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesrepair.comparison.maxima import LEVEL, Maximum, beaten, maximum_of
+from bayesrepair.comparison.likelihood_ratios import LEVEL, Maximum, beaten, maximum_of
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.renewal import RENEWALS
 from bayesrepair.components.trends import TRENDS

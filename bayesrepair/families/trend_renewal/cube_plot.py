@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from bayesrepair.comparison.compare_table import clearly_worse
-from bayesrepair.comparison.maxima import LEVEL
+from bayesrepair.comparison.likelihood_ratios import LEVEL
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.families.trend_renewal.cube_edges import CORNERS, EDGES, p_words

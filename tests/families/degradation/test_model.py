@@ -6,7 +6,7 @@ import pytest
 
 import bayesrepair as br
 from bayesrepair.errors import NotApplicableError, silence
-from bayesrepair.inference.climbing import find_peaks
+from bayesrepair.inference.mode_search import find_modes
 from bayesrepair.inference.target import Target
 from bayesrepair.inference.values import priors_in_force
 from tests.families.degradation.test_likelihood import PATHS, case
@@ -60,7 +60,7 @@ def test_the_posterior_depends_on_no_unit(path):
     for time, level in ((1, 1), (8766, 1e-3)):
         data = model.read(frame.assign(time=frame["time"] * time, level=frame["level"] * level))
         target = Target(model._bind(data), posterior=True)
-        mode = {key: float(each) for key, each in target.values(find_peaks(target)[0].point).items()}
+        mode = {key: float(each) for key, each in target.values(find_modes(target)[0].point).items()}
         curves.append(model.at(mode).survival(time * np.array([6, 9, 12])).to_numpy())
     np.testing.assert_allclose(*curves, atol=1e-4)
 

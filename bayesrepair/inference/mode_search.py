@@ -1,4 +1,4 @@
-"""Finding the local maxima of a target.
+"""The mode search: finding the local maxima of a target.
 
 All the starts climb together by Newton's method, so that each step is one call of the compiled density. SciPy's
 optimisers take several times as long on these small problems, and give up where a step lands on a likelihood of zero.
@@ -14,11 +14,11 @@ from bayesrepair.inference.target import Target
 _NUDGE = 1e-5  # of a coordinate, for the curvature by differences of the gradient
 _GAIN = 1e-9  # in log density, below which a climb has ended
 _MOST_STEPS = 150
-_WIDEST = 2.0  # the largest standard deviation that a peak is given, in any direction
+_WIDEST = 2.0  # the largest standard deviation that a mode is given, in any direction
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     """A local maximum, with the covariance of the normal distribution that fits there."""
 
     point: np.ndarray
@@ -30,7 +30,7 @@ class Peak:
         return self.height + 0.5 * np.linalg.slogdet(self.covariance)[1]
 
     def holds(self, point: np.ndarray) -> bool:
-        """Whether a point is so near as to be this peak."""
+        """Whether a point is so near as to be this mode."""
         offset = point - self.point
         return bool(offset @ np.linalg.solve(self.covariance, offset) < 0.01)
 
@@ -47,7 +47,7 @@ def _curvature(target: Target, points: np.ndarray, gradients: np.ndarray, cores:
     return (rows + rows.transpose(0, 2, 1)) / 2
 
 
-def climb(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+def ascend(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The point and the height at which each start ends."""
     points = np.array(starts, float, ndmin=2)
     heights, gradients = target.evaluate(points, cores)
@@ -82,25 +82,25 @@ def climb(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple
     return points, heights
 
 
-def find_peaks(target: Target, cores: int | None = None, also: np.ndarray | None = None) -> list[Peak]:
+def find_modes(target: Target, cores: int | None = None, also: np.ndarray | None = None) -> list[Mode]:
     """The distinct local maxima that the binding's number of starts reach, the highest first."""
     count = target.binding.hints.starts
     starts = target.starts(count) if target.size else np.empty((1, 0))
     if target.size and not np.isfinite(target.evaluate(starts, cores)[0]).all():
         starts = target.starts(20 * count + 100)
         starts = starts[np.isfinite(target.evaluate(starts, cores)[0])][:count]
-    points, heights = climb(target, starts if also is None else np.vstack([starts, also]), cores)
-    peaks: list[Peak] = []
+    points, heights = ascend(target, starts if also is None else np.vstack([starts, also]), cores)
+    modes: list[Mode] = []
     for row in np.argsort(-heights):
-        if np.isfinite(heights[row]) and not any(peak.holds(points[row]) for peak in peaks):
-            peaks.append(Peak(points[row], float(heights[row]), _covariance(target, points[row])))
-    if not peaks:
+        if np.isfinite(heights[row]) and not any(mode.holds(points[row]) for mode in modes):
+            modes.append(Mode(points[row], float(heights[row]), _covariance(target, points[row])))
+    if not modes:
         raise DataError(
             f"{target.binding.model!r} gives these data a likelihood of zero at every value that was tried. Check "
             "that the priors and fixed values are in the data's unit of time, and that the model allows what the "
             "data show."
         )
-    return peaks
+    return modes
 
 
 def _covariance(target: Target, point: np.ndarray) -> np.ndarray:

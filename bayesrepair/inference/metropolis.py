@@ -1,4 +1,4 @@
-"""Sampling a posterior with several modes, or with a form that defeats NUTS, by jumps.
+"""Sampling a posterior with several modes, or with a form that defeats NUTS, by Metropolis-Hastings.
 
 A mixture of Student distributions is fitted to pilot draws from every mode, and refined by importance sampling. It
 then proposes the moves of an independence Metropolis-Hastings chain, which can jump from any mode to any other. The
@@ -93,7 +93,7 @@ def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: in
     return heights - mixture.log_density(points), heights
 
 
-def jump(
+def metropolis_hastings(
     target: Target,
     pilots: list[np.ndarray],
     *,
@@ -129,7 +129,7 @@ def jump(
         proposals = mixture.draw((burn_in + draws) * thinning, generator)
         batches = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH)))
         log_weights, heights = np.hstack([_log_weights(target, mixture, batch, cores) for batch in batches])
-        visited = _metropolis(log_weights, generator).reshape(-1, thinning)[burn_in:]
+        visited = _visited(log_weights, generator).reshape(-1, thinning)[burn_in:]
         kept[chain], statistics["lp"][chain] = proposals[visited[:, -1]], heights[visited[:, -1]]
         moves = visited == np.arange(len(proposals)).reshape(-1, thinning)[burn_in:]
         statistics["acceptance_rate"][chain] = moves.mean(axis=1)
@@ -139,7 +139,7 @@ def jump(
     return kept, {**statistics, "energy": -statistics["lp"], "diverging": np.zeros((chains, draws), bool)}, mixture
 
 
-def _metropolis(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+def _visited(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """The proposal at which the chain stands after each step."""
     offers = (log_weights + generator.standard_exponential(len(log_weights))).tolist()
     here, level = int(np.argmax(np.isfinite(log_weights))), -math.inf
