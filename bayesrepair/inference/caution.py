@@ -98,7 +98,7 @@ class Answer:
 def stamped[R](fit: Doubted, answer: R) -> R:
     """An answer with its fit's cautions. An array or a table cannot work them out later, so it gets them now."""
     if isinstance(answer, Answer):
-        answer._source = answer._source or fit
+        object.__setattr__(answer, "_source", answer._source or fit)  # some are frozen
     elif isinstance(answer, xr.DataArray | xr.Dataset):
         answer.attrs["cautions"] = among([*inherited(fit), *answer.attrs.get("cautions", ())])
     elif isinstance(answer, pd.DataFrame):
