@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.replicates import Events, Watches, censored, run
+from bayesrepair.checks.replicates import Events, Watches, mean_cumulative, observed_events
+from bayesrepair.checks.replicates import replicates as replicated
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, arrays
 from bayesrepair.data.labels import listing
+from bayesrepair.data.observed import observed as seen
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.draws import prepared, spaced
-from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.nonparametric.display import p_text
-from bayesrepair.nonparametric.nelson_aalen import count_at_risk
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
@@ -50,47 +50,34 @@ _MISSES = {
 }
 
 
-def observed_events(binding: HistoryBinding) -> Events:
-    rows = arrays(binding.data)
-    own = np.isin(rows.kind, binding.view.outcomes)
-    return Events(rows.system[own], rows.time[own], rows.kind[own], rows.end)
-
-
-def mean_cumulative(events: Events, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ages of the failures in order, and the Nelson-Aalen estimate before the first and after each."""
-    times = np.sort(events.time[events.kind == FAILURE])
-    return times, np.r_[0.0, np.cumsum(1 / np.maximum(count_at_risk(start, events.end, times), 1))]
-
-
-def _rounded(events: Events, step: float | None, closed: np.ndarray) -> Events:
-    """A replicate as the log would have recorded it, so that rounding is not taken for a fault of the model."""
-    if not step:
-        return events
-    ends = np.where(closed, np.ceil(events.end / step - 1e-9) * step, events.end)
-    return events._replace(time=np.minimum(np.ceil(events.time / step) * step, ends[events.system]), end=ends)
-
-
 def _features(events: Events, start: np.ndarray, ages: np.ndarray) -> np.ndarray:
     """The spread, the short gaps, the trend, its bend, and then the MCF at each of ``ages``."""
-    system, time, kind, end = events
+    system, time, kind, end, count, unseen = events
     times, steps = mean_cumulative(events, start)
-    at_start, at_end, curve = (steps[np.searchsorted(times, each, side="right")] for each in (start, end, ages))
-    failed = kind == FAILURE
-    excess = np.bincount(system[failed], minlength=len(end)) - (at_end - at_start)
-    spread = excess @ excess / failed.sum() if failed.any() else np.nan
+    at_start, at_end, curve, paused, resumed = (
+        steps[np.searchsorted(times, each, side="right")] for each in (start, end, ages, unseen.start, unseen.stop)
+    )
+    failures = count * (kind == FAILURE)
+    expected = at_end - at_start - np.bincount(unseen.system, resumed - paused, len(end))
+    excess = np.bincount(system, failures, len(end)) - expected
+    spread = excess @ excess / failures.sum() if failures.any() else np.nan
 
     first = np.diff(system, prepend=-1) != 0
     gaps = (time - np.where(first, 0.0, np.roll(time, 1)))[~first | (start[system] == 0)]
-    short = np.mean(gaps < _SHORT * gaps.mean()) if len(gaps) > 1 else np.nan
+    total = len(gaps) + count.sum() - len(count)  # the events of one entry have gaps of no length
+    short = 1 - np.sum(gaps >= _SHORT * gaps.sum() / total) / total if total > 1 else np.nan
 
     # An event that closes its watch lies at the end whatever the trend.
-    inside = failed & (time < end[system])
-    places = (time - start[system])[inside] / (end - start)[system[inside]]
+    inside = (failures > 0) & (time < end[system])
+    places, weights = (time - start[system])[inside] / (end - start)[system[inside]], count[inside]
+    place = np.average(places, weights=weights) if len(places) else np.nan
     # A fitted trend matches the mean place whatever its form, and in one long history the MCF's level is too uncertain
     # to show a wrong form. Under any power law these logs are exponential, so their variation is free of both.
-    logs = -np.log(places[places > 0])
-    bend = logs.std() / logs.mean() if len(logs) > 2 else np.nan
-    return np.r_[spread, short, places.mean() if len(places) else np.nan, bend, curve]
+    logs, weights, bend = -np.log(places[places > 0]), weights[places > 0], np.nan
+    if weights.sum() > 2:
+        mean = np.average(logs, weights=weights)
+        bend = np.sqrt(np.average((logs - mean) ** 2, weights=weights)) / mean
+    return np.r_[spread, short, place, bend, curve]
 
 
 class Check(Result):
@@ -128,23 +115,21 @@ class Check(Result):
             raise ValueError(f"replicates must be a whole number of at least 200, not {replicates!r}.")
         if not binding.view.exposure > 0:
             raise NotApplicableError("The log has no time under watch, so there is nothing to check.")
-        watches, generator = Watches(binding), np.random.default_rng(random_seed)
         self._unit, self._ages = binding.data.unit, np.linspace(start.min(), observed.end.max(), _AGES + 1)
         self._steps = mean_cumulative(observed, start)
 
-        plan, room = watches.plan(), np.empty((10_000 + 20 * len(observed.time), 3))
+        thetas = fit.thetas[np.resize(spaced(len(fit.thetas), replicates), replicates)]
         rows = [_features(observed, start, self._ages)]
         with progress("Checking", replicates) as bar:
-            for theta in fit.thetas[np.resize(spaced(len(fit.thetas), replicates), replicates)]:
-                seed = int(generator.integers(2**32))
-                events = run(watches.binding, censored(plan, watches, generator), theta, seed, room)
+            for events in replicated(binding, thetas, np.random.default_rng(random_seed)):
                 if events is not None:
-                    rows.append(_features(_rounded(events, binding.data.resolution, plan.most > 0), start, self._ages))
+                    rows.append(_features(events, start, self._ages))
                 bar.update()
+        self._events = int(observed.count.sum())
         self._made, self._exploded = replicates, replicates + 1 - len(rows)
         if len(rows) < 20:
             raise NotApplicableError(
-                f"Nearly every replicate has over {len(room):,} events, and the log has {len(observed.time):,}: the "
+                f"Nearly every replicate has far more events than the log's {self._events:,}: the "
                 "model is far from these data. Check that the parameters and the ages share a unit."
             )
         values = np.array(rows)
@@ -154,15 +139,17 @@ class Check(Result):
         self._distances = (roots - np.median(roots, axis=0)) / np.maximum(roots.std(axis=0), 1e-9)
         columns = [np.abs(self._distances).max(axis=1), *values[:, :4].T]
         self._values = dict(zip(FEATURES, columns, strict=True))
-        if len(start) == 1 or (watches.most == 1).all():
+        if len(start) == 1 or (Watches(binding).most == 1).all():
             del self._values["spread"]
+        # Where most events share their step with another, the gaps would only repeat what the counts say.
+        if self._events > 3 * len(np.unique(observed.system + 1j * observed.time)) and not seen(binding.data).is_exact:
+            del self._values["short_gaps"]
         self._values = {name: each for name, each in self._values.items() if _telling(each)}
         table = [_row(each, two_sided=name != "mcf") for name, each in self._values.items()]
         names = ["observed", "median", "lower", "upper", "p_value"]
         self.table = pd.DataFrame(table, pd.Index(self._values, name="feature"), names, dtype=float)
         self.table["missed"] = self.table["p_value"] < FLAG
         self.passed = not self.table["missed"].any() and self._exploded <= 0.05 * replicates
-        self._events = len(observed.time)
 
     def plot(self) -> "Figure":
         """The observed MCF in the replicates' band, and each other feature in their histogram."""

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.check import mean_cumulative, observed_events
-from bayesrepair.checks.replicates import run
+from bayesrepair.checks.replicates import gaps_of, mean_cumulative, observed_events, run
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import arrays
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.draws import spaced
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.result import Result, span
-from bayesrepair.inference.simulation import Seed, plan_of
+from bayesrepair.inference.simulation import Seed, is_dense, plan_of, with_stops
 from bayesrepair.inference.values import prior_draws, users_priors
 
 if TYPE_CHECKING:
@@ -45,18 +44,24 @@ class PriorCheck(Result):
             size = len(binding.systems)
             chosen = np.union1d(spaced(size, _MOST_SYSTEMS), [rows.end.argmax(), rows.start.argmin()])
             part = binding if len(chosen) == size else binding.on(binding.data.select(binding.systems[chosen]))
-            plan = plan_of(part)
+            self._cap = 10 * int(binding.observed.max()) + 100
+            gaps, size = gaps_of(part.data), len(chosen)
+            if is_dense(binding):
+                plan = with_stops(part, np.repeat(np.arange(size), len(ages)), np.tile(ages, size))
+                room = np.empty((2 * len(plan.ages), 4))
+            else:
+                plan, room = plan_of(part)._replace(most=np.full(size, self._cap)), np.empty((size * self._cap, 3))
             _ = part.layout
-        self._cap = 10 * int(binding.observed.max()) + 100
-        plan = plan._replace(most=np.full(len(chosen), self._cap))
-        room, curves = np.empty((len(chosen) * self._cap, 3)), []
+        curves = []
         for theta in thetas:
-            events = run(part, plan, theta, int(generator.integers(2**32)), room)
-            assert events is not None
+            events = run(part, plan, theta, int(generator.integers(2**32)), room, gaps)
+            if events is None:
+                curves.append(np.where(ages > ages[0], np.inf, 0.0))
+                continue
             times, steps = mean_cumulative(events, plan.entry_ages)
-            stopped = events.end[np.bincount(events.system, minlength=len(chosen)) == self._cap]
+            stopped = events.end[events.end < part.view.events.end]
             # One system that is stopped only leaves the watch. When a tenth have, the curve says little any more.
-            lost = np.searchsorted(np.sort(stopped), ages) > 0.1 * len(chosen)
+            lost = np.searchsorted(np.sort(stopped), ages) > 0.1 * size
             curves.append(np.where(lost, np.inf, steps[np.searchsorted(times, ages, side="right")]))
         self._curves = np.array(curves)
         median, lower, upper = np.quantile(self._curves, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesrepair.arguments import check_level
-from bayesrepair.checks.check import mean_cumulative, observed_events
+from bayesrepair.checks.replicates import mean_cumulative, observed_events
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
@@ -23,7 +23,7 @@ OBSERVED = "Observed"
 
 
 def plot_observed(ax: Axes, steps: tuple[np.ndarray, np.ndarray], first: float, last: float) -> None:
-    """The log's mean cumulative function, from ``decisions.check.mean_cumulative``."""
+    """The log's mean cumulative function, from ``checks.replicates.mean_cumulative``."""
     times, values = steps
     seen = times <= last
     ages, values = np.r_[first, times[seen], last], np.r_[0.0, values[1:][seen], values[seen.sum()]]
@@ -56,10 +56,12 @@ def plot_curve(
 
     fresh, ax = ax is None, style.axes(ax)
     earlier = sum(line.get_label() != OBSERVED for line in ax.lines)
-    # The log's own curve is comparable only from age 0, for the fleet's covariates, and if no failure retired a system.
+    # The log's own curve is comparable only if some system was seen at every age, for the fleet's covariates, and if
+    # no failure retired a system.
     events = observed_events(binding)
     stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
-    if fresh and fit.record.has_data and covariates is None and not (rate or stopped or rows.start.min()):
+    unseen = rows.start.min() or not events.at_risk(rows.start, np.r_[events.gaps.stop, rows.end.max()]).all()
+    if fresh and fit.record.has_data and covariates is None and not (rate or stopped or unseen):
         plot_observed(ax, mean_cumulative(events, rows.start), 0.0, min(ages[-1], rows.end.max()))
     if label is None:
         label = "Model" + (f" for {draws.attrs['assumes']}" if draws.attrs["assumes"] else "")

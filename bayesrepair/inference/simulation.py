@@ -16,15 +16,22 @@ from bayesrepair.data.history import (
     History,
     arrays,
     assemble,
+    calendar_of,
     extra_columns,
+    revised,
 )
 from bayesrepair.data.labels import listing
+from bayesrepair.data.observed import observed
+from bayesrepair.data.recording import one_row_each, recorded_like
+from bayesrepair.data.rows import runs, search
 from bayesrepair.engine.futures import TOTALS, Runs, tally
 from bayesrepair.engine.paths import Plan, new_histories
 from bayesrepair.engine.threads import in_threads
+from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.history_binding import HistoryBinding
 
 MOST_EVENTS = 10_000_000
+_MOST_EXTRA_ROWS = 200_000  # that a replicate may have beyond 20 times those of its log
 NOT_VARYING = (np.empty(0, np.int64), np.empty((0, 1)))
 
 type Seed = int | np.random.Generator | None
@@ -161,6 +168,94 @@ def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
     )
 
 
+def is_dense(binding: HistoryBinding) -> bool:
+    """Whether the log has more events than steps, so that a Poisson model's replicates are better made as counts."""
+    seen, view = observed(binding.data), binding.view
+    if view.has_memory or (seen.is_exact and not seen.has_counts):
+        return False
+    return _steps(binding.data) < view.count(*view.outcomes)
+
+
+def _steps(data: History) -> float:
+    """About how many steps, count rows or points of its grid a log has, without listing them."""
+    seen = observed(data)
+    if seen.rounding:
+        first, last = (
+            seen.rounding.step(seen.stretches.system, at) for at in (seen.stretches.start, seen.stretches.stop)
+        )
+        return float(np.sum(last - first + 1))
+    if seen.is_exact:
+        return seen.exposure.sum() / data.resolution if data.resolution else np.inf
+    return len(seen.steps)
+
+
+def step_ends(data: History, system: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Ages rounded up to the log's steps, or to the grid of its exact times, whether or not they were observed."""
+    if rounding := observed(data).rounding:
+        return rounding.edge(system, rounding.step(system, ages, -1) + 1)
+    return np.ceil(ages / data.resolution) * data.resolution if data.resolution else ages
+
+
+def counting_plan(binding: HistoryBinding) -> Plan | None:
+    """For a dense log, the plan with a stop at both ends of each step."""
+    data, seen, dense = binding.data, observed(binding.data), is_dense(binding)
+    rows = min(_steps(data) if dense else np.inf, binding.view.count(*binding.view.outcomes))
+    if rows > 20 * len(arrays(data).time) + _MOST_EXTRA_ROWS:
+        raise NotApplicableError(
+            f"A replicate of this log would have about {rows:,.0f} rows, since its counts stand at times that are too "
+            'fine to count by. Say what interval each count covers: read it with rounded= or format="counts".'
+        )
+    if not dense:
+        return None
+    if seen.is_exact:
+        assert data.resolution is not None
+        first, last = (np.floor(each / data.resolution) for each in (seen.stretches.start, seen.stretches.stop))
+        stretch, place = runs((last - first).astype(np.int64))
+        return with_stops(binding, seen.stretches.system[stretch], (first[stretch] + place + 1) * data.resolution)
+    return with_stops(binding, np.repeat(seen.steps.system, 2), np.c_[seen.steps.start, seen.steps.stop].ravel())
+
+
+def with_stops(binding: HistoryBinding, system: np.ndarray, ages: np.ndarray) -> Plan:
+    """The binding's plan with further stops, given in order. Those outside a system's watch are left out."""
+    plan, events = plan_of(binding), binding.view.events
+    new = (np.diff(ages, prepend=-1) != 0) | (np.diff(system, prepend=-1) != 0)
+    new &= (events.start[system] < ages) & (ages < events.end[system])
+    system, ages, owner = system[new], ages[new], runs(np.diff(plan.starts))[0]
+    at = search(owner, plan.ages, system, ages, inclusive=True)
+    values = binding.view.observed.values_after(binding.view.design, system, ages)
+    return plan._replace(
+        starts=np.searchsorted(np.insert(owner, at, system), np.arange(len(plan.starts))),
+        ages=np.insert(plan.ages, at, ages),
+        maintained=np.insert(plan.maintained, at, False),
+        covariates=np.insert(plan.covariates.reshape(len(owner), plan.width), at, values, axis=0).flatten(),
+    )
+
+
+def new_events(
+    binding: HistoryBinding,
+    plan: Plan,
+    theta: np.ndarray,
+    seed: int,
+    room: np.ndarray,
+    varying: tuple[np.ndarray, np.ndarray] = NOT_VARYING,
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """The rows of ``room`` that ``new_histories`` fills, or None if they overflow, and the number of each system.
+
+    A count of the failures between two stops is put halfway, where no rounding can take it to another step.
+    """
+    layout, simulator, rows = binding.layout, binding.simulator, np.zeros(len(plan.most), np.int64)
+    arguments = (layout.reals, layout.ints, plan, np.zeros(simulator.state_size), varying, seed, room, rows)
+    if (overflowed := new_histories(simulator.process.address, np.array(theta, float), *arguments)) >= 0:
+        return None, rows[:overflowed]
+    drawn = room[: rows.sum()]
+    if room.shape[1] > 3:
+        system = runs(rows)[0]
+        stop = search(runs(np.diff(plan.starts))[0], plan.ages, system, drawn[:, 0], inclusive=False)
+        before = np.where(stop > plan.starts[system], plan.ages[stop - 1], plan.entry_ages[system])
+        drawn[:, 0] = (before + plan.ages[stop]) / 2
+    return drawn, rows
+
+
 def tallied(
     binding: HistoryBinding,
     thetas: np.ndarray,
@@ -194,20 +289,18 @@ def simulate(
     most: np.ndarray | None = None,
     varying: tuple[np.ndarray, np.ndarray] = NOT_VARYING,
 ) -> History:
-    """New failures over the windows, planned PM and covariates of the binding's data."""
-    plan, layout = plan_of(binding, most), binding.layout
-    seed = int(np.random.default_rng(random_seed).integers(2**32))
-    counts, state = np.zeros(layout.size, np.int64), np.zeros(binding.simulator.state_size)
+    """New failures over the windows, planned PM and covariates of the binding's data, recorded as its own were."""
+    counting = counting_plan(binding)
+    plan, seed = counting or plan_of(binding, most), int(np.random.default_rng(random_seed).integers(2**32))
     # The same seed gives the same fleet, so a run that lacks room simply starts again with more.
-    for room in (min(max(100_000, 20 * layout.size), MOST_EVENTS), MOST_EVENTS):
-        drawn = np.empty((room, 3))
-        arguments = (np.array(theta, float), layout.reals, layout.ints, plan, state, varying, seed, drawn, counts)
-        overflowed = new_histories(binding.simulator.process.address, *arguments)
-        if overflowed < 0:
-            return _history(binding, plan, drawn[: counts.sum()], counts)
+    for size in (min(max(100_000, 20 * len(plan.most)), MOST_EVENTS), MOST_EVENTS):
+        room = np.empty((size, 4 if counting else 3))
+        drawn, rows = new_events(binding, plan, theta, seed, room, varying)
+        if drawn is not None:
+            return (_history if observed(binding.data).is_plain else _recorded)(binding, plan, drawn, rows)
     raise ValueError(
-        f"The simulation stopped at its limit of {MOST_EVENTS:,} events, in system {binding.systems[overflowed]} at "
-        f"age {drawn[-1, 0]:.6g}. Either the intensity explodes, so that failures come ever faster without end, or "
+        f"The simulation stopped at its limit of {MOST_EVENTS:,} events, in system {binding.systems[len(rows)]} at "
+        f"age {room[-1, 0]:.6g}. Either the intensity explodes, so that failures come ever faster without end, or "
         "the fleet is too large. Check that the parameters and the ages share a unit, or shorten the watch."
     )
 
@@ -240,4 +333,31 @@ def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.
         names = np.array(binding.view.mechanisms, object)[drawn[:, 2].astype(int)]
         columns["mechanism"] = pd.Series([*[None] * len(time), *names], dtype="str")
     kind = np.r_[np.where(happened, READING, events.kind)[keep], drawn[:, 1]]
-    return assemble(binding.systems, system, np.r_[time, ages], kind, columns, unit=binding.data.unit)
+    unit, calendar = binding.data.unit, calendar_of(binding.data)
+    return assemble(binding.systems, system, np.r_[time, ages], kind, columns, unit=unit, calendar=calendar)
+
+
+def _recorded(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.ndarray) -> History:
+    """A replicate with the log's own steps, count rows and gaps."""
+    data, rows, seen = binding.data, arrays(binding.data), observed(binding.data)
+    owner, ages = runs(counts)[0], drawn[:, 0]
+    if seen.is_exact and seen.has_counts:
+        ages = np.where(plan.most[owner] > 0, ages, np.minimum(step_ends(data, owner, ages), rows.end[owner]))
+    if (closed := np.flatnonzero((plan.most > 0) & (counts > 0))).size:
+        ends, latest = rows.end.copy(), ages[np.cumsum(counts)[closed] - 1]
+        ends[closed] = latest if seen.is_exact else step_ends(data, closed, latest)
+        is_end, limit = rows.kind >= END, ends[rows.system]
+        time = np.where(is_end, limit, np.minimum(rows.time, limit))
+        keep = is_end | (rows.time <= limit) | np.isin(rows.kind, binding.view.simulated)  # which may hold covariates
+        data = revised(data, keep, time, rows.kind, extra_columns(data))
+    names = binding.view.mechanisms
+    found = recorded_like(
+        data,
+        owner,
+        ages,
+        drawn[:, 1].astype(np.int8),
+        counts=drawn[:, 3].astype(np.int64) if drawn.shape[1] > 3 else 1,
+        mechanism=np.array(names, object)[drawn[:, 2].astype(int)] if names else None,
+        replaced=binding.view.simulated,
+    )
+    return found if seen.has_counts else one_row_each(found)
