@@ -115,8 +115,8 @@ class Model(Specification):
     def loglik(self, data: Any, params: Mapping[str, Any]) -> pd.Series:
         """The log-likelihood of each system, with all that is hidden integrated out and all constants included."""
         binding = self._bind(self._read(data), labels_of(params, self))
-        values = binding.layout.pointwise(binding.thetas(flat_values(binding, params)))[0]
-        return pd.Series(values, index=binding.systems, name="loglik")
+        binding.expect(thetas := binding.thetas(flat_values(binding, params)))
+        return pd.Series(binding.layout.pointwise(thetas)[0], index=binding.systems, name="loglik")
 
     def mle(self, data: Any) -> MaximumLikelihood:
         """The highest maximum of the likelihood from several starts, with profile intervals."""

@@ -9,10 +9,13 @@ from scipy import special
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import END, KINDS
 from bayesrepair.data.labels import counted
-from bayesrepair.errors import NotApplicableError, warn
+from bayesrepair.data.observed import observed
+from bayesrepair.data.recording import one_row_each
+from bayesrepair.errors import NotApplicableError, silence, warn
 from bayesrepair.inference.cuts import cut_loglik
 from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.imputation import imputed
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
 from bayesrepair.nonparametric.display import p_text
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 
 # The cut logs of a history grow with the square of its length.
 _MOST_ROWS, _MOST_WORK, _MOST_DRAWS = 10_000_000, 20_000_000, 200
+_MOST_COUNTED = 100_000  # events that may be made rows of their own
 _FLAG = 0.01
 
 
@@ -29,7 +33,7 @@ class Residuals(Result):
     """The intensity, given the system's past, integrated from each event to the next. ``Fit.residuals`` makes it.
 
     If the model is right they are independent and exponential with mean 1, but for the last of a watch, which is cut
-    short.
+    short. An event that is known only to a step gets a time within it, drawn from the model with a fixed seed.
 
     Attributes:
         table: One row a gap: its ``system``, the ``time`` and the ``event`` that ended it, the posterior mean
@@ -38,8 +42,8 @@ class Residuals(Result):
     """
 
     def __init__(self, fit: HistoryPosterior) -> None:
-        binding = prepared(fit)
-        events, self._unit, self._notes = binding.view.events, binding.data.unit, []
+        binding, self._notes = _with_exact_times(fit)
+        events, self._unit = binding.view.events, binding.data.unit
         is_event = np.isin(events.kind, binding.view.outcomes)
         rows = np.flatnonzero(is_event | (events.kind >= END))
         place = rows - events.offsets[events.system[rows]]
@@ -59,7 +63,7 @@ class Residuals(Result):
             raise NotApplicableError("Under these parameters the log is impossible, so it has no residuals.")
         first = np.diff(system, prepend=-1) != 0
         table = {
-            "system": binding.systems[system],
+            "system": fit.binding.systems[system],
             "time": time,
             "event": np.array(KINDS)[events.kind[rows]],
             "residual": np.maximum(np.where(first, 0.0, np.roll(after, 1)) - before, 0.0),
@@ -69,9 +73,11 @@ class Residuals(Result):
         self.table = pd.DataFrame(table)[closed | lasted].reset_index(drop=True)
         self._found = self._faults()
         self.passed = not self._found
-        if self._found and (step := binding.data.resolution) and step * closed.sum() ** 1.5 > binding.view.exposure:
+        step = binding.data.resolution if observed(fit.binding.data).is_exact else None
+        if self._found and step and step * closed.sum() ** 1.5 > binding.view.exposure:
             self._notes.append(
-                f"Times are recorded in steps of {step:g}, which with this many events may be the cause."
+                f"Times are recorded in steps of {step:g}, which with this many events may be the cause. If they "
+                "stand for whole steps, read the log with rounded=."
             )
 
     def plot(self) -> "Figure":
@@ -107,6 +113,27 @@ class Residuals(Result):
             return [f"{what} are not exponential with mean 1, as they should be.", *self._found, *self._notes]
         few = ["With so few events, only a gross fault could show."] * (size - censored < 10)
         return [f"{what} agree with an exponential law of mean 1, as they should.", *few, *self._notes]
+
+
+def _with_exact_times(fit: HistoryPosterior) -> tuple[HistoryBinding, list[str]]:
+    """The fit's binding with a row and a time for each event, and a note if those times were drawn."""
+    binding = prepared(fit)
+    seen, count = observed(binding.data), binding.view.count(*binding.view.outcomes)
+    if seen.is_exact and (binding.view.has_memory or not seen.has_counts):
+        return binding, []
+    if count > len(seen.events) + _MOST_COUNTED:
+        raise NotApplicableError(
+            f"Residuals need a time for each event, and this log only counts its {count:,}. Use check(), which "
+            "compares the counts themselves."
+        )
+    with silence():
+        if seen.is_exact:
+            exact, notes = binding.on(one_row_each(binding.data)), []
+        else:
+            exact = binding.on_copies(imputed(binding, fit.thetas[len(fit.thetas) // 2], np.random.default_rng(0)))
+            notes = ["Each time was drawn within its step from the model, so a fault finer than a step cannot show."]
+        _ = exact.view.design
+    return exact, notes
 
 
 def _mean_loglik(binding: HistoryBinding, thetas: np.ndarray, *cuts: np.ndarray) -> np.ndarray:

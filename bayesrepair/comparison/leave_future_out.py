@@ -14,6 +14,8 @@ from scipy.optimize import brentq
 
 from bayesrepair.comparison import psis
 from bayesrepair.comparison.loo import Score
+from bayesrepair.data.history import History
+from bayesrepair.data.observed import observed
 from bayesrepair.errors import DataError
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.executors import results, seed_for
@@ -31,11 +33,11 @@ def block_edges(data: Any) -> np.ndarray:
 
     They do not follow the events, which would tell a model when the next one comes.
     """
-    frame = data.frame
-    ends = frame.groupby("system")["time"].max()
-    entered = frame[frame["event"] == "start"] if "event" in frame else frame[:0]
-    starts = entered.groupby("system")["time"].min().reindex(ends.index, fill_value=0.0)
-    first, last = starts.to_numpy(), ends.to_numpy()
+    if isinstance(data, History):
+        first, last = (stretches := observed(data).stretches).start, stretches.stop
+    else:
+        last = data.frame.groupby("system")["time"].max().to_numpy()
+        first = np.zeros(len(last))
     if not (last > first).any():
         raise DataError("These systems were not watched for any time, so there is nothing to predict.")
 
@@ -46,6 +48,10 @@ def block_edges(data: Any) -> np.ndarray:
     # A hair late, so that an event on an edge falls in the earlier block whatever the rounding and the unit.
     edges = [brentq(share_by, 0, 1, (share,), 1e-14) * last.max() * (1 + 1e-10) for share in shares]
     edges = [edge for edge in edges if _has_data_by(data, edge)]
+    if isinstance(data, History) and not observed(data).is_exact:
+        # A cut goes back to the last whole step, so several may come to the same.
+        seen = [observed(data.until(edge)).exposure.sum() for edge in edges]
+        edges = list(np.array(edges)[np.diff(seen, append=observed(data).exposure.sum()) > 0])
     if len(edges) < 2:
         raise DataError("The data of these few systems come too late to predict one part of them from an earlier one.")
     return np.array([*edges, last.max()])

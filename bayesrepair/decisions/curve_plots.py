@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesrepair.arguments import check_level
-from bayesrepair.checks.replicates import mean_cumulative, observed_events
+from bayesrepair.checks.replicates import gaps_of, mean_cumulative, observed_events
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
+from bayesrepair.data.observed import observed
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.posterior import HistoryPosterior
@@ -82,9 +83,13 @@ def plot_intensity(intensity: "Intensity", ax: Axes | None) -> Axes:
     band = (table["lower"], table["upper"]) if intensity.draws.sizes["draw"] > 1 else ()
     label = f"System {style.shortened(intensity.system, 24)}" + f", with {100 * intensity._level:g}% band" * bool(band)
     style.curve(ax, table.index, table["median"], *band, label=label, linewidth=1.3)
-    events = binding.view.events
+    events, gaps = observed(binding.data).events, gaps_of(binding.data)
+    for number, gap in enumerate(np.flatnonzero(gaps.system == intensity._position)):
+        shade: dict[str, Any] = {"color": style.MUTED, "alpha": 0.15, "linewidth": 0}
+        ax.axvspan(gaps.start[gap], gaps.stop[gap], label=None if number else "Not observed", **shade)
     for kind, (marker, name) in _MARKS.items():
-        ages = events.time[(events.system == intensity._position) & (events.kind == kind)]
+        own = events.take((events.system == intensity._position) & (events.kind == kind))
+        ages, name = (own.lower + own.upper) / 2, name + " in this step" * bool((own.lower < own.upper).any())
         if len(ages) and kind in binding.view.kinds:
             marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
             ax.plot(ages, np.zeros(len(ages)), marker, **marks)

@@ -10,16 +10,16 @@ from bayesrepair.arguments import checked_ages
 from bayesrepair.data.covariates import Design
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.denoising import denoised
+from bayesrepair.decisions.extrapolation import beyond_for_new
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
-from bayesrepair.decisions.reach import before_the_data, beyond_the_data
 from bayesrepair.engine.futures import REACHED, Runs
 from bayesrepair.engine.paths import Plan
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.cuts import intensity_at
 from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.history_binding import HistoryBinding, MeanFunction
-from bayesrepair.inference.simulation import Seed, tallied, windows
 from bayesrepair.inference.posterior import HistoryPosterior, over_groups
+from bayesrepair.inference.simulation import Seed, tallied, windows
 
 _MOST_KINDS, _GROUPS = 512, 12  # of system, in an average over the fleet's covariates
 _WORK = 10_000_000  # steps of the process, over all draws
@@ -37,19 +37,17 @@ def curve(
         raise ValueError("times is empty. Give the ages at which to take the curve, such as np.linspace(0, 730, 50).")
     ages, back = np.unique(asked, return_inverse=True)
     plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]))
-    if far := beyond_the_data(fit, float(ages[-1])):
-        warn(far)
     # The mean function sums the rate from age 0, whatever the ages asked.
-    unseen = not rate or ages[0] < binding.view.events.start.min()
-    if unseen and (early := before_the_data(fit, float(ages[-1]))):
-        warn(early)
+    doubt = beyond_for_new(fit, float(ages[0]) if rate else 0.0, float(ages[-1]), np.unique(plan.ages[plan.maintained]))
+    if doubt:
+        warn(doubt.text)
     changes = plan.maintained.any() or (plan.ages[plan.ages < ages[-1]] > 0).any()
     if (mean_function := binding.simulator.mean_function) and not changes:
         values = _exact(mean_function, fit.thetas, plan, ages)[int(rate)]
     else:
         values = _simulated(fit, plan, ages, np.random.default_rng(random_seed), rate)
     found = fit.by_draw(values[:, back], "rocof" if rate else "expected_failures", time=asked)
-    return found.assign_attrs(assumes=assumed)
+    return found.assign_attrs(assumes=assumed, cautions=(doubt,) if doubt else ())
 
 
 def _new_systems(fit: HistoryPosterior, covariates: Any, planned: Any, oldest: float) -> tuple[Plan, str]:

@@ -10,17 +10,19 @@ from bayesrepair.arguments import check_level, checked_ages
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.history import FAILURE, locate
 from bayesrepair.data.labels import clipped, counted, listing
-from bayesrepair.errors import NotApplicableError
-from bayesrepair.inference.cuts import intensity_at
+from bayesrepair.data.observed import observed
+from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.inference.cuts import intensity_at, poisson_intensity_at
 from bayesrepair.inference.draws import prepared, spaced
 from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.imputation import imputed
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS, _MOST_JUMPS = 200, 300
+_POINTS, _MOST_JUMPS, _PLACEMENTS = 200, 300, 50
 _MOST_WORK, _FEWEST_DRAWS = 2_000_000, 100  # rows of cut logs times draws
 
 
@@ -29,7 +31,8 @@ class Intensity(Result):
 
     Attributes:
         system: Its label.
-        draws: The intensity by draw and time. A long history takes an evenly spaced part of the fit's draws.
+        draws: The intensity by draw and time. A long history takes an evenly spaced part of the fit's draws. Where
+            a model with a memory has rounded times, the draws also vary with the times within their steps.
         table: By ``time``, the ``median`` and the band from ``lower`` to ``upper``.
     """
 
@@ -46,9 +49,11 @@ class Intensity(Result):
         return plot_intensity(self, ax)
 
     def _sentences(self) -> list[str]:
-        events, latest = self._binding.view.events, int(np.argmax(self.table.index))
+        events, latest = observed(self._binding.data).events.of(FAILURE), int(np.argmax(self.table.index))
         age = float(self.table.index[latest])
-        failures = np.sum((events.system == self._position) & (events.kind == FAILURE) & (events.time < age))
+        failures = events.count[
+            (events.system == self._position) & ((events.lower < age) & (events.upper <= age))
+        ].sum()
         return [
             f"At the age of {span(age, self._binding.data.unit)}, after {counted(int(failures), 'failure')}, system "
             f"{clipped(str(self.system))} has an intensity of {estimate(self.draws.to_numpy()[:, latest])} "
@@ -63,13 +68,13 @@ def intensity(fit: HistoryPosterior, system: Any, times: Any, level: float) -> I
     if len(chosen) != 1:
         raise ValueError(f"intensity() takes the label of one system. They are {listing(binding.systems)}.")
     position, events = int(chosen[0]), binding.view.events
-    start, end = events.start[position], events.end[position]
+    start, end, seen = events.start[position], events.end[position], observed(binding.data)
     rows = events.time[events.offsets[position] : events.offsets[position + 1] - 1]
     if not end > start:
         raise NotApplicableError(f"System {binding.systems[position]} has had no time under watch.")
     if times is None:
         ages = np.linspace(start, end, _POINTS + 1)[1:]
-        if len(rows) <= _MOST_JUMPS:
+        if len(rows) <= _MOST_JUMPS and seen.is_exact:
             # Each jump, from the age of the event to a little after, where a singular rate is still in sight.
             marks = np.unique(np.r_[start, rows, end])
             ages = np.union1d(ages, np.r_[marks[1:], marks[:-1] + np.minimum(np.diff(marks), end - start) / 200])
@@ -83,7 +88,25 @@ def intensity(fit: HistoryPosterior, system: Any, times: Any, level: float) -> I
             )
     kept = np.searchsorted(rows, ages)
     draws = spaced(len(fit.thetas), max(_FEWEST_DRAWS, _MOST_WORK / np.sum(kept + 2)))
-    values = intensity_at(binding, fit.thetas[draws], np.full(len(ages), position), kept, ages)
+    if binding.view.hides_times:
+        draws = np.resize(draws, max(len(draws), _PLACEMENTS))
+        values = _over_placements(binding, fit.thetas[draws], position, ages)
+        draws = np.arange(len(draws)) if len(fit.thetas) < _PLACEMENTS else draws
+    elif binding.view.takes_counts and not seen.is_plain:
+        values = poisson_intensity_at(binding, fit.thetas[draws], position, ages)
+    else:
+        values = intensity_at(binding, fit.thetas[draws], np.full(len(ages), position), kept, ages)
     if np.isnan(values).any():
         raise NotApplicableError(f"Under these parameters the history of {binding.systems[position]} is impossible.")
     return Intensity(binding, position, xr.DataArray(values, {"draw": draws, "time": ages}, name="intensity"), level)
+
+
+def _over_placements(binding: HistoryBinding, thetas: np.ndarray, position: int, ages: np.ndarray) -> np.ndarray:
+    """The draws go in groups, each with its own times for the events within their steps."""
+    generator, found = np.random.default_rng(0), []
+    for group in np.array_split(thetas, _PLACEMENTS):
+        with silence():
+            exact = binding.on_copies(imputed(binding, group[0], generator, np.array([position])))
+        kept = np.searchsorted(exact.view.events.time[:-1], ages)
+        found.append(intensity_at(exact, group, np.zeros(len(ages), np.int64), kept, ages))
+    return np.vstack(found)

@@ -135,6 +135,10 @@ class Binding(ABC):
         """The log prior density of each free latent vector, by draw."""
         return {}
 
+    def expect(self, thetas: np.ndarray) -> None:
+        """Say, before ``layout`` is made, that it is wanted at these known values and not at the data's own."""
+        return
+
     def check_fittable(self) -> None:
         """Refuse data to which the model cannot be fitted, though it has a likelihood for them."""
         return

@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.covariates import Design
-from bayesrepair.data.history import END, FAILURE, extra_columns, from_sorted
+from bayesrepair.data.history import END, FAILURE, calendar_of, extra_columns, from_sorted
+from bayesrepair.data.observed import Events
+from bayesrepair.data.rows import PAUSED, READING, RESUMED, is_event, runs
 from bayesrepair.errors import silence
+from bayesrepair.inference.hidden_times import copied
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.progress import progress
 
@@ -59,7 +62,8 @@ def _cut(
     elif isinstance(added, str):
         extra["mechanism"] = pd.Series(added, extra.index).where(kind == FAILURE)
     times = np.where(old, events.time[row], ages[cut])
-    cuts = from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution)
+    dates = (calendar := calendar_of(log)) and calendar.take(systems)
+    cuts = from_sorted(pd.RangeIndex(len(kept)), cut, times, kind, extra, log.unit, log.resolution, calendar=dates)
     rows = np.where((held >= 0)[:, None], design.rows[row], design.entry[systems][cut])
     return binding.on_prepared(cuts, cuts, Design(design.labels, rows, design.entry[systems], design.varying), systems)
 
@@ -76,3 +80,34 @@ def intensity_at(
     names: Sequence[Any] = binding.view.mechanisms or [True]
     with np.errstate(invalid="ignore", over="ignore"):
         return np.sum([np.exp(loglik(name) - without) for name in names], axis=0)
+
+
+def poisson_intensity_at(binding: HistoryBinding, thetas: np.ndarray, system: int, ages: np.ndarray) -> np.ndarray:
+    """One system's intensity at each age (columns), given the counts of its whole steps and exact events before then.
+
+    Each age has a copy of the system in which, from the start of its step, nobody looks but for an instant.
+    """
+    rows, seen, copy = binding.view.events, binding.view.observed, np.arange(len(ages))
+    owners, instant = np.full(len(ages), system), ages * (1 - 1e-9)
+    own = seen.events.take((seen.events.system == system) & (seen.events.kind == FAILURE))
+    past, which = runs(np.searchsorted(own.upper, ages))
+    # Only their number matters, so the events of a step stand at its end.
+    parts = [(past, own.upper[which], FAILURE, own.count[which])]
+    rounding = seen.rounding
+    since = rounding.edge(owners, rounding.step(owners, instant, -1)) if rounding else seen.steps_of(owners, instant)[0]
+    since = np.maximum(np.fmin(since, instant), rows.start[system])
+    in_gap = seen.stretches.holding(owners, instant) < 0
+    parts += [(copy, since, PAUSED, 0), (copy, instant, RESUMED, 0), (copy[in_gap], instant[in_gap], RESUMED, 0)]
+    parts += [(copy, ages, PAUSED, 0)] * 2
+
+    def loglik(*more: tuple[Any, ...]) -> np.ndarray:
+        columns = zip(*(np.broadcast_arrays(*part) for part in (*parts, *more)), strict=True)
+        copies, times, kinds, counts = map(np.concatenate, columns)
+        added = Events(copies, times, times, counts, kinds, np.full(len(copies), rows.offsets[system]))
+        fixed = ~is_event(rows.kind) & (rows.kind != READING)
+        made = copied(binding.data, binding.view.design, owners, fixed, added.take(np.lexsort((kinds, times, copies))))
+        with silence():
+            return binding.on_copies(made).layout.pointwise(thetas)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.exp(loglik((copy, ages, FAILURE, 1)) - loglik())

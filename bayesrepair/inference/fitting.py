@@ -85,6 +85,7 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
 
 
 def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool) -> Posterior[B]:
+    binding.expect(binding.thetas(values))
     record = Record(
         dict(binding.labels), notes=binding.model._wording.notes(binding) if has_data else [], has_data=has_data
     )

@@ -15,6 +15,8 @@ from bayesrepair.engine.jit import Callback
 from bayesrepair.engine.paths import Plan
 from bayesrepair.engine.process import OWN
 from bayesrepair.inference.binding import Binding, Labels
+from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.hidden_times import Copies
 from bayesrepair.inference.log_view import LogView
 from bayesrepair.inference.specification import Specification
 
@@ -65,11 +67,19 @@ class HistoryBinding(Binding):
     def observed(self) -> np.ndarray:
         return arrays(self.data).totals(FAILURE)
 
+    @property
+    def doubt(self) -> Caution | None:
+        """Why the likelihood is only rough, where it is."""
+        return None
+
     def on_prepared(self, data: History, log: History, coded: Design, owners: np.ndarray | None = None) -> Self:
         """As ``on``, for data whose ties are spread in ``log`` and whose covariates are ``coded``.
 
-        ``owners`` says which of these systems each of its systems stands for, where the labels do not.
+        ``owners`` has, for each system of ``data``, the position of the system here of which it is a part or a copy.
         """
         other = self.on(data)
         other.view = other.view.prepared(log, coded)
         return other
+
+    def on_copies(self, copies: Copies) -> Self:
+        return self.on_prepared(copies.log, copies.log, copies.design, copies.owners)

@@ -1,6 +1,6 @@
 """The sentences that all models of a History share."""
 
-from bayesrepair.data.history import CAUGHT, FAILURE, KINDS, PLANNED, READING
+from bayesrepair.data.history import CAUGHT, FAILURE, KINDS, PLANNED, READING, arrays
 from bayesrepair.data.labels import counted
 from bayesrepair.inference.history_binding import HistoryBinding
 
@@ -16,7 +16,8 @@ def describe(binding: HistoryBinding) -> str:
 
 def notes(binding: HistoryBinding) -> list[str]:
     unused = [kind for kind in (CAUGHT, PLANNED) if kind not in binding.view.kinds]
-    if not binding.view.design.varying:
+    if not (binding.view.design.varying or arrays(binding.data).has_intervals()):  # a count of 0 is a reading
         unused.append(READING)
     ignored = [counted(binding.view.count(kind), f"'{KINDS[kind]}' row") for kind in unused if binding.view.count(kind)]
-    return [f"This model has no use for {' and '.join(ignored)}, and ignores them."] if ignored else []
+    found = [f"This model has no use for {' and '.join(ignored)}, and ignores them."] if ignored else []
+    return [*filter(None, (binding.doubt, binding.view.unknown_ages)), *found]

@@ -12,12 +12,19 @@ from bayesrepair.data.covariates import Design, design
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, Arrays, History, arrays
 from bayesrepair.data.labels import counted
 from bayesrepair.data.observed import Observed, observed
-from bayesrepair.errors import DataError
+from bayesrepair.errors import DataError, warn
+from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.hidden_times import Copies, HiddenTimes
+
+_MOST_SPREAD = 200_000  # events that may be made rows of their own, beyond those that are
+_EXACT = "Use a Poisson model such as TrendRenewal(), which is exact for"
 
 
 @dataclass(eq=False)
 class LogView:
     """``data`` has the recorded times, and ``log`` the times that the model uses.
+
+    Where it ``hides_times``, ``log`` has each step's events evenly spaced: a sketch, for priors and plans.
 
     Attributes:
         model: The model, for messages.
@@ -28,6 +35,8 @@ class LogView:
         mechanisms: The names that ``state[MECHANISM]`` indexes, where the simulator tells mechanisms apart.
         takes_counts: Whether the likelihood is exact for counts, rounded times and gaps.
         reference: The level of each category with which its others are compared, where that is not the first.
+        places_events: Whether the binding sums its likelihood over the times of events within their steps.
+        uses_age: Whether the intensity depends on the age, so that an unknown age matters.
     """
 
     model: object
@@ -40,6 +49,8 @@ class LogView:
     mechanisms: Sequence[str] = ()
     takes_counts: bool = False
     reference: Mapping[str, Any] | None = None
+    places_events: bool = False
+    uses_age: bool = True
 
     @property
     def simulated(self) -> list[int]:
@@ -51,14 +62,23 @@ class LogView:
         """Whether planned PM changes what follows, so that a forecast must be told of it."""
         return PLANNED in self.kinds
 
+    @property
+    def hides_times(self) -> bool:
+        """Whether the model needs exact times, and the log has only their steps."""
+        return self.places_events and not (self.takes_counts or observed(self.data).is_exact)
+
     @cached_property
     def log(self) -> History:
-        if not (self.takes_counts or observed(self.data).is_plain):
-            raise DataError(f"{self.model!r} cannot take counts, rounded times or gaps.")
-        if not self.has_memory:
-            return self.data
-        late = np.flatnonzero(arrays(self.data).start > 0)
-        if late.size:
+        self._check()
+        if self.unknown_ages:
+            warn(self.unknown_ages)
+        if self.hides_times:
+            return self._evenly.log
+        return ties.spread(self.data, self.kinds) if self.has_memory else self.data
+
+    def _check(self) -> None:
+        seen, rows = observed(self.data), arrays(self.data)
+        if self.has_memory and (late := np.flatnonzero(rows.start > 0)).size:
             raise DataError(
                 f"{counted(late.size, 'system')} came under watch after age 0 (the first is "
                 f"{self.data.systems[late[0]]}). In {self.model!r} the risk depends on events before the watch began, "
@@ -66,7 +86,56 @@ class LogView:
                 "Use a Poisson model such as TrendRenewal(), for which late entry is exact, or leave those systems "
                 "out with data.select()."
             )
-        return ties.spread(self.data, self.kinds)
+        if self.takes_counts or seen.is_plain:
+            return
+        if seen.has_gaps:
+            first = self.data.systems[np.argmax(rows.end - rows.start - seen.exposure)]
+            raise DataError(
+                f"The log has gaps (system {first} has the most time in them). In {self.model!r} the risk depends on "
+                f"the events in a gap, which the log does not have. {_EXACT} gaps, or leave those systems out with "
+                "data.select()."
+            )
+        if not (self.places_events or seen.is_exact):
+            raise DataError(f"{self.model!r} needs the time of each event. {_EXACT} counts and rounded times.")
+        events = seen.events.of(*self.kinds) if self.hides_times else seen.events
+        if events.count.sum() > len(events) + _MOST_SPREAD:
+            raise self.too_many(events.totals(len(self.data)))
+
+    def too_many(self, events: np.ndarray) -> DataError:
+        """The refusal of a log whose systems have so many events without a time of their own."""
+        is_fine = self.data.rounded and not observed(self.data).has_counts
+        return DataError(
+            f"{self.model!r} must give each event a time within its step, and this log has too many for that: "
+            f"{events.sum():,} in all, and {events.max():,} for system {self.data.systems[events.argmax()]}. "
+            f"{_EXACT} counts and rounded times."
+            + " Or, if the steps are short beside nearly all gaps between events, leave out rounded=."
+            * bool(is_fine)
+        )
+
+    @cached_property
+    def unknown_ages(self) -> Caution | None:
+        unknown = np.flatnonzero(~observed(self.data).age_known)
+        if not (unknown.size and (self.uses_age or self.has_memory)):
+            return None
+        return Caution(
+            "vintage",
+            f"For {counted(unknown.size, 'system')} the date of installation is unknown (the first is "
+            f"{self.data.systems[unknown[0]]}). {self.model!r} takes such a system to be new when its records start, "
+            "which it was not, so what it finds of age and wear may be wrong. Give the dates in installed=, leave "
+            "those systems out with data.select(), or use TrendRenewal(trend='constant'), which needs no age.",
+        )
+
+    @cached_property
+    def hidden(self) -> HiddenTimes:
+        """The events that the model uses and the log has only to a step."""
+        return HiddenTimes(self.data, self._coded(self.data), list(self.kinds))
+
+    @cached_property
+    def _evenly(self) -> Copies:
+        return self.hidden.evenly()
+
+    def _coded(self, log: History) -> Design:
+        return design(log, list(self.covariates), self.labels, self.reference)
 
     @property
     def events(self) -> Arrays:
@@ -80,7 +149,8 @@ class LogView:
     @cached_property
     def design(self) -> Design:
         """The covariates, row for row with ``log``."""
-        return design(self.log, list(self.covariates), self.labels, self.reference)
+        log = self.log
+        return self._evenly.design if self.hides_times else self._coded(log)
 
     @cached_property
     def exposure(self) -> float:
@@ -94,7 +164,7 @@ class LogView:
 
     @cached_property
     def ties(self) -> int:
-        return ties.count_ties(self.data, self.kinds) if self.has_memory else 0
+        return ties.count_ties(self.data, self.kinds) if self.has_memory and not self.hides_times else 0
 
     @property
     def outcomes(self) -> list[int]:

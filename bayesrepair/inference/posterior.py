@@ -177,7 +177,10 @@ def rebuilt(model: str, data: Any, idata: xr.DataTree, record: Record) -> Poster
     with silence():  # the user was warned of these data when the fit was made
         binding = described._bind(data if record.has_data else described._blank(record.labels), record.labels)
         _ = binding.parameters, isinstance(binding, HistoryBinding) and binding.view.log
-    return Posterior(binding, idata, record)
+    posterior = Posterior(binding, idata, record)
+    if posterior.known:
+        binding.expect(posterior.thetas)
+    return posterior
 
 
 class Fitted:

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from bayesrepair.engine.paths import new_histories
+from bayesrepair.data.observed import observed
+from bayesrepair.data.rows import runs
+from bayesrepair.engine.futures import LARGEST
 from bayesrepair.engine.process import FAILED
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference import groups as grouped
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.inference.simulation import NOT_VARYING, Seed, plan_of
+from bayesrepair.inference.simulation import Seed, is_dense, new_events, plan_of
 from bayesrepair.inference.values import log_priors, prior_draws
 from bayesrepair.progress import progress
 
@@ -34,17 +36,24 @@ def failure_counts(binding: HistoryBinding, thetas: np.ndarray, generator: np.ra
 
     A wide prior allows astronomic counts, so a system is followed only to a number of events far above the log's.
     """
-    size, layout, simulator = len(binding.systems), binding.layout, binding.simulator
-    events = np.bincount(binding.view.events.system)
+    size, events, seen = len(binding.systems), np.bincount(binding.view.events.system), observed(binding.data)
     most = 20 * max(int(binding.observed.max()), int(events.max())) + 100
-    plan = plan_of(binding)._replace(most=np.full(size, most))
-    room, counts, state = np.empty((most + 10 * int(events.sum()), 3)), np.zeros(size, np.int64), simulator.state_size
-    found = np.empty((len(thetas), size), np.int32)
+    if at_once := is_dense(binding):
+        plan, room = plan_of(binding), np.empty((2 * events.sum(), 4))
+    else:
+        plan, room = plan_of(binding), np.empty((most + 10 * events.sum(), 3))
+        plan = plan._replace(most=np.full(size, most))
+    found = np.full((len(thetas), size), min(most, LARGEST), np.int32)
     for row, theta, seed in zip(found, thetas, generator.integers(2**32, size=len(thetas)), strict=True):
-        known = (simulator.process.address, np.array(theta, float), layout.reals, layout.ints, plan, np.zeros(state))
-        while new_histories(*known, NOT_VARYING, int(seed), room, counts) >= 0:
+        drawn, rows = new_events(binding, plan, theta, int(seed), room)
+        while drawn is None and not at_once:
             room = np.empty((4 * len(room), 3))
-        row[:] = np.bincount(np.repeat(np.arange(size), counts), room[: counts.sum(), 1] == FAILED, size)
+            drawn, rows = new_events(binding, plan, theta, int(seed), room)
+        if drawn is not None:
+            system, counts = runs(rows)[0], (drawn[:, 1] == FAILED) * (drawn[:, 3] if at_once else 1)
+            if seen.has_gaps:
+                counts *= seen.stretches.holding(system, drawn[:, 0]) >= 0
+            row[:] = np.minimum(np.bincount(system, counts, size), LARGEST)
     return found
 
 

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.history import END, KINDS, arrays, extra_columns, locate
+from bayesrepair.data.history import KINDS, arrays, extra_columns, locate
 from bayesrepair.data.labels import clipped, counted
-from bayesrepair.errors import NotApplicableError, silence
+from bayesrepair.engine.layout import Layout
+from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
 from bayesrepair.families.hidden_repairs.likelihood import smooth
-from bayesrepair.inference.draws import thinned
+from bayesrepair.inference.draws import prepared, thinned
+from bayesrepair.inference.imputation import imputed
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
 from bayesrepair.progress import progress
@@ -19,7 +21,7 @@ from bayesrepair.progress import progress
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DRAWS = 2000
+_MOST_DRAWS, _PLACEMENTS = 2000, 100
 _CLEAR = 0.9
 
 
@@ -29,7 +31,8 @@ class PerfectRepairs(Result):
 
     Attributes:
         table: One row for each event: ``system``, ``time``, ``event``, and ``p_perfect``, the chance that the work
-            done then was perfect. ``lower`` and ``upper`` say how far that chance moves with the parameters (95%).
+            done then was perfect. ``lower`` and ``upper`` say how far that chance moves with the parameters (95%),
+            and with the times within their steps where these are rounded.
             Where the log names mechanisms, ``mechanism`` is the event's own, and the event has a row for each
             mechanism that it may have ``renewed``.
     """
@@ -59,29 +62,48 @@ class PerfectRepairs(Result):
         return self.table.round(3)
 
 
+def _chances(thetas: np.ndarray, layout: Layout, system: int, mechanism: int, events: int) -> np.ndarray:
+    chances = np.empty((len(thetas), events))
+    smooth(thetas, layout.reals, layout.ints, int(system), mechanism, chances)
+    return chances
+
+
 def perfect_repairs(fit: Posterior[HiddenRepairBinding], systems: Any) -> PerfectRepairs:
-    binding = fit.binding
-    with silence():
-        layout, rows = binding.layout, binding.rows
-    recorded = arrays(binding.data)  # spreading ties moves times, but leaves every row in its place
-    chosen = np.arange(layout.size) if systems is None else np.unique(locate(binding.data, systems))
-    rows = rows[(recorded.kind[rows] < END) & np.isin(recorded.system[rows], chosen)]
-    thetas, names = fit.thetas[thinned(fit, _MOST_DRAWS)[0]], binding.names
+    binding = prepared(fit)
+    chosen = np.arange(len(binding.systems)) if systems is None else np.unique(locate(binding.data, systems))
+    recorded, names = arrays(binding.data), binding.names
+    used = np.isin(recorded.kind, binding.view.kinds) & np.isin(recorded.system, chosen)
+    rows = np.repeat(np.flatnonzero(used), recorded.counts[used])
+    thetas, generator = fit.thetas[thinned(fit, _MOST_DRAWS)[0]], np.random.default_rng(0)
+    # Draws, a layout, the position in that of each chosen system, and the place of each of ``rows`` among its events.
+    if binding.view.hides_times:
+        groups = []
+        for group in np.array_split(np.resize(thetas, (max(len(thetas), _PLACEMENTS), thetas.shape[1])), _PLACEMENTS):
+            exact = binding.on_copies(copies := imputed(binding, group[0], generator, chosen))
+            order = np.argsort(copies.rows[np.isin(exact.view.events.kind, binding.view.kinds)], kind="stable")
+            groups.append((group, exact.layout, np.arange(len(chosen)), order))
+    else:
+        groups = [(thetas, binding.layout, chosen, np.arange(len(rows)))]
     found = np.empty((3, len(rows), len(names)))
     owners = np.unique(recorded.system[rows], return_index=True, return_counts=True)
-    smooth(thetas[:0], layout.reals, layout.ints, 0, 0, np.empty((0, 0)))  # compiles, so that the bar times only work
+    _chances(thetas[:0], groups[0][1], 0, 0, 0)  # compiles, so that the bar times only work
     with progress("Weighing the repairs", len(rows)) as bar:
         for system, first, count in zip(*owners, strict=True):
-            chances = np.empty((len(thetas), count))
+            own, place = slice(first, first + count), np.searchsorted(chosen, system)
             for mechanism in range(len(names)):
-                smooth(thetas, layout.reals, layout.ints, system, mechanism, chances)
+                chances = np.vstack(
+                    [
+                        _chances(*group, at[place], mechanism, count)[:, order[own] - first]
+                        for *group, at, order in groups
+                    ]
+                )
                 if np.isnan(chances).any():
                     raise NotApplicableError(
                         f"These parameters give the history of system {clipped(str(binding.systems[system]))} a chance "
                         "of zero, as a p_caught of 0 does for a caught PM. Give values that allow it."
                     )
                 summary = [chances.mean(axis=0), *np.quantile(chances, [0.025, 0.975], axis=0)]
-                found[:, first : first + count, mechanism] = np.clip(summary, 0, 1)
+                found[:, own, mechanism] = np.clip(summary, 0, 1)
             bar.update(count)
 
     each = np.repeat(rows, len(names))

@@ -1,12 +1,13 @@
 """What the models share whose repairs are perfect or minimal, with no record of which."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from bayesrepair.components.parameter import Parameter, scale_parameter, shape_parameter
+from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import END, FAILURE
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import warn
@@ -17,25 +18,33 @@ from bayesrepair.families.hidden_repairs.likelihood import (
     imperfect_maintenance_process,
 )
 from bayesrepair.inference.binding import Hints
-from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.placed_binding import PlacedBinding
 from bayesrepair.inference.values import users_priors
 
 
-class HiddenRepairBinding(HistoryBinding):
+class HiddenRepairBinding(PlacedBinding):
     """A subclass names the parameters, and says how each mechanism sees each row of the log."""
 
     #: Whether failures can be caught.
     has_crew = False
 
     @property
-    def simulator(self) -> Simulator:
-        return Simulator(imperfect_maintenance_process, RENEWED + len(self.names))
+    def exact_simulator(self) -> Simulator:
+        rule = PMRule(repair_kept=self._kept(slots.P_PERFECT_REPAIR))
+        return Simulator(imperfect_maintenance_process, RENEWED + len(self.names), own_pm=rule)
+
+    @staticmethod
+    def _kept(slot: int) -> Callable[[np.ndarray], np.ndarray]:
+        """The share of the age that work with this chance of being perfect leaves, where it leaves the most."""
+        return lambda thetas: 1 - thetas[:, slot :: slots.WIDTH].min(axis=1)
 
     @cached_property
     def hints(self) -> Hints:
         # Wear with rare perfect repairs, no wear, and early failures with frequent ones can each be a mode. A short
         # log adds narrow modes in which one pattern of repairs fits by luck, and there a start costs little.
-        return Hints(int(np.clip(10_000 // max(self.view.count(*self.view.kinds), 1), 24, 160)))
+        effort = 0 if self.view.hides_times else 10_000
+        return Hints(int(np.clip(effort // max(self.view.count(*self.view.kinds), 1), 24, 160)))
 
     @property
     @abstractmethod
@@ -54,11 +63,11 @@ class HiddenRepairBinding(HistoryBinding):
         return np.tile([1.0, 1.0, 0.0, 1.0, 1.0], max(len(self.view.mechanisms), 1))
 
     @cached_property
-    def layout(self) -> Layout:
+    def exact_layout(self) -> Layout:
         return self._packed(np.ones(len(self.systems)))
 
     @cached_property
-    def pooled(self) -> Layout:
+    def exact_pooled(self) -> Layout:
         """Systems without an event that were watched equally long are one term."""
         quiet = np.flatnonzero(np.bincount(self.view.events.system[self.rows]) == 1)
         _, first, counts = np.unique(self.view.events.end[quiet], return_index=True, return_counts=True)

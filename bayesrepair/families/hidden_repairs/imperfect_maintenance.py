@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.components.parameter import Parameter, chance_parameter
-from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, counted, listing, natural_order
 from bayesrepair.errors import DataError
@@ -94,7 +93,7 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        counts = np.bincount(self._owners(self.data) + 1, minlength=len(self.names) + 1)[1:]
+        counts = np.bincount(self._owners(self.data) + 1, arrays(self.data).counts, len(self.names) + 1)[1:]
         by_mechanism = []
         for position, label in enumerate(self.names):
             first, dim = position * slots.WIDTH, None if label is None else "mechanism"
@@ -114,7 +113,8 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
 
     @cached_property
     def parts(self) -> Sequence[Binding]:  # type: ignore[override]
-        if len(self.names) == 1:
+        # The mechanisms share their hidden times, so the sum over those does not factor.
+        if len(self.names) == 1 or self.view.hides_times:
             return (self,)
         parts = [ImperfectMaintenanceBinding(self.model, self.data, self.labels, name) for name in self.view.mechanisms]
         for part in parts:
@@ -127,9 +127,11 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
         return type(self)(self.model, data, self.labels, self._only)
 
     @property
-    def simulator(self) -> Simulator:
-        rule = PMRule(imperfect=True, kept=lambda thetas: 1 - thetas[:, slots.P_PERFECT_PM :: slots.WIDTH].min(axis=1))
-        return super().simulator._replace(own_pm=rule)
+    def exact_simulator(self) -> Simulator:
+        simulator = super().exact_simulator
+        return simulator._replace(
+            own_pm=replace(simulator.pm_rule, imperfect=True, kept=self._kept(slots.P_PERFECT_PM))
+        )
 
 
 def _mechanism_column(history: History) -> pd.Series:

@@ -21,7 +21,8 @@ from bayesrepair.errors import DataError
 from bayesrepair.families.load_sharing import likelihood as slots
 from bayesrepair.families.load_sharing.life import system_survival
 from bayesrepair.inference.binding import Hints, Labels
-from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.placed_binding import PlacedBinding
 from bayesrepair.inference.specification import Specification
 
 
@@ -36,7 +37,7 @@ class Spells(NamedTuple):
     fails: np.ndarray
 
 
-class LoadSharingBinding(HistoryBinding):
+class LoadSharingBinding(PlacedBinding):
     def __init__(
         self,
         model: Specification,
@@ -58,7 +59,7 @@ class LoadSharingBinding(HistoryBinding):
             )
 
     @property
-    def simulator(self) -> Simulator:
+    def exact_simulator(self) -> Simulator:
         return Simulator(slots.load_sharing_process, OWN + 2 * self.components)
 
     def _loads(self) -> np.ndarray:
@@ -83,7 +84,8 @@ class LoadSharingBinding(HistoryBinding):
         if (self.observed <= self.fatal).all():
             return
         system, recorded = int(np.argmax(self.observed > self.fatal)), arrays(self.data)
-        age = recorded.time[(recorded.system == system) & (recorded.kind == FAILURE)][self.fatal]
+        own = (recorded.system == system) & (recorded.kind == FAILURE)
+        age = recorded.time[own][np.argmax(recorded.counts[own].cumsum() > self.fatal)]
         said = f"System {self.systems[system]} has {self.observed[system]} failures"
         if self.observed[system] > self.components:
             raise DataError(
@@ -130,7 +132,7 @@ class LoadSharingBinding(HistoryBinding):
         return np.array([1.0, 1.0, 0.0, -1.0, self.load or 1.0])
 
     @cached_property
-    def layout(self) -> Layout:
+    def exact_layout(self) -> Layout:
         spells, size = self.spells, len(self.systems)
         options = [self.components, self.required, self.load is None]
         ints = [np.searchsorted(spells.system, np.arange(size + 1)), spells.working, spells.fails]

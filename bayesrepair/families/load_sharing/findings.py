@@ -27,7 +27,8 @@ def notes(binding: LoadSharingBinding) -> list[str]:
             f"is the prior's{bounded}. So is every answer about another load, or about life after a first failure."
         )
     stopped = spells.fails & (spells.working == binding.required)
-    if late := int(np.sum(binding.view.events.end[spells.system[stopped]] > spells.end[stopped])):
+    late = int(np.sum(binding.view.events.end[spells.system[stopped]] > spells.end[stopped]))
+    if late and not binding.view.hides_times:
         found.append(f"The watch of {counted(late, 'system')} goes on after the failure that stopped it, unused.")
     return found
 

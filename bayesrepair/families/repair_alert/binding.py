@@ -7,20 +7,28 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayesrepair.components.parameter import Anchor, Parameter, chance_parameter, scale_parameter, shape_parameter
+from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, History
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import DataError
 from bayesrepair.families.repair_alert import likelihood as slots
 from bayesrepair.inference.binding import Hints, Labels
-from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.placed_binding import PlacedBinding
 from bayesrepair.inference.specification import Specification
 from bayesrepair.nonparametric.sojourns import Sojourns, sojourns
 
 
-class RepairAlertBinding(HistoryBinding):
+def _none_kept(thetas: np.ndarray) -> np.ndarray:
+    return np.zeros(len(thetas))
+
+
+class RepairAlertBinding(PlacedBinding):
     outcome = "failures and PM"
-    simulator = Simulator(slots.repair_alert_process, slots.STATE_SIZE)
+    exact_simulator = Simulator(
+        slots.repair_alert_process, slots.STATE_SIZE, own_pm=PMRule(kept=_none_kept, repair_kept=_none_kept)
+    )
 
     def __init__(self, model: Specification, data: History, given: Labels | None) -> None:
         super().__init__(model, data, given, kinds=EVENTS)
@@ -61,20 +69,20 @@ class RepairAlertBinding(HistoryBinding):
         return Layout.pack(slots.repair_alert, options, [np.log(length), open_length], [starts, kind], weights)
 
     @cached_property
-    def layout(self) -> Layout:
+    def exact_layout(self) -> Layout:
         stays, size = self.sojourns, len(self.systems)
         open_length = np.bincount(stays.system, stays.length * (stays.kind == END), size)
         starts = np.searchsorted(stays.system, np.arange(size + 1))
         return self._packed(stays.length, stays.kind, starts, open_length, np.ones(size))
 
     @cached_property
-    def pooled(self) -> Layout:
+    def exact_pooled(self) -> Layout:
         """Sojourns are independent, so those of one length and kind are one term."""
         stays = self.sojourns
         kind = np.where(stays.kind > CAUGHT, END, stays.kind)
         distinct, weights = np.unique(kind + 1j * stays.length, return_counts=True)
         if not 0 < 2 * len(distinct) <= len(kind):
-            return self.layout
+            return self.exact_layout
         return self._packed(distinct.imag, distinct.real, np.arange(len(weights) + 1), np.zeros(len(weights)), weights)
 
     @cached_property

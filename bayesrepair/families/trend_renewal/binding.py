@@ -22,11 +22,12 @@ from bayesrepair.families.trend_renewal.layout import Parts, parts, pooled
 from bayesrepair.families.trend_renewal.renewal_function import LAWS, LEVELS, renewal_function
 from bayesrepair.families.trend_renewal.simulator import STATE_SIZE, trend_renewal_process
 from bayesrepair.inference.binding import Hints, Labels
-from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.placed_binding import PlacedBinding
 from bayesrepair.inference.specification import Specification
 
 
-class TrendRenewalBinding(HistoryBinding):
+class TrendRenewalBinding(PlacedBinding):
     def __init__(
         self,
         model: Specification,
@@ -38,11 +39,13 @@ class TrendRenewalBinding(HistoryBinding):
         **covariates: Any,
     ) -> None:
         poisson = renewal == "exponential"
-        super().__init__(model, data, given, has_memory=not poisson, takes_counts=poisson, **covariates)
+        super().__init__(
+            model, data, given, has_memory=not poisson, takes_counts=poisson, uses_age=bool(trend.name), **covariates
+        )
         self.trend, self.renewal, self.frailty = trend, RENEWALS[renewal], frailty
 
     @property
-    def simulator(self) -> Simulator:
+    def exact_simulator(self) -> Simulator:
         has_formula = self.renewal.code in LAWS and self.frailty.code in LEVELS
         mean = self._poisson_mean if not self.view.has_memory else self._renewal_mean if has_formula else None
         return Simulator(trend_renewal_process, STATE_SIZE, mean, self._counter)
@@ -78,11 +81,11 @@ class TrendRenewalBinding(HistoryBinding):
         return Layout.pack(slots.trend_renewal, options, *unpacked.arrays(), unpacked.weights)
 
     @cached_property
-    def layout(self) -> Layout:
+    def exact_layout(self) -> Layout:
         return self._packed(self._parts)
 
     @cached_property
-    def pooled(self) -> Layout:
+    def exact_pooled(self) -> Layout:
         poisson, frail = not self.view.has_memory, bool(self.frailty.names)
         return self._packed(pooled(self._parts, poisson=poisson, frail=frail, affine=self.trend.affine))
 

@@ -75,7 +75,7 @@ def virtual_age(
         raise ValueError(f"Name one system, such as virtual_age({binding.systems.tolist()[0]!r}).")
     position = int(positions[0])
     with silence():
-        layout, pieces, events = binding.layout, binding.pieces, binding.view.events
+        layout, pieces, events = binding.exact_layout, binding.pieces, binding.view.events
     first, last = pieces.starts[position : position + 2]
     begins = np.r_[0.0, pieces.ages[first : last - 1]]
     start, end = events.start[position], events.end[position]

@@ -23,7 +23,8 @@ from bayesrepair.families.virtual_age.repair_memory import ALL, LAST, RECENT
 from bayesrepair.families.virtual_age.repair_rules import RepairRule, factor_parameter
 from bayesrepair.families.virtual_age.simulator import state_size, virtual_age_process
 from bayesrepair.inference.binding import Hints, Labels
-from bayesrepair.inference.history_binding import HistoryBinding, Simulator
+from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.placed_binding import PlacedBinding
 from bayesrepair.inference.specification import Specification
 
 LINKS = {"proportional": slots.PROPORTIONAL, "additive": slots.ADDITIVE, "accelerated": slots.ACCELERATED}
@@ -45,7 +46,7 @@ class Ageing(NamedTuple):
     link: str
 
 
-class VirtualAgeBinding(HistoryBinding):
+class VirtualAgeBinding(PlacedBinding):
     """``repair`` and ``pm`` are the two rules. ``lacks_pm_effect`` is true where PM's rule has an effect to be learnt,
     and neither the data, the priors nor the given parameters tell of it. Such a binding can do no PM."""
 
@@ -72,7 +73,7 @@ class VirtualAgeBinding(HistoryBinding):
         self.window = (ageing.memory or 1) - 1
 
     @property
-    def simulator(self) -> Simulator:
+    def exact_simulator(self) -> Simulator:
         mean = self._poisson_mean if not self.view.has_memory and self.ageing.link == "proportional" else None
         return Simulator(virtual_age_process, state_size(self.window), mean, own_pm=self._pm_rule())
 
@@ -149,7 +150,7 @@ class VirtualAgeBinding(HistoryBinding):
         return found
 
     @cached_property
-    def layout(self) -> Layout:
+    def exact_layout(self) -> Layout:
         reaches = [{None: ALL, 1: LAST}.get(rule.memory, RECENT) for rule in (self.repair, self.pm)]
         in_use = sum(1 << p.slot for p in self.parameters if slots.REPAIR_EFFECT <= p.slot <= slots.COUNT_FACTOR)
         options = [self.trend.code, self.frailty.code, len(self.view.design.labels), LINKS[self.ageing.link]]
