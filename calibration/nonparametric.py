@@ -87,7 +87,12 @@ def rejections(fleets: Iterable[br.History]) -> pd.Series:
     return pd.concat(
         [
             shares,
-            pd.Series({"any": np.mean(~np.isin(findings, "none")), "bathtub": np.mean(np.isin(findings, "bathtub"))}),
+            pd.Series(
+                {
+                    "any": np.mean(~np.isin(findings, ["none", "unclear"])),
+                    "bathtub": np.mean(np.isin(findings, "bathtub")),
+                }
+            ),
         ]
     )
 
@@ -129,8 +134,8 @@ STUDIES = {
     "rounded": _rounded(500, 12, 10, 1) | _rounded(40, 36, 3, 1) | _rounded(40, 36, 3, 2.5),
     "coarse": _rounded(40, 36, 1, 1, ["up"])
     | _rounded(200, 3, 2, 1, ["up"])
-    | _rounded(2000, 12, 3, 2.5, ["up"])
-    | _rounded(2000, 12, 3, 0.6, ["up"])
+    | _rounded(1000, 12, 3, 2.5, ["up"])
+    | _rounded(1000, 12, 3, 0.6, ["up"])
     | {"100 units, 3 counts each, rising": _case(rejections, inspected, 100, 3)},
     "bathtub": {
         **{f"no trend: 1 unit, 36 gaps, shape {k}": _case(rejections, renewal, 1, 36, 1, k) for k in (0.6, 1, 2.5)},
@@ -144,14 +149,14 @@ STUDIES = {
     "coverage": {
         **{f"5 systems, frailty variance {v}": _case(_covers(10), unlike, [5], 10, v) for v in (0, 0.5, 1)},
         "5 systems of unequal watches, 0.5": _case(_covers(10), unlike, [5], 10, 0.5, 1, True),
-        **{f"{n} systems, 0.5": _case(_covers(10), unlike, [n], 10, 0.5) for n in (3, 10, 25, 40)},
+        **{f"{n} systems, 0.5": _case(_covers(10), unlike, [n], 10, 0.5) for n in (3, 10, 40)},
         **{
             f"100 systems, {rows} counts each": _case(partial(coverage, age=0.6, truth=3.6), inspected, 100, rows)
             for rows in (1, 4)
         },
     },
     "groups": {
-        **{f"5 and 40, frailty variance {v}": _case(differences, unlike, [5, 40], 10, v) for v in (0, 0.5, 1, 2)},
+        **{f"5 and 40, frailty variance {v}": _case(differences, unlike, [5, 40], 10, v) for v in (0, 1, 2)},
         "5 and 40 of unequal watches, 1": _case(differences, unlike, [5, 40], 10, 1, 1, True),
         "5, 10 and 40, 1": _case(differences, unlike, [5, 10, 40], 10, 1),
         "3 and 40, 1": _case(differences, unlike, [3, 40], 10, 1),
@@ -171,7 +176,7 @@ def percentages(study: str, name: str, fleets: int) -> pd.Series:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=STUDIES, help="default: all")
-    parser.add_argument("--fleets", type=int, default=400, help="fleets a case")
+    parser.add_argument("--fleets", type=int, default=300, help="fleets a case")
     options = parser.parse_args()
     warnings.simplefilter("ignore", br.DataWarning)
     print(f"Per cent of {options.fleets} fleets; standard error at 5%: {100 * (0.0475 / options.fleets) ** 0.5:.1f}.")

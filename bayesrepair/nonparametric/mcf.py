@@ -252,9 +252,10 @@ def _of_the_log(history: History) -> list[str]:
     """What a reader of any curve from this log should know."""
     rows, seen, notes = arrays(history), observed(history), []
     if unknown := int((~seen.age_known).sum()):
+        effect = "mixes it with true ages" if seen.age_known.any() else "does not show how failures depend on age"
         notes.append(
-            f"For {counted(unknown, 'system')} of unknown age, time is counted from the start of the records and is no "
-            "age, so the curve does not show how failures depend on age."
+            f"For {counted(unknown, 'system')} of unknown age, time is counted from the start of the records, so the "
+            f"curve {effect}."
         )
         known = ' For those of known age, use data.select(data.summary()["age_known"]).' * bool(seen.age_known.any())
         warn(notes[-1] + known)

@@ -18,7 +18,7 @@ from bayesrepair.data.stretches import Stretches
 from bayesrepair.nonparametric.nelson_aalen import running
 from bayesrepair.nonparametric.tally import Tally
 
-_MOST_ROUNDS = 5000
+_MOST_ROUNDS = 2000
 # This share of the information that exact times would give is assumed, so that cells which no row tells apart have a
 # large variance and not an infinite one.
 _RIDGE = 1e-3
@@ -115,7 +115,7 @@ class _Part:
         rise, turned = np.ones(len(at_risk)), cover.T.tocsr()
         for _ in range(_MOST_ROUNDS):
             rise, before = rise * (turned @ (size / (cover @ rise))) / at_risk, rise
-            if np.abs(rise - before).sum() < 1e-10 * rise.sum():
+            if np.abs(rise - before).sum() < 1e-9 * rise.sum():
                 break
         self.rise = rise = np.maximum(rise, 1e-100 * rise.max())
         self.shares = (sparse.diags_array(1 / (cover @ rise)) @ cover @ sparse.diags_array(rise)).tocsr()
@@ -160,7 +160,9 @@ def _knots(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """
     edges, repeats = np.unique(np.r_[lower, upper], return_counts=True)
     crossed = np.searchsorted(np.sort(lower), edges) > np.searchsorted(np.sort(upper), edges, side="right")
-    passed = np.cumsum(repeats * crossed) // np.floor(len(lower) ** (2 / 3))
+    so_far = np.cumsum(repeats * crossed)
+    count = so_far[-1] // int(len(lower) ** (2 / 3))
+    passed = np.minimum(so_far * (count + 1) // max(so_far[-1], 1), count)
     return edges[~crossed | (np.diff(passed, prepend=0) > 0)]
 
 

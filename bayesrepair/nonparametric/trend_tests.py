@@ -25,7 +25,6 @@ _NAMES = {
 }
 # The depths of a dip, in standard deviations, that give the shape of a trend which a test has found, and that show one.
 _DIP, _DEEP_DIP = 2.33, 3.0
-_BATHTUB = "more often early and late in life than in between, as in a bathtub"
 
 
 class TrendTests(pd.DataFrame):
@@ -54,8 +53,8 @@ def trend_tests(data: Any) -> pd.DataFrame:
 
     Returns:
         ``statistic`` and ``p_value`` by test. Printed, the table says what they mean. ``.attrs["finding"]`` is
-        ``"rising"``, ``"falling"``, ``"bathtub"``, ``"hump"``, ``"uneven"``, ``"none"`` or ``"untested"``. A test that
-        cannot be made on this log is NaN, and ``.attrs["not_applicable"]`` gives the reason for each.
+        ``"rising"``, ``"falling"``, ``"bathtub"``, ``"hump"``, ``"uneven"``, ``"unclear"``, ``"none"`` or
+        ``"untested"``. A test that cannot be made on this log is NaN, and ``.attrs["not_applicable"]`` says why.
     """
     history = as_history(data)
     failures = failures_by_step(history)
@@ -80,7 +79,7 @@ def trend_tests(data: Any) -> pd.DataFrame:
     rows = [found.get(name, (np.nan, np.nan)) for name in _NAMES]
     table = TrendTests(rows, pd.Index(list(_NAMES), name="test"), ["statistic", "p_value"])
     missing = table.index[table["p_value"].isna()]
-    finding, headline = _verdict(table, dip)
+    finding, headline = _verdict(table, dip, bool(observed(history).age_known.any()))
     notes = [headline, *_doubts(history, places.failures, deviation)]
     obstacle = obstacle or "too few systems failed again and again"
     if len(missing):
@@ -96,40 +95,50 @@ def _normal(z: float) -> tuple[float, float]:
     return z, float(2 * special.ndtr(-abs(z)))
 
 
-def _verdict(table: pd.DataFrame, dip: float) -> tuple[str, str]:
+def _verdict(table: pd.DataFrame, dip: float, aged: bool) -> tuple[str, str]:
     """The finding, as a word and as a sentence. A test that assumes less is heard first."""
     statistic, p_value = table["statistic"].to_dict(), table["p_value"].to_dict()
-    found = {name for name in _NAMES if p_value[name] < _LEVEL}
-    cited = {name: f"({_NAMES[name]} test, {p_text(p_value[name])})" for name in found}
     if np.isnan(p_value["laplace"]):
         return "untested", "This log cannot be tested for a trend."
+    found = {name for name in _NAMES if p_value[name] < _LEVEL}
+    cited = {name: f"({_NAMES[name]} test, {p_text(p_value[name])})" for name in found}
+    later, span = ("with age", "life") if aged else ("as time goes on", "the records")
+    bathtub = f"more often early and late in {span} than in between, as in a bathtub"
+
+    def if_poisson(claim: str, rival: str) -> str:
+        doubt = "cannot be made" if np.isnan(p_value[rival]) else f"does not confirm it ({p_text(p_value[rival])})"
+        return (
+            f"If they follow a Poisson process, failures come {claim}. The {_NAMES[rival]} test, which does not assume "
+            f"that, {doubt}."
+        )
+
     # A rate that only rises, but ever faster, is high at the two ends taken together. So a steady trend comes first,
     # unless each end is high by itself.
-    bends, steady = "kvaloy_lindqvist" in found, found & {"lewis_robinson", "laplace"}
+    bends = "kvaloy_lindqvist" in found
+    steady = next((name for name in ("lewis_robinson", "laplace") if name in found), None)
     if bends and statistic["kvaloy_lindqvist"] > 0 and (dip > _DIP or not steady):
-        return "bathtub", f"Failures come {_BATHTUB} {cited['kvaloy_lindqvist']}."
+        return "bathtub", f"Failures come {bathtub} {cited['kvaloy_lindqvist']}."
     if dip > (_DIP if found else _DEEP_DIP):
         evidence = cited.get("anderson_darling", f"(each end is higher by {dip:.1f} standard deviations or more)")
-        return "bathtub", f"If they follow a Poisson process, failures come {_BATHTUB} {evidence}."
+        return "bathtub", if_poisson(f"{bathtub} {evidence}", "kvaloy_lindqvist")
     if steady:
-        name = "lewis_robinson" if "lewis_robinson" in found else "laplace"
-        finding, way = ("rising", "more") if statistic[name] > 0 else ("falling", "less")
-        if name == "lewis_robinson":
-            return finding, f"Failures come {way} often with age {cited[name]}."
-        renewal = p_value["lewis_robinson"]
-        doubt = "cannot be made" if np.isnan(renewal) else f"does not confirm it ({p_text(renewal)})"
-        return finding, (
-            f"If they follow a Poisson process, failures come {way} often with age {cited[name]}. "
-            f"The Lewis-Robinson test, which does not assume that, {doubt}."
+        finding, way = ("rising", "more") if statistic[steady] > 0 else ("falling", "less")
+        claim = f"{way} often {later} {cited[steady]}"
+        return finding, if_poisson(claim, "lewis_robinson") if steady == "laplace" else f"Failures come {claim}."
+    if not found:
+        return "none", "No test finds a trend at the 5% level."
+    clearest = min(found, key=p_value.__getitem__)
+    if p_value[clearest] > _LEVEL / len(_NAMES):
+        return "unclear", (
+            f"The failures show no steady trend. There is a hint of some other pattern {cited[clearest]}, but among "
+            "several tests that often comes by chance. Look at the mean cumulative function."
         )
     if bends:
-        return "hump", f"Failures come more often in mid-life than early and late {cited['kvaloy_lindqvist']}."
-    if found:
-        return "uneven", (
-            "The failures show no steady trend, but they are not spread over age as a constant-rate Poisson process "
-            f"would spread them ({p_text(min(p_value[name] for name in found))}). Look at the mean cumulative function."
-        )
-    return "none", "No test finds a trend at the 5% level."
+        return "hump", f"Failures come more often midway through {span} than early or late {cited['kvaloy_lindqvist']}."
+    return "uneven", (
+        "The failures show no steady trend, but they are not spread as a constant-rate Poisson process would spread "
+        f"them {cited[clearest]}. Look at the mean cumulative function."
+    )
 
 
 def _doubts(history: History, count: int, deviation: float) -> list[str]:

@@ -50,7 +50,7 @@ def likely_code_pages(content: bytes) -> dict[str, str]:
     if not western or 4 * len(_SELDOM_WESTERN.findall(western.lower())) > western.count("\n"):
         # Where cp1250 or cp1254 makes words of it too, the letters that are odd in cp1252 speak for that one.
         rivals = [page for page in ("cp1250", "cp1254") if page in pages and readings.get(page) != western]
-        others = rivals if western else pages
+        others: list[str] = [*rivals] if western else pages
         pages = [*_likeliest(sample, others), *pages]
     return {page: sample.decode(page, "replace") for page in pages}
 

@@ -100,10 +100,11 @@ def _read(name: str, page: Page, wanted: Collection[str], kind: str) -> Sheet:
     if UNSAVED in names:
         raise _unsaved(name, names.index(UNSAVED), numbers[position])
 
-    facts = {"type": kind, "sheet": page.title, "header_row": numbers[position]}
+    header_row = numbers[position]
+    facts = {"type": kind, "sheet": page.title, "header_row": header_row}
     numbers, records = numbers[position + 1 :], records[position + 1 :]
     sheet = Sheet(name, list(map(cell_text, names)), [], np.array(numbers, np.int64), facts)
-    _unmerge(sheet, records, numbers, [area for area in merged if area.top > facts["header_row"]])
+    _unmerge(sheet, records, numbers, [area for area in merged if area.top > header_row])
     _settle_formulas(sheet, records, wanted)
     for i in range(width):
         sheet.columns.append(pd.Series([cells[i] if i < len(cells) else None for cells in records], dtype=object))
