@@ -28,7 +28,7 @@ _USUAL_ROWS, _MOST_ROWS = 12_000, 500_000
 _KNOWN_ROWS = 200_000  # for known parameters, where the likelihood is taken once and not thousands of times
 _LONGEST, _MOST_TRIAL_ROWS = 600, 30_000_000
 # What is aimed at, and what is warned of: a system's effective copies, and the error of an estimate in its own spreads.
-_ENOUGH, _TOO_FEW, _FINE, _TOO_ROUGH = 8.0, 4.0, 0.15, 0.3
+_ENOUGH, _TOO_FEW, _FINE, _TOO_ROUGH = 8.0, 4.0, 0.18, 0.35
 
 
 class PlacedBinding(HistoryBinding):
@@ -88,18 +88,18 @@ class PlacedBinding(HistoryBinding):
         if not rows:
             return placer.draw(np.ones(len(sizes), np.int64))
         if self._known is None:
-            thetas, free = self._pilot(placer)
+            thetas, probes = self._pilot(placer)
         else:
-            thetas, free = self._known, 1
+            thetas = probes = self._known
             placer.adapt(thetas)
         # Where the events are many, the posterior is narrow beside any one system's likelihood, and one chain serves.
-        placer.adapt(thetas[-_CHAINS:] if rows < _USUAL_ROWS / 4 else thetas[:1])
-        usual = (_USUAL_ROWS if self._known is None else _KNOWN_ROWS) / rows
-        copies = np.where(sizes > 0, _CHAINS * int(np.clip(usual, 16 if rows > _USUAL_ROWS else 24, 1024) / _CHAINS), 1)
+        placer.adapt(thetas if rows < _USUAL_ROWS / 4 else probes[:1])
+        usual = min(_USUAL_ROWS / rows, 1024) if self._known is None else min(_KNOWN_ROWS / rows, 4096)
+        copies = np.where(sizes > 0, _CHAINS * int(max(usual, 16 if rows > _USUAL_ROWS else 24) / _CHAINS), 1)
         while True:
             found = placer.draw(copies)
-            effective, error = found.errors(thetas)
-            error, effective = error / np.sqrt(free), np.where(sizes > 0, effective, np.inf)
+            effective, error = found.errors(probes)
+            effective = np.where(sizes > 0, effective, np.inf)
             more = np.where((effective < _ENOUGH) | ((sizes > 0) & (error > _FINE)), 3 * copies, copies)
             if (more == copies).all() or more.max() > 4096 or (more - copies) @ (sizes + 1) > _MOST_ROWS / 2:
                 break
@@ -113,8 +113,8 @@ class PlacedBinding(HistoryBinding):
         with silence():
             return self.on_copies(copies).exact_layout
 
-    def _pilot(self, placer: Placer) -> tuple[np.ndarray, int]:
-        """The highest mode and draws from about the modes, and the number of free parameters.
+    def _pilot(self, placer: Placer) -> tuple[np.ndarray, np.ndarray]:
+        """Draws from about the modes; and the highest mode, then moved by each parameter's standard deviation.
 
         The chain and the modes are found in turn, until the modes stay.
         """
@@ -137,7 +137,9 @@ class PlacedBinding(HistoryBinding):
         chosen = [modes[at] for at in np.searchsorted(held, (np.arange(_CHAINS) + 0.5) / _CHAINS)]
         noise = np.kron(generator.standard_normal((_CHAINS // 2, target.size)), [[1], [-1]])
         points = [mode.point + np.linalg.cholesky(mode.covariance) @ z for mode, z in zip(chosen, noise, strict=True)]
-        return self._thetas_at(target, np.array([modes[0].point, *points])), max(target.size, 1)
+        moves = modes[0].covariance / np.sqrt(np.diag(modes[0].covariance))[:, None]
+        probes = modes[0].point + np.vstack([np.zeros(target.size), moves])
+        return self._thetas_at(target, np.array(points)), self._thetas_at(target, probes)
 
     def _thetas_at(self, target: Target, points: np.ndarray) -> np.ndarray:
         return self.thetas(target.values(points) | target.fixed)

@@ -19,6 +19,7 @@ from bayesrepair.engine.layout import Layout
 from bayesrepair.inference.hidden_times import Copies, HiddenTimes
 
 _BATCH = 300_000  # rows of trial placements at a time
+_CHEAP = 30_000  # rows of trial placements that a small log gets in any case
 _RIDGE = 1e-4
 _LIMITS = np.array([[-60.0, -0.9, -30.0, -3.0], [60.0, 60.0, 30.0, 3.0]])  # of the chain's terms
 
@@ -51,14 +52,14 @@ class Placements(NamedTuple):
         return shares
 
     def errors(self, thetas: np.ndarray) -> tuple[np.ndarray, float]:
-        """Each system's effective number of copies, and the error of the log-likelihood's rise from the first row.
+        """Each system's effective number of copies at the first row, and the largest error of a rise from there.
 
-        Both are medians over the rows, and are reckoned as if the copies were independent, which is on the safe side.
+        With the other rows a standard deviation away, that is the error of an estimate in its standard deviations.
+        Both are reckoned as if the copies were independent, which is on the safe side.
         """
-        shares = np.array([self.shares(theta) for theta in thetas])
-        effective = 1 / np.add.reduceat(shares**2, np.cumsum(self.copies) - self.copies, axis=1)
-        rises = np.linalg.norm(shares[1:] - shares[0], axis=1)
-        return np.median(effective, axis=0), float(np.median(rises)) if len(rises) else 0.0
+        shares = self.shares(thetas[0])
+        error = max((float(np.linalg.norm(self.shares(theta) - shares)) for theta in thetas[1:]), default=0.0)
+        return 1 / np.add.reduceat(shares**2, np.cumsum(self.copies) - self.copies), error
 
 
 def trial_rows(sizes: np.ndarray) -> np.ndarray:
@@ -86,9 +87,9 @@ class Placer:
         """Fit a chain to each row of ``thetas``, on trial placements from the present chains."""
         sizes, width = self._hidden.sizes, placing.TERMS - (not self._hidden.is_mixed)
         terms = np.zeros((len(thetas), *self._terms.shape[1:]))
-        batch = np.cumsum(trial_rows(sizes)) // _BATCH
+        batch, fewest = np.cumsum(trial_rows(sizes)) // _BATCH, min(_CHEAP // (sizes.sum() + 1), 1000)
         for number in np.unique(batch[sizes > 0]):
-            copies = np.where((batch == number) & (sizes > 0), 2 * width * sizes + 6, 0)
+            copies = np.where((batch == number) & (sizes > 0), np.maximum(2 * width * sizes + 6, fewest), 0)
             trial = self.draw(copies, seed=1 + int(number))
             values = trial.exact.pointwise(thetas, cores=1)
             first_copy, first_place = np.cumsum(copies) - copies, np.cumsum(copies * sizes) - copies * sizes
