@@ -15,6 +15,7 @@ from bayesrepair.checks.naive import error_of, naive_totals
 from bayesrepair.components.wording import chance
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.errors import ConvergenceWarning, warn
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.executors import results, root_seed, seed_for
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
@@ -73,7 +74,7 @@ class Backtest(Result):
         self.beats_naive = bool(self.cuts["error"].sum() < self.cuts["naive_error"].sum())
         self._unsound = [each.name for each, own in zip(windows, refits, strict=True) if not own.record.converged]
         if self._unsound:
-            warn(self._unsound_sentence(), ConvergenceWarning)
+            warn(str(self._unsound_sentence()), ConvergenceWarning)
 
     def _row(self, actual: int, naive: np.ndarray) -> dict[str, Any]:
         lower, median, upper = map(self.forecast._quantile, (0.05, 0.5, 0.95))
@@ -99,9 +100,10 @@ class Backtest(Result):
         return plot_forecast(self.forecast, self.table["actual"])
 
     def _unsound_sentence(self) -> str:
-        return (
+        return Caution(
+            "convergence",
             f"The sampler's checks failed for the log up to {listing(self._unsound)}, so the forecast from there is "
-            "rough. Fit with more draws, or cut later."
+            "rough. Fit with more draws, or cut later.",
         )
 
     def _sentences(self) -> list[str]:

@@ -44,7 +44,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
         "title": display.title(posterior),
         "unit": None if fit.data is None else fit.data.unit,
         "cautions": caution.plain(posterior.cautions),
-        "findings": display.findings(posterior),
+        "findings": [*posterior.cautions, *display.findings(posterior)],
         "notes": display.notes(posterior),
         "summary": outputs.records(fit.summary(), "parameter"),
         "priors": display.priors(posterior),

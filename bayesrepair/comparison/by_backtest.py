@@ -12,6 +12,7 @@ from bayesrepair.checks.backtest import Backtest
 from bayesrepair.checks.backtest_windows import windows_of
 from bayesrepair.comparison.compare_table import Comparison
 from bayesrepair.data.labels import counted, listing
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.posterior import Posterior, asked
 
 CUTS = 5
@@ -48,7 +49,12 @@ def by_backtest(
     if len(close):
         verdict.append(f"Over {counted(count, 'cut')}, its lead over {listing(close, 8)} could be chance.")
     if unsound:
-        verdict.append(f"The sampler's checks failed at some cuts for {listing(unsound, 8)}. Fit with more draws.")
+        verdict.append(
+            Caution(
+                "convergence",
+                f"The sampler's checks failed at some cuts for {listing(unsound, 8)}. Fit with more draws.",
+            )
+        )
     if narrow := [name for name in names if not found[name].passed]:
         verdict.append(f"The 90% intervals of {listing(narrow, 8)} held too seldom to be relied on.")
     if not found[names[0]].beats_naive:

@@ -19,6 +19,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.errors import ConvergenceWarning, DataError, silence, warn
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.executors import checked_executor, root_seed
 from bayesrepair.inference.posterior import Fitted, Posterior, posterior_of
 
@@ -110,9 +111,9 @@ def comparison(
     rough = _rough(fits, scores, data.systems if by_system else None, max_refits)
     if rough:
         warn(" ".join(rough), ConvergenceWarning)
-    doubts = [*_unconverged(fits), *rough]
+    doubts = [Caution("convergence", each) for each in (*_unconverged(fits), *rough)]
     winner, verdict = _verdict(table, fits, sure=not doubts, suggest=suggest)
-    lead = [ties.sentence] if ties.decide else [verdict]
+    lead = [Caution("ties", ties.sentence)] if ties.decide else [verdict]
     remarks = [*_remarks(fits, ties), *([ties.sentence] if ties.sentence and not ties.decide else [])]
     table._verdict, table._method = (*doubts, *lead, *remarks), tuple(method)
     table.attrs = {

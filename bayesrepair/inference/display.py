@@ -9,6 +9,7 @@ import pandas as pd
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.components.wording import chance, number, told_apart
 from bayesrepair.data.history import CAUGHT, FAILURE
+from bayesrepair.inference.caution import Caution, printed, undermining
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.values import centred_anchors
@@ -24,9 +25,7 @@ def title(fit: Posterior) -> str:
 
 
 def findings(fit: Posterior) -> list[str]:
-    """What the fit found, after whatever should stop a reader from believing it."""
-    record = fit.record
-    doubts = [record.diagnostics.describe()] if record.diagnostics and not record.diagnostics.clean else []
+    """What the fit found, worded as a doubt where a caution undermines it."""
     found = " ".join(filter(None, fit.findings()))
     if not fit.known and isinstance(fit.binding, HistoryBinding) and not fit.binding.view.count(FAILURE, CAUGHT):
         # A young fleet without failures pushes a shape up as surely as wear would, but that is no sign of wear.
@@ -34,7 +33,9 @@ def findings(fit: Posterior) -> list[str]:
             "The log has no failure. It shows that failures are rare at the ages watched, and nothing of how the risk "
             f"changes: the rest comes from the priors. {found if len(fit.binding.parameters) == 1 else ''}"
         ).strip()
-    return [*doubts, *([record.ties] if record.ties_decide else []), *filter(None, [found])]
+    if found and undermining(fit.cautions):
+        found = f"The cautions put the following in doubt, so do not take it as shown. {found}"
+    return [found] if found else []
 
 
 def estimates(fit: Posterior) -> pd.DataFrame:
@@ -51,7 +52,10 @@ def meanings(fit: Posterior) -> dict[str, str]:
 def notes(fit: Posterior) -> list[str]:
     """How the data were used, what they left open, and the modes."""
     record = fit.record
-    found = [*record.notes, *([record.ties] if record.ties and not record.ties_decide else [])]
+    found = [
+        *(note for note in record.notes if not isinstance(note, Caution)),
+        *([record.ties] if record.ties and not record.ties_decide else []),
+    ]
     for keys in dict.fromkeys(tuple(values) for _, values in record.modes):
         modes = [
             f"{chance(share)} near {', '.join(f'{key} {number(value)}' for key, value in values.items())}"
@@ -89,7 +93,7 @@ def priors(fit: Posterior) -> dict[str, str]:
 
 
 def checks(fit: Posterior) -> list[str]:
-    """The diagnostics, if they are clean. Otherwise they lead the findings."""
+    """The diagnostics, if they are clean. Otherwise they are a caution."""
     diagnostics = fit.record.diagnostics
     if diagnostics is None or not diagnostics.clean:
         return []
@@ -113,7 +117,7 @@ def as_text(fit: Posterior) -> str:
     first, second, third = (max(len(row[column]) for row in rows) for column in range(3))
     table = [f"  {key:<{first}}  {a:>{second}}  {b:<{third}}  {meaning}".rstrip() for key, a, b, meaning in rows]
     blocks = [
-        *(textwrap.fill(paragraph, _WIDTH) for paragraph in [title(fit), *findings(fit)]),
+        *(textwrap.fill(paragraph, _WIDTH) for paragraph in [title(fit), *printed(fit.cautions), *findings(fit)]),
         "\n".join(table),
         "\n".join(textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes(fit)),
         "\n".join(["Priors", *(f"  {key:<{first}}  {words}" for key, words in said.items())]) if said else "",
@@ -130,7 +134,7 @@ def as_html(fit: Posterior) -> str:
     said = "".join(row(item, "td") for item in priors(fit).items())
     parts = [
         f"<p><b>{escape(title(fit))}</b></p>",
-        *(f"<p>{escape(paragraph)}</p>" for paragraph in findings(fit)),
+        *(f"<p>{escape(paragraph)}</p>" for paragraph in [*printed(fit.cautions), *findings(fit)]),
         f"<table>{row(head, 'th')}{''.join(row(cells, 'td') for cells in body)}</table>",
         f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes(fit))}</ul>" if notes(fit) else "",
         f"<table>{row(('Priors', ''), 'th')}{said}</table>" if said else "",

@@ -14,6 +14,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import SURE, number
 from bayesrepair.errors import DataError, silence
 from bayesrepair.inference.binding import Binding
+from bayesrepair.inference.caution import ANSWERS, Caution
 from bayesrepair.inference.maximum import highest
 from bayesrepair.inference.mode_search import ascend
 from bayesrepair.inference.target import Target
@@ -31,12 +32,16 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
         # Where each draw lies in the prior. The density of these ranks is the parameter's marginal likelihood.
         ranks = np.sort(distribution.cdf(own))
         if np.abs(ranks - np.linspace(0, 1, len(ranks))).max() < 0.1:
-            found.append(f"The data taught almost nothing about {key}: what is shown for it is its prior.")
+            found.append(_left_open(f"The data taught almost nothing about {key}: what is shown for it is its prior."))
         elif pile := _pile(parameter, distribution, ranks):
             found.append(pile)
         elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
-            found.append(f"The data set no upper bound on {key}: the top of its interval is the prior's.")
+            found.append(_left_open(f"The data set no upper bound on {key}: the top of its interval is the prior's."))
     return found + _foregone(binding, priors, flat) + _conflicts(binding, priors, flat) + _assumed(binding, draws)
+
+
+def _left_open(evidence: str) -> Caution:
+    return Caution("prior", f"{evidence} `fit.sensitivity()` shows what else leans on the priors.", ANSWERS)
 
 
 def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
@@ -51,8 +56,10 @@ def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapp
         before, after = within_range(parameter, prior).cdf(plain), np.mean(draws[parameter.key] < plain)
         if prior != default and (min(before, after) >= SURE or max(before, after) <= 1 - SURE):
             found.append(
-                f"Your prior already puts {parameter.key} {'below' if before > 0.5 else 'above'} {plain:g}, so that "
-                "direction is not a finding of the data alone."
+                _left_open(
+                    f"Your prior already puts {parameter.key} {'below' if before > 0.5 else 'above'} {plain:g}, so "
+                    "that direction is not a finding of the data alone."
+                )
             )
     return found
 
@@ -67,8 +74,11 @@ def _conflicts(binding: Binding, priors: Mapping[str, Prior | float], draws: Map
     if best.loglik - reached < chdtri(best.free, 0.001) / 2:
         return []
     return [
-        f"The data and your prior for {p.key} disagree: alone, the data put it near {number(best.values[p.key])}. "
-        "Check that prior, and its unit."
+        Caution(
+            "prior",
+            f"The data and your prior for {p.key} disagree: alone, the data put it near {number(best.values[p.key])}. "
+            "Check that prior, and its unit.",
+        )
         for p in own
         if not 0.001 < within_range(p, cast(Prior, priors[p.key])).cdf(best.values[p.key]) < 0.999
     ]
@@ -95,7 +105,10 @@ def _assumed(binding: Binding, fixed: Mapping[str, Any]) -> list[str]:
     if gain < chdtri(len(fixed), 0.001) / 2 or best.unbounded():
         return found
     alone = " and ".join(f"{key} near {number(best.values[key])}" for key in fixed)
-    return [*found, f"The data contradict what is fixed: alone, they put {alone}. Check the value, and its unit."]
+    return [
+        *found,
+        Caution("prior", f"The data contradict what is fixed: alone, they put {alone}. Check it, and its unit."),
+    ]
 
 
 def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:
@@ -105,9 +118,11 @@ def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:
         if not (math.isfinite(bound) and middle < 0.35 and np.mean(distances < middle / 5) > 0.09):
             continue
         if bound != limit:
-            return (
+            return Caution(
+                "prior",
                 f"{parameter.key} piles up at {bound:g}, the edge of its prior. The data may favour values beyond, "
-                "which the prior rules out: give a wider one to see."
+                "which the prior rules out: give a wider one to see.",
+                ANSWERS,
             )
         if parameter.closed and math.isfinite(prior.upper):
             return f"{parameter.key} piles up at {bound:g}: the data fit as well there as anywhere."

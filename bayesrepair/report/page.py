@@ -17,6 +17,7 @@ from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.fit import Fit
 from bayesrepair.inference import display
+from bayesrepair.inference.caution import among, labelled
 from bayesrepair.inference.executors import root_seed
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.progress import progress
@@ -73,7 +74,9 @@ def write_report(
             chosen = _chosen(fits, comparison, model, forecast)
             full = Subject(chosen, fits, comparison, cube, horizon, planned, forecast, cost_failure, cost_pm, seed)
             about, sections = _about(full), _sections(full, progressbar)
-            findings = [*_lead(full), *(finding for section in sections for finding in section.findings)]
+            found = [*_lead(full), *(finding for section in sections for finding in section.findings)]
+            doubts = among([*full.posterior.cautions, *(each.text for each in found)])
+            findings = [*texts(map(labelled, doubts), "caution"), *(each for each in found if each.text not in doubts)]
         page = _template().render(title=title, about=about, findings=findings, sections=sections, version=__version__)
         file.write(page.encode("utf-8", "backslashreplace"))
 
@@ -120,18 +123,16 @@ def _about(subject: Subject) -> str:
 
 
 def _lead(subject: Subject) -> list[Text]:
-    """What the comparison and the fit found, with whatever should stop a reader from believing it marked."""
+    """What the comparison and the fit found."""
     fit, compared = subject.posterior, subject.comparison
-    record = fit.record
-    doubts = {record.diagnostics.describe() if record.diagnostics else "", record.ties}
-    own = [Text(each, "caution" if each in doubts else "plain") for each in display.findings(fit)]
+    own = texts(display.findings(fit))
     if compared is None:
         return own
     questions = subject.cube._answers() if subject.cube else []
     sentences = subject.cube._sentences() if subject.cube else compared._sentences()
     found = [Text(each, "item" if each in questions else "plain") for each in sentences if each not in compared._method]
     if compared.attrs["ties_decide"]:
-        found[0], own = Text(found[0].text, "caution"), [each for each in own if each.text != record.ties]
+        found[0] = Text(found[0].text, "caution")
     if compared.attrs["winner"] == subject.name:
         why = "the winner"
     elif compared["rank"].idxmin() == subject.name:

@@ -17,6 +17,7 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.pm.optimal_pm import optimal_pm
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
+from bayesrepair.inference.caution import among
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.nonparametric.mcf import mcf
 from bayesrepair.nonparametric.trend_tests import trend_tests
@@ -111,10 +112,11 @@ def forecast(subject: Subject) -> Content:
         history = _history(subject, "A forecast of failures")
         horizon = subject.horizon or usual_horizon(history)
         found = _forecast(subject, subject.name, horizon)
-    said = " ".join(found._sentences())
+    said, doubts = " ".join(found._said()), texts(among(found._sentences()), "caution")
     caption = "The systems expected to fail most, with 90% intervals and the chance p_any of at least one failure."
     blocks: list[Block] = [
         Text(said),
+        *doubts,
         picture(found.plot, "The chance of each total of failures, and the systems expected to fail most"),
         table(found.table().sort_values("mean", ascending=False, kind="stable"), caption),
     ]
@@ -131,7 +133,7 @@ def forecast(subject: Subject) -> Content:
         if (least := by_model["spares"].min()) < (most := by_model["spares"].max()):
             reach = f"{most:,.0f}" if np.isfinite(most) else "no bound at all"
             said += f" Over the models compared, the stock runs from {least:,.0f} to {reach}."
-    return blocks, [Text(said)]
+    return blocks, [Text(said), *doubts]
 
 
 def maintenance(subject: Subject) -> Content:

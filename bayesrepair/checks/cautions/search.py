@@ -2,7 +2,15 @@
 
 from typing import Any
 
+from bayesrepair.checks.cautions.collinear import collinear
+from bayesrepair.checks.cautions.misfit import misfit
+from bayesrepair.checks.cautions.priors import default_priors
+from bayesrepair.checks.cautions.recording import rounding, ties
+from bayesrepair.checks.cautions.sample import Sample
+from bayesrepair.checks.cautions.vintage import vintage
+from bayesrepair.errors import silence
 from bayesrepair.inference.caution import Caution, among
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
 
 
@@ -18,4 +26,12 @@ def recorded(fit: Posterior[Any]) -> list[str | None]:
 
 
 def cautions_of(fit: Posterior[Any]) -> tuple[Caution, ...]:
-    return among(recorded(fit))
+    found = recorded(fit)
+    if fit.known:
+        return among(found)
+    with silence():
+        found.append(default_priors(fit))
+        if isinstance(fit.binding, HistoryBinding) and fit.binding.view.exposure > 0:
+            sample = Sample(fit)
+            found += [collinear(fit), rounding(sample), ties(sample), vintage(fit), misfit(sample)]
+    return among(found)
