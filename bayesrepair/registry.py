@@ -6,6 +6,7 @@ from typing import Any
 FAMILIES = {
     "BrownProschan": "families.hidden_repairs.brown_proschan",
     "Degradation": "families.degradation.model",
+    "FleetModel": "families.fleet.model",
     "ImperfectMaintenance": "families.hidden_repairs.imperfect_maintenance",
     "LoadSharing": "families.load_sharing.model",
     "PeriodicTest": "families.periodic_test.model",

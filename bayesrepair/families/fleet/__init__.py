@@ -1,0 +1,1 @@
+"""FleetModel: a Poisson process on the plane of age and date."""

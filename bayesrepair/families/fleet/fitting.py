@@ -1,0 +1,73 @@
+"""From a binding to its posterior."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayesrepair.errors import ConvergenceWarning, warn
+from bayesrepair.families.fleet import terms
+from bayesrepair.families.fleet.binding import FleetBinding
+from bayesrepair.families.fleet.field import FURTHEST, SCORES, Field
+from bayesrepair.families.fleet.sampler import sample, statistics
+from bayesrepair.families.fleet.sweeps import Kept
+from bayesrepair.inference import groups
+from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.fitting import with_data
+from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.record import Record
+from bayesrepair.inference.sampling import Settings
+from bayesrepair.inference.simulation import Seed
+from bayesrepair.inference.values import priors_in_force
+
+
+def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posterior[FleetBinding]:
+    priors, generator = priors_in_force(binding), np.random.default_rng(random_seed)
+    field = terms.field(binding.plane, terms.distributions(binding.parameters, priors))
+    run, diagnostics = sample(binding.likelihood.pooled, field, settings, generator)
+    values = field.parameters(run.values, run.points)
+    values |= {"calendar": run.points[..., : field.periods], "calendar_level": run.levels}
+    if "category_effect" in binding.latent:
+        values["category_effect"] = run.points[..., binding.likelihood.first_levels[0] :]
+    record = Record(
+        labels=dict(binding.labels),
+        priors=priors,
+        settings={
+            **{name: int(getattr(settings, name)) for name in ("draws", "tune", "chains")},
+            "target_accept": settings.target_accept and float(settings.target_accept),
+        },
+        sampler="blocks",
+        diagnostics=diagnostics,
+        notes=[*binding.model._wording.notes(binding), *_held_back(field, run)],
+    )
+    if not diagnostics.clean:
+        warn(" ".join(diagnostics.problems()), ConvergenceWarning)
+    made = posterior(binding, values, record, statistics(run))
+    return with_data(made, pointwise=settings.pointwise, cores=settings.cores)
+
+
+def _held_back(field: Field, run: Kept) -> list[Caution]:
+    """The sampler cannot follow a hyperparameter to the very end of its prior, so one that goes near there is named."""
+    ends = np.sort(field.priors.tables[:, np.searchsorted(SCORES, [3 - FURTHEST, FURTHEST - 3])])
+    middles = np.median(run.values, axis=(0, 1))
+    return [
+        Caution("prior", f"The log puts {key} far outside its prior, which holds it back. Give it a wider prior.")
+        for position, key in enumerate(field.free)
+        if not ends[position, 0] <= middles[position] <= ends[position, 1]
+    ]
+
+
+def posterior(
+    binding: FleetBinding, values: Mapping[str, np.ndarray], record: Record, sample_stats: Mapping[str, np.ndarray]
+) -> Posterior[FleetBinding]:
+    """From arrays by chain and draw, for each key and each latent vector."""
+    scalars = {parameter.key: values[parameter.key] for parameter in binding.parameters}
+    latent = {name: ((*groups.DIMS, dim), values[name].copy()) for name, (dim, _) in binding.latent_axes.items()}
+    drawn = groups.parameters(binding, scalars, record.priors).merge(
+        xr.Dataset(latent, dict(binding.latent_axes.values()))
+    )
+    found = {"posterior": drawn}
+    if sample_stats:
+        by_draw = {name: (groups.DIMS, each) for name, each in sample_stats.items()}
+        found["sample_stats"] = xr.Dataset(by_draw, groups.numbered(values["scale"].shape))
+    return Posterior(binding, xr.DataTree.from_dict(found), record)

@@ -1,0 +1,123 @@
+"""The counts of a fleet's futures.
+
+Given a draw, a system with N failures where a frailty of 1 would give L has a gamma frailty of shape 1/v + N and rate
+1/v + L. Its count to come is then negative binomial. All systems share the draw's future of the calendar.
+"""
+
+import math
+
+import numpy as np
+
+from bayesrepair.decisions.futures import HIGHEST_CAP, UNITS, Counts
+from bayesrepair.engine.jit import kernel
+from bayesrepair.engine.vector import vector_exp, vector_log
+from bayesrepair.families.fleet.binding import MOST_HELD
+from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
+from bayesrepair.families.fleet.pieces import Pieces
+from bayesrepair.families.fleet.rates import Rates
+
+_SEARCHED = 8.0  # the mean up to which a count is found by adding up its chances
+
+
+class FleetFutures:
+    """A forecast's source. The owner of each piece is its unit's position.
+
+    Attributes:
+        past, ahead: The units' time at risk in the log, and that to come.
+        failures: Each unit's so far.
+    """
+
+    cap = 10_000 * HIGHEST_CAP
+
+    def __init__(
+        self,
+        thetas: np.ndarray,
+        rates: Rates,
+        past: Pieces,
+        ahead: Pieces,
+        failures: np.ndarray,
+        seed: np.random.Generator,
+    ) -> None:
+        self.thetas, self.rates, self.past, self.ahead, self.failures = (
+            thetas,
+            rates,
+            past,
+            ahead,
+            failures.astype(float),
+        )
+        self.blocks = range(0, len(failures), UNITS)
+        self._seeds = seed.integers(2**32, size=len(self.blocks))
+        self._means: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        # Several blocks are integrated at once, since their systems share most of their sums.
+        self._batch = UNITS * max(MOST_HELD // (UNITS * len(thetas)), 1)
+        self._latest = (-1, np.empty(0), np.empty(0))
+
+    def _integrals(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        start = first - first % self._batch
+        if self._latest[0] != start:
+            stop = min(start + self._batch, len(self.failures))
+            past, ahead = (self.rates.integrals(each.of(start, stop), stop - start) for each in (self.past, self.ahead))
+            self._latest = (start, past, ahead)
+        return self._latest[1][first - start :][:UNITS], self._latest[2][first - start :][:UNITS]
+
+    def block(self, first: int) -> Counts:
+        past, ahead = self._integrals(first)
+        counts, means = np.zeros(past.shape, np.int32), np.empty((2, len(past)))
+        variance = np.maximum(self.rates.draws.variance, LEAST_VARIANCE)
+        _draw_counts(past, ahead, self.failures[first:], variance, self.cap, self._seeds[first // UNITS], counts, means)
+        self._means[first] = (means[0], means[1])
+        if first == self.blocks[-1]:
+            self._latest = (-1, np.empty(0), np.empty(0))
+        counts = np.ascontiguousarray(counts.T)
+        return Counts(counts, np.zeros(counts.shape, np.int32), counts >= self.cap)
+
+    def means(self, first: int) -> tuple[np.ndarray, np.ndarray]:
+        if first not in self._means:
+            self.block(first)
+        return self._means[first]
+
+
+@kernel
+def _draw_counts(
+    past: np.ndarray,
+    ahead: np.ndarray,
+    failures: np.ndarray,
+    variance: np.ndarray,
+    cap: int,
+    seed: int,
+    counts: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    np.random.seed(seed)  # noqa: NPY002 - numba's own generator
+    draws = variance.size
+    mean, odds, none = np.empty(draws), np.empty(draws), np.empty(draws)
+    for unit in range(len(past)):
+        before, after, seen = past[unit], ahead[unit], failures[unit]
+        for draw in range(draws):
+            odds[draw] = excess = variance[draw] * after[draw] / (1 + variance[draw] * before[draw])
+            shape = 1 / variance[draw] + seen
+            mean[draw] = shape * excess
+            none[draw] = shape * (vector_log(1 + excess) + (excess - ((1 + excess) - 1)) / (1 + excess))
+        for draw in range(draws):
+            none[draw] = vector_exp(-none[draw])
+        total = some = 0.0
+        # Failures are rare in a large fleet. So one number is drawn for each future that has any, and not for each
+        # future: the chance of none is multiplied up until it falls below that number.
+        luck, survived = np.random.random(), 1.0  # noqa: NPY002
+        for draw in range(draws):
+            total += mean[draw]
+            some += 1 - none[draw]
+            shape = 1 / variance[draw] + seen
+            if not mean[draw] < _SEARCHED:
+                rate = np.random.gamma(shape, odds[draw]) if math.isfinite(odds[draw]) else math.inf  # noqa: NPY002
+                counts[unit, draw] = min(np.random.poisson(rate), cap) if rate < cap else cap  # noqa: NPY002
+            elif survived * none[draw] >= luck:
+                survived *= none[draw]
+            else:
+                left, chance, count = luck / survived - none[draw], none[draw], 0
+                while left > 0 and chance > 0:
+                    chance *= (shape + count) / (count + 1) * odds[draw] / (1 + odds[draw])
+                    left, count = left - chance, count + 1
+                counts[unit, draw] = count
+                luck, survived = np.random.random(), 1.0  # noqa: NPY002
+        means[0, unit], means[1, unit] = total / draws, some / draws
