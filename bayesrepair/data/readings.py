@@ -1,4 +1,4 @@
-"""A table of wear: the level of each system at some ages, and how its watch closed."""
+"""A table of wear: the level of each system at some ages, and how its observation ended."""
 
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 class Readings(Observations):
     """Levels of wear, as ``Degradation.read`` gives them. ``len()`` is the number of systems.
 
-    Its frame has the columns ``system``, ``time``, ``level`` and ``event``. Where failures were watched for, each
+    Its frame has the columns ``system``, ``time``, ``level`` and ``event``. Where failures were recorded, each
     system's last row is a ``failure`` or an ``end``, which may lack a level. Otherwise every row is a ``reading``.
     """
 
     _noun: ClassVar[str] = "row"
 
     def until(self, time: float) -> Self:
-        """The table as it stood at an age. A system whose watch closed later ends there, without a level."""
+        """The table as it stood at an age. A system that was observed for longer ends there, without a level."""
         frame = self._frame
         cut = (frame["event"] != "reading").to_numpy() & (self._time > time)
         if not cut.any() or not time > 0:

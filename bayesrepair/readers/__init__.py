@@ -1,1 +1,1 @@
-"""From a file to a table: sources, cells, layouts and registers."""
+"""From a file to a table: sources, cells, formats and registers."""

@@ -144,6 +144,6 @@ def warn_if_all_failed(log: Log) -> None:
     """A log of work orders knows nothing of the systems that needed none."""
     if len(log.labels) > 1 and log.having(log.kind == FAILURE).all():
         log.warn(
-            f"every system has failed (all {len(log.labels):,}), and no register was given. If others were watched and "
+            f"every system has failed (all {len(log.labels):,}), and no register was given. If others ran and "
             "never failed, the rate will come out too high: give them an 'end' row, or list the fleet in assets=."
         )

@@ -44,7 +44,7 @@ class Format:
         codes: What the ``event`` column may hold, in words, for messages.
         decode: From the numbers in that column to a mask for each kind. None where it holds our words.
         finish: Edits the log into ours.
-        ends_at_last_row: Whether a system without an end was watched until its last row.
+        ends_at_last_row: Whether a system without an end was observed until its last row.
         unasked: Column names that belong to no other tool, if there are such.
         unsupported: Columns that would change what a row means, with the one value that does not.
     """

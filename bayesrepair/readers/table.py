@@ -20,7 +20,6 @@ from bayesrepair.readers.sheet import SPACES, Sheet, cell_text, is_blank, key, r
 from bayesrepair.readers.sources import open_sheet
 
 _LABELS = ("system", "event", "state", "mechanism")
-_CLEAN = re.compile(r"\w([ -&(-~]*\w)?", re.ASCII)
 # Where a spreadsheet may see a cell begin, whichever separator it splits on.
 CELL_START = r'(?:^|[,;|\t\r\n])"*'
 _PROBE = 200
@@ -147,11 +146,9 @@ class Table:
     def spare(self) -> dict[str, int]:
         """The columns that have no role and are not empty, by a name of their own."""
         names: dict[str, int] = {}
-        if len(self.places) == len(self.sheet.header):
-            return names
         for place, heading in enumerate(self._cleaned(pd.Series(self.sheet.header, dtype="str"))):
             column = self.sheet.columns[place]
-            if place in self.places.values() or (is_blank(column.iloc[:1]).all() and is_blank(column).all()):
+            if place in self.places.values() or is_blank(column).all():
                 continue
             if not heading and place == 0:  # The row names that R and pandas write.
                 continue
@@ -235,8 +232,6 @@ class Table:
         return marks
 
     def _cleaned(self, text: pd.Series) -> pd.Series:
-        if len(text) < _PROBE and all(map(_CLEAN.fullmatch, text.tolist())):
-            return text
         text = text.str.strip(SPACES)
         if not text.str.isascii().all():
             text = text.str.normalize("NFC").str.replace("[\xa0\u202f]", " ", regex=True)

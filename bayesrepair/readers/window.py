@@ -108,7 +108,7 @@ def _no_end(log: Log, unknown: np.ndarray, at_last_event: bool) -> str:
     rows = np.flatnonzero((log.system == first) & (log.source >= 0))
     who = f"system {listing(log.labels[unknown])}"
     if at_last_event:
-        return f'{who} had no event, so end="last_event" cannot say how long it was watched. Give it an end.'
+        return f'{who} had no event, so end="last_event" cannot say how long it was observed. Give it an end.'
     where = f" The last of {log.name(rows[0])} is {log.cite(rows[np.argmax(log.time[rows])])}." if len(rows) else ""
     return (
         f"no end is given for {who}, and where observation ended is never guessed.{where} Add a row of the kind "
