@@ -21,9 +21,7 @@ def spans(stretches):
 
 def happened(history):
     events = observed(history).events
-    return list(
-        zip(*(each.tolist() for each in (events.system, events.lower, events.upper, events.count)), strict=True)
-    )
+    return list(zip(events.system, events.lower, events.upper, events.count, strict=True))
 
 
 def gapped(**options):
@@ -122,3 +120,9 @@ def test_all_of_the_state_is_carried(make):
         assert other == data
         assert happened(other) == happened(data)
         assert np.array_equal(observed(other).installed, observed(data).installed)
+
+
+def test_settings_without_dates_or_rounding_still_restore():
+    data = assemble(["A"], [0, 0], [3, 9], [FAILURE, END], {"events_counted": [7, 7]}, unit="days", resolution=1)
+    first_format = {name: settings(data)[name] for name in ("unit", "resolution", "types")}
+    assert restore(data.frame, first_format) == data
