@@ -29,11 +29,11 @@ def default_priors(fit: Posterior[Any]) -> Caution | None:
         if not heights[0] - target.evaluate(start)[0][0] > _GAIN:
             continue
         best = target.values(points[0])
-        for place, parameter in enumerate(target.free):
+        is_endless = target.evaluate(np.clip(2 * points - start, target.lower, target.upper))[0][0] > heights[0] - 0.01
+        for parameter in target.free:
             below = np.mean(draws[key := parameter.key] < best[key])
             # A best value on a bound that makes sense, such as a variance of 0, is always past the draws.
             if priors[key] == parameter.default and not parameter.closed and min(below, 1 - below) < _BEYOND:
-                is_endless = abs(points[0, place] - start[0, place]) > 8
                 found.append((key == "scale", min(below, 1 - below), key, None if is_endless else float(best[key])))
     if not found or any(isinstance(note, Caution) and note.kind == "prior" for note in fit.record.notes):
         return None

@@ -53,7 +53,7 @@ def _ways(data: History) -> Iterator[str]:
         if len(days) >= _FEWEST / 3 and (days.day.nunique() == 1 or days.is_month_end.all()):
             yield "year" if days.month.nunique() == 1 else "quarter" if (days.month % 3).nunique() == 1 else "month"
             return
-        if len(days) >= _FEWEST and days.dayofweek.nunique() == 1:
+        if len(days) >= _FEWEST and days.day_of_week.nunique() == 1:
             yield "week"
             return
     if data.resolution:
