@@ -20,6 +20,7 @@ from bayesrepair.nonparametric.display import p_text
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The p-value below which a feature is missed: with five features, at most 8 right models in 100 are doubted.
@@ -31,6 +32,12 @@ FEATURES = {
     "short_gaps": "the short gaps",
     "trend": "the trend",
     "bend": "the form of the trend",
+}
+_PANELS = {
+    "spread": ("Spread between systems", "Variance of the counts over their mean"),
+    "short_gaps": ("Short gaps", "Share of gaps below a fifth of the mean"),
+    "trend": ("Trend", "Mean place of a failure in its watch"),
+    "bend": ("Form of the trend", "Variation of the logs of those places"),
 }
 _MISSES = {
     ("spread", True): "Systems differ more than the model allows{}. Try a frailty, or a covariate that sets them "
@@ -153,9 +160,35 @@ class Check(Result):
 
     def plot(self) -> "Figure":
         """The observed MCF in the replicates' band, and each other feature in their histogram."""
-        from bayesrepair.checks.plots import plot_check
+        from bayesrepair.decisions.curve_plots import plot_observed
+        from bayesrepair.plotting import style
 
-        return plot_check(self)
+        names = [name for name in _PANELS if name in self.table.index]
+        figure, axes = style.panels(2, len(names) // 2 + 1) if len(names) > 2 else style.panels(1, 1 + len(names))
+        if len(axes) > 1 + len(names):
+            axes.pop().remove()
+
+        def title(ax: "Axes", name: str, words: str) -> None:
+            missed = name in self.table.index and bool(self.table.loc[name, "missed"])
+            ax.set_title(words + ": missed" * missed, fontsize="medium", fontweight="bold" if missed else "normal")
+
+        bounds = np.quantile(self._curves[1:], [0.5, 0.025, 0.975], axis=0)
+        style.curve(axes[0], self._ages, *bounds, label="Replicates, with 95% range", linestyle="--")
+        plot_observed(axes[0], self._steps, self._ages[0], self._ages[-1])
+        axes[0].set(xlabel=style.with_unit("Age", self._unit), ylabel="Mean cumulative failures per system")
+        title(axes[0], "mcf", "Mean cumulative function")
+        style.legend(axes[0], loc="upper left")
+        for ax, name in zip(axes[1:], names, strict=True):
+            observed, values = self._values[name][0], self._values[name][1:]
+            values = values[np.isfinite(values)]
+            shown = np.quantile(values, [0.002, 0.99])
+            ax.hist(values, 25, range=tuple(shown), color=style.COLOURS[0], alpha=0.55, label="Replicates")
+            ax.axvline(observed, color=style.INK, label="Observed")
+            ax.set(xlabel=_PANELS[name][1], ylabel="Replicates")
+            ax.margins(y=0.25)
+            title(ax, name, _PANELS[name][0])
+            style.legend(ax, frameon=True, edgecolor="none")
+        return figure
 
     def _miss(self, name: str) -> str:
         row = self.table.loc[name]

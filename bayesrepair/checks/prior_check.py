@@ -1,6 +1,6 @@
 """Prior predictive checks."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -72,9 +72,25 @@ class PriorCheck(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The band of the mean cumulative function under the priors, with the log's own."""
-        from bayesrepair.checks.plots import plot_prior_check
+        from bayesrepair.decisions.curve_plots import plot_observed
+        from bayesrepair.plotting import style
 
-        return plot_prior_check(self, ax)
+        ax, ages = style.axes(ax), self.table.index.to_numpy()
+        curves = np.minimum(self._curves, 10 * self._cap)
+        for tail, label in ((0.025, "95%"), (0.25, "50%")):
+            edges = np.quantile(curves, [tail, 1 - tail], axis=0)
+            shade: Any = {"color": style.COLOURS[0], "alpha": 0.15 + tail, "linewidth": 0}
+            ax.fill_between(ages, *edges, label=f"Priors alone: {label} range", **shade)
+        style.curve(ax, ages, np.median(curves, axis=0), label="Their median", linestyle="--")
+        plot_observed(ax, self._steps, ages[0], ages[-1])
+        last = self.table.iloc[-1]
+        sizes = last[(last > 0) & (last < np.inf)]
+        # Wide priors span powers of ten, and a count can be 0.
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())) if len(sizes) else 1.0)
+        ax.set_ylim(0, 1.5 * min(self._cap, max(last["upper"], last["observed"])) or None)
+        ax.set(xlabel=style.with_unit("Age", self._unit), ylabel="Mean cumulative failures per system")
+        style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        return ax
 
     def _sentences(self) -> list[str]:
         last = self.table.iloc[-1]

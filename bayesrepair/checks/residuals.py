@@ -1,6 +1,6 @@
 """Time-rescaled residuals."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -82,9 +82,36 @@ class Residuals(Result):
 
     def plot(self) -> "Figure":
         """The residuals' cumulative hazard, which allows for censoring and should follow the diagonal, and by age."""
-        from bayesrepair.checks.plots import plot_residuals
+        from bayesrepair.plotting import style
 
-        return plot_residuals(self)
+        figure, (left, right) = style.panels(1, 2)
+        table = self.table.sort_values(["residual", "censored"])
+        lengths, censored = table["residual"].to_numpy(), table["censored"].to_numpy()
+        at_risk = np.arange(len(lengths), 0, -1)
+        ages, hazard = np.r_[0.0, lengths], np.r_[0.0, np.cumsum(~censored / at_risk)]
+        # Under the model the estimate has the mean x and this variance. A gamma law keeps its band above 0.
+        variance = np.maximum(np.r_[0.0, np.cumsum(np.diff(ages) / at_risk)], 1e-300)
+        order = np.maximum(ages**2 / variance, 1e-9)
+        band = (special.gammaincinv(order, tail) * ages / order for tail in (0.025, 0.975))
+        style.curve(
+            left, ages, ages, *band, label="If the model is right, with 95% range", linestyle="--", linewidth=1.2
+        )
+        style.curve(left, ages, hazard, label="Nelson-Aalen estimate", step=True, color=style.INK, linewidth=1.2)
+        left.set(xlabel="Residual", ylabel="Cumulative hazard of the residuals")
+        style.legend(left, loc="upper left")
+
+        many = len(lengths) > 1000
+        for chosen, marker, label in (
+            (~censored, "o", "Ended by an event"),
+            (censored, "^", "Censored: at least this"),
+        ):
+            if chosen.any():
+                ink: Any = {"color": style.MUTED, "fillstyle": "none"} if marker == "^" else {"color": style.COLOURS[0]}
+                dots: Any = {"markersize": 2 if many else 4, "alpha": 0.4 if many else 0.9, "rasterized": many}
+                right.plot(table["time"][chosen], lengths[chosen], marker, label=label, **ink, **dots)
+        right.set(xlabel=style.with_unit("Age at the end of the gap", self._unit), ylabel="Residual")
+        style.legend(right, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, markerscale=2 if many else 1)
+        return figure
 
     def _faults(self) -> list[str]:
         """Among the residuals still open, events should come at the rate 1 whatever the length so far.

@@ -87,9 +87,20 @@ class Sensitivity(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each parameter's two sensitivities, against the threshold."""
-        from bayesrepair.checks.plots import plot_sensitivity
+        from bayesrepair.plotting import style
 
-        return plot_sensitivity(self, ax)
+        table = self.table
+        ax, rows = style.axes(ax, size=(7.0, 1.6 + 0.4 * len(table))), np.arange(len(table))
+        ax.barh(rows - 0.18, table["prior"], 0.34, color=style.COLOURS[0], label="To the priors")
+        ax.barh(
+            rows + 0.18, table["likelihood"], 0.34, color="white", edgecolor=style.INK, hatch="//", label="To the data"
+        )
+        ax.axvline(THRESHOLD, color=style.INK, linestyle="--", linewidth=1, label="Matters above this")
+        ax.set_yticks(rows, [style.plain(key, 30) for key in table.index])
+        ax.invert_yaxis()
+        ax.set(xlabel="Sensitivity of the posterior", ylabel="Parameter")
+        style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+        return ax
 
     def _sentences(self) -> list[str]:
         named = {kind: self.table.index[self.table["rests_on"] == kind] for kind in _DIAGNOSES}

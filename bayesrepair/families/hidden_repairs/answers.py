@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.history import KINDS, arrays, extra_columns, locate
-from bayesrepair.data.labels import clipped, counted
+from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MOST_DRAWS, _PLACEMENTS = 2000, 100
 _CLEAR = 0.9
+_MARKERS = "osD^v<>"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,9 +45,26 @@ class PerfectRepairs(Result):
 
     def plot(self, system: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """The chances of one system against its age. The system need not be named where there is only one."""
-        from bayesrepair.families.repair_alert.plots import plot_perfect_repairs
+        from bayesrepair.plotting import style
 
-        return plot_perfect_repairs(self, system, ax)
+        labels = self.table["system"].astype("str")
+        known = labels.unique().tolist()
+        if system is None and len(known) == 1:
+            system = known[0]
+        if system is None or str(system) not in known:
+            raise ValueError(f"Name one system that has had a repair: {listing(known, 8) or 'there is none'}.")
+        table, ax = self.table[labels == str(system)], style.axes(ax)
+        groups = table.groupby("renewed", sort=False) if "renewed" in table else [(None, table)]
+        for index, (name, rows) in enumerate(groups):
+            colour, marker = style.line_style(index)["color"], _MARKERS[index % len(_MARKERS)]
+            ax.vlines(rows["time"], rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=1.2)
+            label = None if name is None else style.plain(name, 30)
+            ax.plot(rows["time"], rows["p_perfect"], marker, color=colour, markersize=4.5, label=label)
+        ax.set(xlabel=style.with_unit("Age", self._unit), ylabel="Chance that the work was perfect", ylim=(-0.03, 1.03))
+        ax.set_xlim(left=0)
+        ax.set_title(f"System {style.plain(system, 40)}", loc="left")
+        style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
+        return ax
 
     def _sentences(self) -> list[str]:
         chances = self.table["p_perfect"]

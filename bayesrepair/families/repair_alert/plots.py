@@ -1,21 +1,17 @@
-"""Plots of what the crew does, and of which repairs were perfect."""
-
-from typing import Any
+"""Plots of what the crew does."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrepair.data.labels import listing
-from bayesrepair.families.hidden_repairs.answers import PerfectRepairs
 from bayesrepair.families.repair_alert.crew import CrewEffect
 from bayesrepair.families.repair_alert.failure_rates import FailureRates
 from bayesrepair.inference.draws import quantiles
 from bayesrepair.plotting import style
 
 _WITH, _WITHOUT = "with the crew", "without the crew"
-_MARKERS = "osD^v<>"
+_MARKERS = "os"
 
 
 def plot_crew_effect(effect: CrewEffect) -> Figure:
@@ -83,24 +79,3 @@ def plot_failure_rates(rates: FailureRates) -> Figure:
             ax.set_title(style.plain(own["mechanism"].item(), 40))
     style.legend(axes[0])
     return figure
-
-
-def plot_perfect_repairs(repairs: PerfectRepairs, system: Any, ax: Axes | None) -> Axes:
-    labels = repairs.table["system"].astype("str")
-    known = labels.unique().tolist()
-    if system is None and len(known) == 1:
-        system = known[0]
-    if system is None or str(system) not in known:
-        raise ValueError(f"Name one system that has had a repair: {listing(known, 8) or 'there is none'}.")
-    table, ax = repairs.table[labels == str(system)], style.axes(ax)
-    groups = table.groupby("renewed", sort=False) if "renewed" in table else [(None, table)]
-    for index, (name, rows) in enumerate(groups):
-        colour, marker = style.line_style(index)["color"], _MARKERS[index % len(_MARKERS)]
-        ax.vlines(rows["time"], rows["lower"], rows["upper"], color=colour, alpha=0.25, linewidth=1.2)
-        label = None if name is None else style.plain(name, 30)
-        ax.plot(rows["time"], rows["p_perfect"], marker, color=colour, markersize=4.5, label=label)
-    ax.set(xlabel=style.with_unit("Age", repairs._unit), ylabel="Chance that the work was perfect", ylim=(-0.03, 1.03))
-    ax.set_xlim(left=0)
-    ax.set_title(f"System {style.plain(system, 40)}", loc="left")
-    style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
-    return ax
