@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from bayesrepair.errors import DataWarning as DataWarning
     from bayesrepair.errors import NotApplicableError as NotApplicableError
     from bayesrepair.families.degradation.model import Degradation as Degradation
+    from bayesrepair.families.fleet.model import FleetModel as FleetModel
     from bayesrepair.families.hidden_repairs.brown_proschan import BrownProschan as BrownProschan
     from bayesrepair.families.hidden_repairs.imperfect_maintenance import ImperfectMaintenance as ImperfectMaintenance
     from bayesrepair.families.load_sharing.model import LoadSharing as LoadSharing

@@ -14,6 +14,7 @@ from bayesrepair.cli.models import chosen_models, no_use_for, typed_options
 from bayesrepair.comparison.compare import compare
 from bayesrepair.families.trend_renewal.cube import cube
 from bayesrepair.fit import Fit, load
+from bayesrepair.inference import caution
 from bayesrepair.inference.executors import root_seed, seed_for
 
 _CUBE_OPTIONS = ("trend", "renewal", "frailty", "covariates")
@@ -22,8 +23,14 @@ _ONLY_TO_FIT = ("model", "priors", "draws", "tune", "chains", "cores", "target_a
 
 def run(arguments: argparse.Namespace) -> None:
     outputs.check_outputs(arguments)
-    refits = {} if arguments.max_refits is None else {"max_refits": arguments.max_refits}
+    refits: dict[str, Any] = {} if arguments.max_refits is None else {"max_refits": arguments.max_refits}
     saved = len(arguments.data) > 1 or inputs.is_saved_fit(arguments.data[0])
+    if arguments.by == "backtest":
+        if not (saved or arguments.model):
+            raise ValueError("--by backtest compares saved fits, or the models that --model names twice or more.")
+        refits |= {"by": "backtest", "horizon": arguments.horizon, "cuts": arguments.cuts}
+    elif arguments.cuts is not None:
+        raise ValueError("--cuts is for a backtest. Add --by backtest, or leave it out.")
     if not (saved or arguments.model):
         return _cube(arguments, refits)
     fits = _loaded(arguments) if saved else _fitted(arguments)
@@ -108,6 +115,7 @@ def _save(fits: Mapping[str, Fit], arguments: argparse.Namespace) -> None:
 def _record(table: pd.DataFrame, findings: list[str], fits: Mapping[str, Fit], seed: int) -> dict[str, Any]:
     return {
         "findings": findings,
+        "cautions": caution.plain(caution.among(findings)),
         **{str(key): value for key, value in table.attrs.items()},
         "table": outputs.records(table, "model"),
         "fits": {name: fit_record(fit) for name, fit in fits.items()},

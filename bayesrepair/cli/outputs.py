@@ -44,6 +44,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--folder takes a folder, and {folder} is a file.")
     if hasattr(arguments, "report"):
         own = _FOR_THE_REPORT[2:] if arguments.command == "forecast" else _FOR_THE_REPORT
+        own = own[getattr(arguments, "by", None) == "backtest" :]
         if not arguments.report and (idle := [key for key in own if getattr(arguments, key) is not None]):
             raise ValueError(f"--{idle[0].replace('_', '-')} is for the report. Add --report FILE, or leave it out.")
         if (arguments.cost_failure is None) != (arguments.cost_pm is None):

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -130,6 +131,10 @@ def _compare(command: ArgumentParser) -> None:
     command.add_argument("data", nargs="+", metavar="DATA", help=f"{_DATA}; or two saved fits or more")
     command.add_argument("--plot", metavar="FILE", help="save the picture of the comparison (.png, .svg, .pdf)")
     command.add_argument("--folder", metavar="DIR", help="save each model's fit here, under its name")
+    command.add_argument("--by", choices=("loo", "backtest"), help="how models that you name are scored (default: loo)")
+    command.add_argument(
+        "--cuts", type=_whole(1), metavar="N", help="for --by backtest, each of one --horizon (default: 5)"
+    )
     command.add_argument("--max-refits", type=_whole(0), metavar="N", help="for each model, where LOO is unreliable")
     _model(command, "repeat it, with NAME= in front to name one; without it, the eight trend-renewal models")
     _sampling(command)
@@ -200,7 +205,13 @@ def _report(command: ArgumentParser, forecast: bool) -> None:
 
 
 def _future(group: Any, required: bool) -> None:
-    group.add_argument("--horizon", type=_positive, required=required, metavar="TIME", help="how far to forecast")
+    group.add_argument(
+        "--horizon",
+        type=_horizon,
+        required=required,
+        metavar="TIME",
+        help="how far to forecast: 365, '12 months' or a date",
+    )
     group.add_argument(
         "--planned",
         type=_planned,
@@ -216,6 +227,12 @@ def _number(text: str, fits: Callable[[float], bool], wanted: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+
+def _horizon(text: str) -> float | str:
+    """A length in words and a date are checked against the log."""
+    is_text = re.fullmatch(r"\s*([\d.]+\s*[a-z]{3,}|\d{4}[-/.]\d\d?[-/.]\d.*)\s*", text, re.IGNORECASE)
+    return text if is_text else _positive(text)
 
 
 def _positive(text: str) -> float:

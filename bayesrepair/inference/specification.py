@@ -71,6 +71,10 @@ class Specification(ABC):
         """The model without whatever its options know of the time after a date, for a backtest."""
         return self
 
+    def _terms(self, binding: Binding) -> Sequence[str]:
+        """What ``effects`` takes for a fit, for the report."""
+        return ()
+
     def _columns(self) -> Sequence[str]:
         """The columns of the log whose future values a forecast can be told."""
         return ()

@@ -14,6 +14,7 @@ from bayesrepair.comparison.compare import compare
 from bayesrepair.data.atomic import replacing
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.forecast import Forecast
+from bayesrepair.decisions.horizons import is_date
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.fit import Fit
 from bayesrepair.inference import display
@@ -32,7 +33,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     title: str = "Reliability report",
-    horizon: float | None = None,
+    horizon: Any = None,
     planned: Any = None,
     cost_failure: float | None = None,
     cost_pm: float | None = None,
@@ -61,7 +62,7 @@ def write_report(
         progressbar: Whether long work shows a bar.
     """
     for name, value in {"horizon": horizon, "cost_failure": cost_failure, "cost_pm": cost_pm}.items():
-        if value is not None:
+        if value is not None and not (name == "horizon" and (isinstance(value, str) or is_date(value))):
             positive(name, value)
     if (cost_failure is None) != (cost_pm is None):
         raise ValueError("Advice on PM needs both cost_failure and cost_pm.")

@@ -81,6 +81,12 @@ def estimates(subject: Subject) -> Content:
     return [table(rows, caption, most=len(rows)), *texts(display.notes(fit), "item")], []
 
 
+def effects(subject: Subject) -> Content:
+    terms = subject.fit.model._terms(subject.posterior.binding)
+    found = (subject.fit.effects(term) for term in terms)
+    return ([block for each in found for block in _shown(each, f"The effect of {each.term}")], []) if terms else None
+
+
 def worst_systems(subject: Subject) -> Content:
     history = _history(subject, "A ranking of systems")
     if len(history) == 1:
@@ -234,6 +240,7 @@ SECTIONS: dict[str, Callable[[Subject], Content]] = {
     "The log": events,
     "Failures over age": over_age,
     "Comparison of models": comparison,
+    "What moves the rate": effects,
     "Estimates": estimates,
     "What the crew achieves": crew,
     "Survival": survival,
@@ -271,7 +278,7 @@ def _forecast(subject: Subject, name: Any, horizon: float) -> Any:
 
 
 def _shown(result: Any, description: str) -> list[Block]:
-    return [Text(" ".join(result._sentences())), picture(result.plot, description)]
+    return [Text(" ".join(result._said())), picture(result.plot, description)]
 
 
 def _credit(history: History) -> list[str]:
