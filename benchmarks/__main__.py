@@ -9,7 +9,7 @@ from pathlib import Path
 
 import bayesrepair as br
 
-TOPICS = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"harness", "trials"})
+TOPICS = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"harness", "trials", "workloads"})
 
 
 def main(topics: list[str]) -> None:

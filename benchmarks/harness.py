@@ -1,12 +1,16 @@
 """What every benchmark shares: the row that it reports, its fleet, and how it takes a time."""
 
+import io
 import json
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,6 +47,15 @@ def fleet(systems: int, seed: int = 1) -> br.History:
     model = br.TrendRenewal(renewal="weibull", frailty="gamma")
     params = {"scale": 200, "shape": 1.4, "renewal_shape": 0.8, "frailty_variance": 0.4}
     return model.simulate(params, np.linspace(800, 1200, systems), random_seed=seed)
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with the first release's package, from git. Put it on PYTHONPATH, and start Python with -P."""
+    archive = subprocess.run(["git", "archive", "6603f61", "bayesrepair"], cwd=ROOT, capture_output=True, check=True)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def in_new_process(*arguments: object, **environment: str) -> dict[str, float]:
