@@ -94,7 +94,7 @@ def test_one_draw_that_never_settles_does_not_decide():
     fit = SETTLING.fit(data, random_seed=1, progressbar=False)
     assert fit.idata.posterior["pm_effect"].min() < 0.01
     found = br.optimal_pm(fit, **COSTS)
-    assert "equal parts" in " ".join(found._sentences())
+    assert found.cost_rate == found.pm_rate
     assert found.cost_rate < found.no_pm_rate < math.inf
 
 
@@ -174,11 +174,12 @@ def test_block_replacement_against_the_renewal_function():
     assert br.optimal_pm(known, cost_failure=10, cost_pm=5).interval == math.inf
 
 
-def test_a_fitted_renewal_function_and_its_simulation_agree():
+def test_a_fitted_renewal_function_and_its_simulation_agree(monkeypatch):
     model = br.TrendRenewal("constant", "weibull")
     fit = model.fit(model.simulate({"scale": 90, "renewal_shape": 3}, [300] * 20, random_seed=1), random_seed=1)
     found = br.optimal_pm(fit, **COSTS)
-    fit._posterior.binding.simulator.mean_function = None
+    binding = fit._posterior.binding
+    monkeypatch.setattr(type(binding), "simulator", binding.simulator._replace(mean_function=None))
     other = br.optimal_pm(fit, **COSTS)
     assert ("simulated" in repr(other), "simulated" in repr(found)) == (True, False)
     assert (other.cost_rate, other.saving) == pytest.approx((found.cost_rate, found.saving), rel=0.03)
@@ -273,7 +274,8 @@ def test_the_posterior_mean_cost_is_least(fit):
     assert found.longest_interval(10) == math.inf
     assert repr(found).startswith("Do PM every")
     assert found.plot().get_xlabel() == "Interval of PM (days)"
-    assert "No system has been seen past 150 days" in repr(br.optimal_pm(fit, **COSTS, horizon=400))
+    assert not found.cautions
+    assert [each.kind for each in br.optimal_pm(fit, **COSTS, horizon=400).cautions] == ["extrapolation"]
 
 
 def test_few_fleets_without_wear_are_advised_to_do_pm():

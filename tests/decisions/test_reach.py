@@ -16,8 +16,8 @@ def late():
     return model.fit(log, random_seed=1)
 
 
-def said(result):
-    return " ".join(repr(result).split())
+def doubts_the_ages(answer):
+    return "extrapolation" in [each.kind for each in answer.cautions]
 
 
 def test_a_new_units_answers_rest_on_ages_that_late_entry_hid(late):
@@ -25,12 +25,12 @@ def test_a_new_units_answers_rest_on_ages_that_late_entry_hid(late):
         late.expected_failures([500])
     with pytest.warns(br.DataWarning, match=EARLY):
         late.rocof([100, 500])
-    assert EARLY in said(br.optimal_pm(late, cost_failure=10, cost_pm=1))
-    assert EARLY in said(late.forecast(100, new_units=1, random_seed=1))
+    assert doubts_the_ages(br.optimal_pm(late, cost_failure=10, cost_pm=1))
+    assert doubts_the_ages(late.forecast(100, systems=[], new_units=1, random_seed=1))
 
 
 def test_answers_within_the_watch_have_no_caution(late):
     with warnings.catch_warnings():
         warnings.simplefilter("error", br.DataWarning)
         late.rocof([400, 500])
-    assert "watched before" not in said(late.forecast(100, random_seed=1))
+    assert not doubts_the_ages(late.forecast(100, random_seed=1))

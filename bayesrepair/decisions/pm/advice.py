@@ -10,28 +10,33 @@ import pandas as pd
 from bayesrepair.arguments import positive
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import chance, number
-from bayesrepair.decisions.pm.search import Choice, cheaper, equal_parts, pays
-from bayesrepair.decisions.pm.words import obstacle
+from bayesrepair.decisions.pm.paying import SHOWN, WORTHWHILE, Choice, cheaper
+from bayesrepair.decisions.pm.search import equal_parts
+from bayesrepair.decisions.pm.setting import cycles
+from bayesrepair.decisions.pm.words import RUNS_AWAY, subtraction
+from bayesrepair.inference.caution import undermining
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result, duration, per
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WORTHWHILE = 0.01  # the least share of the cost without PM that is worth saving
+_INFANCY = 0.01  # the share of the usual age at the first failure in which a target does not hold
 
 
 class OptimalPM(Result):
     """The cheapest interval of PM, and whether it is shown to pay. Costs are per system and unit of time.
 
     Attributes:
-        interval: The interval with the least posterior mean cost rate, or ``inf`` where the cost still falls at the
-            horizon. Act on it only if ``recommended``.
-        cost_rate: The posterior mean cost rate at that interval.
+        interval: The interval with the least posterior mean cost in the long run. Where that does not pay within the
+            horizon and another does, it is that other. It is ``inf`` where the cost still falls at the horizon. Act on
+            it only if ``recommended``.
+        cost_rate: The posterior mean cost rate at that interval: in the long run, or within the horizon for an
+            interval that was chosen by that.
         no_pm_rate: The posterior mean cost rate of a new system without PM, within the horizon.
-        saving: How much less than that it costs with PM at ``interval``, within the same horizon.
+        pm_rate: The same with PM at ``interval``.
+        saving: ``no_pm_rate`` less ``pm_rate``.
         p_pays: The chance that the saving is above 0. Where ``interval`` is ``inf``, the best chance of any interval.
-        recommended: Whether ``p_pays`` is above the level that was asked for, and the mean saving at least 1%.
         pm_effect: The degree of PM, where that was chosen too.
         horizon: The age within which PM was judged.
     """
@@ -39,39 +44,44 @@ class OptimalPM(Result):
     def __init__(
         self, fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str, level: float, notes: list[str]
     ) -> None:
-        self._costing, self._prices, self.interval, effect = choice
+        self._fit = self._source = fit
+        self._choice, (self._costing, self._prices, self.interval, effect) = choice, choice
         self._known, self._unit, self._level, self._notes = fit.known, fit.binding.data.unit, level, notes
         self._rule, self._policy, self.horizon = rule, policy, self._costing.setting.horizon
-        self._without = self._costs(self._costing.within(math.inf))
-        self.no_pm_rate = float(self._without.mean())
+        without = self._costs(self._costing.within(math.inf))
+        self.no_pm_rate = self.pm_rate = self.cost_rate = float(without.mean())
         if math.isfinite(self.interval):
-            self._savings = self._without - self._costs(self._costing.within(self.interval))
+            self._savings = without - self._costs(self._costing.within(self.interval))
             self.cost_rate = float(self._costs(self._costing.rates(self.interval)).mean())
-            self.p_pays = pays(self._costing, self._prices, self.interval)
+            self.pm_rate, self.p_pays = choice.expected, choice.p_pays
         else:
-            self._savings, self.cost_rate, self.p_pays = np.zeros(1), self.no_pm_rate, self._best_chance()
+            self._savings, self.p_pays = np.zeros(1), self._best_chance()
         self.saving = float(self._savings.mean())
         self.pm_effect = effect if math.isfinite(self.interval) else None
-        self._runs_away, self._obstacle = self._costing.capped, obstacle(fit, choice)
-        self._is_slight = 0 < self.saving < _WORTHWHILE * self.no_pm_rate
-        self.recommended = self.saving > 0 and self.p_pays > level and not (self._is_slight or self._runs_away)
+        self._runs_away = self._costing.capped
+        self._is_slight = 0 < self.saving < WORTHWHILE * self.no_pm_rate
+        self._is_shown = choice.standing(level) == SHOWN and not self._runs_away
+
+    @property
+    def recommended(self) -> bool:
+        """Whether to do PM.
+
+        That takes ``p_pays`` above the level that was asked for, a mean saving of at least 1%, and a fit with no
+        caution against what it found.
+        """
+        return self._is_shown and not undermining(self._fit.cautions)
 
     def _costs(self, rates: np.ndarray) -> np.ndarray:
         costs = rates @ self._prices
         return costs.mean(keepdims=True) if self._known else costs
 
-    def _quick(self, interval: float) -> np.ndarray:
-        """The rates within the horizon, with less effort where the interval takes a simulation of its own."""
-        costing = self._costing
-        return costing.rough(interval) if costing.slow and interval < costing.longest else costing.within(interval)
-
     def _best_chance(self) -> float:
         costing, prices = self._costing, self._prices
         if math.isinf(self.horizon) or self._rule.idle:
             return 0.0
-        quick, without = self._quick, costing.within(math.inf) @ prices
+        quick, without = costing.quick, costing.within(math.inf) @ prices
         intervals = self.horizon / np.array([1.25, 1.5, 2, 3, 4, 6, 10, 20, 50])[0 if self._policy == "age" else 2 :]
-        return pays(costing, prices, max(intervals, key=lambda each: cheaper(costing, quick(each) @ prices, without)))
+        return self._choice.at(max(intervals, key=lambda each: cheaper(costing, quick(each) @ prices, without))).p_pays
 
     def p_beats(self, interval: float) -> float:
         """The chance that this choice costs less than PM at another interval, such as today's. ``inf`` is no PM."""
@@ -81,7 +91,7 @@ class OptimalPM(Result):
         rates = costing.rates if max(interval, self.interval) < costing.longest else costing.within
         return cheaper(costing, rates(self.interval) @ self._prices, rates(interval) @ self._prices)
 
-    def longest_interval(self, target: float, probability: float = 0.9) -> float:
+    def longest_interval(self, target: float, probability: float = 0.9, *, burn_in: float | None = None) -> float:
         """The longest interval of this PM that keeps the intensity of failures at or under a target, at any cost.
 
         It is ``inf`` where no PM is needed within the horizon, and NaN where no interval will do.
@@ -89,13 +99,20 @@ class OptimalPM(Result):
         Args:
             target: Failures per system and unit of time, averaged over frailties and the fleet's covariates.
             probability: The posterior probability with which the target must be met.
+            burn_in: The age up to which a new system may be above the target. By default it is a hundredth of the
+                usual age at the first failure, since under the least hint of early failures the intensity at age 0
+                itself is infinite.
         """
         costing, target = self._costing, positive("target", target)
         if not positive("probability", probability) < 1:
             raise ValueError(f"probability must lie between 0 and 1, such as 0.9, not {probability!r}.")
+        if burn_in is None:
+            burn_in = _INFANCY * min(costing.setting.typical, costing.longest)
+        elif not positive("burn_in", burn_in) < costing.longest:
+            raise ValueError(f"burn_in must be an age below the horizon of {costing.longest:g}, not {burn_in!r}.")
 
         def holds(interval: float) -> bool:
-            peaks = costing.peak(interval)
+            peaks = costing.peak(interval, burn_in)
             return bool((peaks.mean() if self._known else np.quantile(peaks, probability, method="higher")) <= target)
 
         if holds(math.inf):
@@ -122,12 +139,12 @@ class OptimalPM(Result):
             last = min(costing.longest, math.inf if math.isfinite(self.horizon) else 10 * costing.setting.typical)
             ends = (last / 12, last)
         points = np.geomspace(*ends, 20 if costing.slow else 120)
-        intervals = np.unique([equal_parts(costing, each) for each in [*points, min(self.interval, ends[1])]])
+        intervals = np.unique([*(equal_parts(costing, each) for each in points), min(self.interval, ends[1])])
         costs = np.array([self._costs(costing.rough(each)) for each in intervals])
         lower, upper = np.quantile(costs, [0.025, 0.975], axis=1)
         table = pd.DataFrame({"interval": intervals, "cost_rate": costs.mean(axis=1), "lower": lower, "upper": upper})
         without = costing.within(math.inf) @ self._prices
-        table["p_pays"] = [cheaper(costing, self._quick(each) @ self._prices, without) for each in intervals]
+        table["p_pays"] = [cheaper(costing, costing.quick(each) @ self._prices, without) for each in intervals]
         if costing.long_run and math.isfinite(self.horizon) and self._policy == "periodic":
             table["within_horizon"] = [self._costs(costing.within(each)).mean() for each in intervals]
         return table
@@ -149,9 +166,9 @@ class OptimalPM(Result):
 
     def _sentences(self) -> list[str]:
         if self._runs_away:
-            return [self._obstacle]
+            return [RUNS_AWAY]
         verdict = self._verdict() if math.isfinite(self.interval) else self._no_interval()
-        return [*filter(None, [self._obstacle]), *verdict, *self._notes]
+        return [*verdict, *self._notes]
 
     @property
     def _span(self) -> str:
@@ -181,28 +198,53 @@ class OptimalPM(Result):
         ]
 
     def _verdict(self) -> list[str]:
-        unit, when = self._unit, duration(self.interval, self._unit)
+        return [self._headline(), self._comparison(), *self._at_the_end()]
+
+    def _headline(self) -> str:
+        when = duration(self.interval, self._unit)
         action = f"every {when}" if self._policy == "periodic" else f"after {when} without an event"
         action += "" if self.pm_effect is None else f", with the effect {self.pm_effect:.2g}"
-        rate = f"{number(self.cost_rate)} {per(unit)}" + (" in the long run" if self._costing.long_run else "")
-        odds = f"The chance that it pays is {chance(self.p_pays)}"
-        asked = f"the {100 * self._level:g}% asked for"
+        odds, asked = f"The chance that it pays is {chance(self.p_pays)}", f"the {100 * self._level:g}% asked for"
+        anyway = f"If it is done anyway, it is cheapest {action}."
         if self.recommended:
-            first = f"Do PM {action}. That costs {rate}." + ("" if self._known else f" {odds}, above {asked}.")
-        elif self._is_slight and self.p_pays > self._level:
-            first = f"PM saves too little to matter. If it is done anyway, it is cheapest {action}, at {rate}."
-        elif self._known:
-            first = f"PM does not pay within the horizon. If it is done anyway, it is cheapest {action}, at {rate}."
-        else:
-            short = f", short of {asked}" if self.p_pays <= self._level else ""
-            first = f"PM is not shown to pay. {odds}{short}. If it is done anyway, it is cheapest {action}, at {rate}."
+            return f"Do PM {action}." + ("" if self._known else f" {odds}, above {asked}.")
+        if self._is_shown:
+            return (
+                f"PM is not recommended while the fit is in doubt. If the model were right, PM {action} would pay, "
+                "with the costs below."
+            )
+        if self._is_slight and self.p_pays > self._level:
+            return f"PM saves too little to matter. {anyway}"
+        if self._known:
+            return f"PM does not pay within the horizon. {anyway}"
+        return f"PM is not shown to pay. {odds}{f', short of {asked}' * (self.p_pays <= self._level)}. {anyway}"
+
+    def _comparison(self) -> str:
         if math.isinf(self.no_pm_rate):
-            return [
-                first,
-                "Without PM the cost rate grows without bound. For the saving over a service life, give horizon=.",
-            ]
+            return (
+                f"That costs {number(self.cost_rate)} {per(self._unit)} in the long run. Without PM the cost rate "
+                "grows without bound. For the saving over a service life, give horizon=."
+            )
+        without, with_pm, change = subtraction(self.no_pm_rate, self.pm_rate)
+        share = f" ({abs(self.saving) / self.no_pm_rate:.1%})" if self.no_pm_rate else ""
         low, high = np.quantile(self._savings, [0.025, 0.975])
-        spread = "" if self._known else f" The saving's 95% interval is {number(low)} to {number(high)}."
-        verb, size = "saves" if self.saving > 0 else "adds", abs(self.saving)
-        change = f"{verb} {number(size)} ({size / self.no_pm_rate:.0%})"
-        return [first, f"{self._span}, no PM costs {number(self.no_pm_rate)} {per(unit)}, and PM {change}.{spread}"]
+        return (
+            f"{self._span}, no PM costs {without} {per(self._unit)}, and PM costs {with_pm}: it "
+            f"{'saves' if self.saving > 0 else 'adds'} {change}{share}."
+        ) + ("" if self._known else f" The saving's 95% interval is {number(low)} to {number(high)}.")
+
+    def _at_the_end(self) -> list[str]:
+        """How the interval and the horizon fit together, since a PM just before the horizon does little good."""
+        if self._policy == "age" or math.isinf(self.horizon):
+            return []
+        count = cycles(self.horizon, self.interval)[0]
+        if not self._costing.long_run:
+            return [f"The interval is chosen for those ages, with {count:,} PM in all, and not for the long run."]
+        even = [self._choice.at(self.horizon / parts) for parts in (count, count + 1) if parts > 1]
+        best = min(even, key=lambda each: each.expected)
+        if not (self._is_shown and best.expected < self.pm_rate - WORTHWHILE * self.no_pm_rate):
+            return []
+        return [
+            "The interval is the best for the long run. For a system that is retired at the horizon, "
+            f"{duration(best.interval, self._unit)} is better, by {1 - best.expected / self.pm_rate:.0%} of the cost."
+        ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, make_interp_spline
 from scipy.special import expit
 
 from bayesrepair.components.pm_rule import MeanAt
@@ -16,21 +16,31 @@ _FAR = 1e12  # typical ages, which stand for an unlimited horizon
 _HUGE = 1e250  # stands for an overflow, so that differences stay numbers
 
 
+def _ages(youngest: float, oldest: float, per_decade: float) -> np.ndarray:
+    """Ages in equal ratios, and three times as dense in the last two decades, where a hazard has its corners."""
+    middle = max(oldest / 100, youngest)
+    early = np.geomspace(youngest, middle, int(per_decade * math.log10(middle / youngest)), endpoint=False)
+    return np.r_[early, np.geomspace(middle, oldest, 2 + int(3 * per_decade * math.log10(oldest / middle)))]
+
+
 def tabulated(setting: Setting, mean: MeanAt) -> MeanAt:
     """A costly mean function of ages that all rows share, from one table up to the horizon."""
     youngest = 1e-3 * min(setting.horizon, setting.typical)
-    ages = np.geomspace(youngest, setting.horizon, int(40 * math.log10(setting.horizon / youngest)))
-    means, rates = mean(setting.thetas, setting.effects, np.tile(np.r_[0.0, ages], (len(setting.thetas), 1)))
-    first, means, rates = rates[:, :1], np.clip(means[:, 1:], 1 / _HUGE, _HUGE), np.fmin(rates[:, 1:], _HUGE)
-    curve = CubicHermiteSpline(np.log(ages), np.log(means), np.fmin(rates * ages / means, 1e3), axis=1)
+    ages = _ages(youngest, setting.horizon, 40)
+    means, rates = mean(setting.thetas, setting.effects, np.tile(ages, (len(setting.thetas), 1)))
+    means = np.clip(means, 1 / _HUGE, _HUGE)
+    slopes = np.fmin(np.fmin(rates, _HUGE) * ages / means, 1e3)
+    curve = CubicHermiteSpline(np.log(ages), np.log(means), slopes, axis=1)
+    # The curve's own slope would overshoot where the rate jumps.
+    slope = make_interp_spline(np.log(ages), slopes, k=1, axis=1)
 
     def looked_up(thetas: np.ndarray, effects: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Below the table the mean goes on as a power of the age.
         safe = np.where(wanted[0] > 0, wanted[0], youngest)
         inside = np.log(np.maximum(safe, youngest))
-        powers = curve(inside, 1)
+        powers = slope(inside)
         found = np.exp(curve(inside) + powers * (np.log(safe) - inside))
-        return np.where(wanted > 0, found, 0.0), np.where(wanted > 0, found * powers / safe, first)
+        return np.where(wanted > 0, found, 0.0), found * powers / safe
 
     return looked_up
 
@@ -49,6 +59,7 @@ class MinimalRepair(Costing):
         self._kept = (np.zeros(len(setting.thetas)) if kept is None else kept)[:, None]
         self.longest = setting.horizon if math.isfinite(setting.horizon) else _FAR * setting.typical
         self.shortest = self.longest * (1e-9 if math.isfinite(setting.horizon) else _FAR**-2)
+        self._highest: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
     def _at(self, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ages = np.array(np.broadcast_to(ages, (len(self._kept), ages.shape[-1])), order="C")
@@ -94,8 +105,17 @@ class MinimalRepair(Costing):
         early, late = self._at(np.array([self.longest, 1e100 * self.longest]))[1].T
         return np.where(late > early * (1 + 1e-9), math.inf, late)
 
-    def peak(self, interval: float) -> np.ndarray:
-        # A hazard is monotone, and so highest at the youngest age or the oldest. A renewal density may have a hump.
+    def _highest_until(self, ages: np.ndarray, burn_in: float) -> np.ndarray:
+        """By row, the highest intensity from ``burn_in`` to that row's age. It may be at any age between."""
+        if burn_in not in self._highest:
+            grid = _ages(burn_in, self.longest, 1000 if len(self._kept) < 100 else 40)
+            self._highest = {burn_in: (grid, np.maximum.accumulate(self._at(grid)[1], axis=1))}
+        grid, highest = self._highest[burn_in]
+        place = np.searchsorted(grid, ages, side="right") - 1
+        before = np.where(place >= 0, highest[np.arange(len(ages)), place], 0.0)
+        return np.maximum(before, self._at(ages[:, None])[1][:, 0])
+
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
         horizon = self.setting.horizon
         if interval >= self.longest:
             oldest = np.full_like(self._kept, horizon if math.isfinite(horizon) else 1e100 * self.longest)
@@ -104,10 +124,7 @@ class MinimalRepair(Costing):
         else:
             count, rest = cycles(horizon, interval)
             oldest = self._after(interval, np.array([max(count - 1, 0), count])) + np.array([interval, rest])
-        if self._renews and self.setting.binding.view.has_memory:
-            early = min(oldest.max(), 10 * self.setting.typical) * np.linspace(0, 1, 65)
-            oldest = np.c_[oldest, np.tile(early, (len(oldest), 1))]
-        return self.setting.averaged(self._at(np.c_[np.zeros(len(oldest)), oldest])[1].max(axis=1))
+        return self.setting.averaged(self._highest_until(oldest.max(axis=1), burn_in))
 
     @property
     def settles_slowly(self) -> bool:
@@ -133,8 +150,7 @@ class AgeReplacement(Costing):
         self.longest = setting.horizon if math.isfinite(setting.horizon) else _FAR * setting.typical
         is_known = len(setting.draws) == 1
         self.shortest = min(self.longest, setting.typical) * (1e-9 if is_known else 1e-4)
-        points = (400 if is_known else 40) * math.log10(self.longest / self.shortest)
-        self._ages = np.geomspace(self.shortest, self.longest, int(points))
+        self._ages = _ages(self.shortest, self.longest, 400 if is_known else 30)
         self._logs = np.log(self._ages)
         self._log_survival = np.minimum(setting.first_event(self._ages), 0.0)
 
@@ -143,7 +159,7 @@ class AgeReplacement(Costing):
         failed = ended
         if CAUGHT in setting.binding.view.kinds and CAUGHT in setting.binding.view.simulated:
             steps = np.diff(ended, axis=1, prepend=0.0)
-            middles = np.exp(self._logs - (self._logs[1] - self._logs[0]) / 2)
+            middles = np.exp(self._logs - np.diff(self._logs, prepend=2 * self._logs[0] - self._logs[1]) / 2)
             with np.errstate(invalid="ignore"):
                 share = np.nan_to_num(expit(self._density(middles, FAILURE) - self._density(middles, CAUGHT)))
             failed = np.cumsum(steps * share, axis=1)
@@ -167,13 +183,17 @@ class AgeReplacement(Costing):
 
     @cached_property
     def _log_hazards(self) -> np.ndarray:
-        """By row, the highest log hazard of failure up to each age that a system can reach."""
+        """By row, the log hazard of failure at each age that a system can reach."""
         with np.errstate(invalid="ignore"):
             logs = np.where(self._log_survival > -50, self._density(self._ages, FAILURE) - self._log_survival, -700)
-        return np.maximum.accumulate(np.maximum(logs, -700), axis=1)
+        return np.maximum(logs, -700)
 
-    def peak(self, interval: float) -> np.ndarray:
-        place = float(np.interp(math.log(interval), self._logs, np.arange(len(self._logs))))
+    def _log_hazard(self, age: float) -> np.ndarray:
+        place = float(np.interp(math.log(age), self._logs, np.arange(len(self._logs))))
         below = min(int(place), len(self._logs) - 2)
-        weights = np.array([below + 1 - place, place - below])
-        return self.setting.averaged(np.exp(self._log_hazards[:, below : below + 2] @ weights))
+        return self._log_hazards[:, below : below + 2] @ np.array([below + 1 - place, place - below])
+
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
+        between = self._log_hazards[:, (self._ages > burn_in) & (self._ages < interval)]
+        ends = [self._log_hazard(age) for age in (min(burn_in, interval), interval)]
+        return self.setting.averaged(np.exp(np.column_stack([between, *ends]).max(axis=1)))

@@ -11,7 +11,8 @@ from bayesrepair.arguments import check_choice, check_level, positive
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import arrays
 from bayesrepair.decisions.pm.advice import OptimalPM
-from bayesrepair.decisions.pm.search import Choice, Search
+from bayesrepair.decisions.pm.paying import Choice
+from bayesrepair.decisions.pm.search import Search
 from bayesrepair.decisions.pm.setting import setting_of
 from bayesrepair.decisions.pm.words import assumptions
 from bayesrepair.errors import NotApplicableError, silence
@@ -77,7 +78,8 @@ def _advice(
     by_degree = callable(cost_pm) or isinstance(cost_pm, Mapping)
     rule = _rule(fit.binding, renew=renew, by_degree=by_degree)
     with silence():
-        choice = _choose(Search(setting, rule, policy == "age", cost_failure, random_seed), cost_pm)
+        search = Search(setting, rule, policy == "age", cost_failure, random_seed)
+        choice = search.advised(_choices(search, cost_pm), level)
     return OptimalPM(fit, choice, rule, policy, level, assumptions(fit, choice, rule, policy, covariates, renew))
 
 
@@ -105,12 +107,13 @@ def _rule(binding: HistoryBinding, *, renew: bool, by_degree: bool) -> PMRule:
     return replace(rule, imperfect=True)
 
 
-def _choose(search: Search, cost_pm: CostOfPM) -> Choice:
+def _choices(search: Search, cost_pm: CostOfPM) -> list[Choice]:
     if callable(cost_pm):
-        return search.best_of_all_degrees(lambda effect: positive(f"cost_pm({effect:g})", cost_pm(float(effect))))
+        return search.all_degrees(lambda effect: positive(f"cost_pm({effect:g})", cost_pm(float(effect))))
     if not isinstance(cost_pm, Mapping):
-        return search.best(positive("cost_pm", cost_pm))
+        return [search.best(positive("cost_pm", cost_pm))]
     effects = np.array([positive("Each effect in cost_pm", effect) for effect in cost_pm])
     if not (effects.size and effects.max() <= 1):
         raise ValueError(f"cost_pm must map effects of PM, above 0 and up to 1, to their costs. It is {cost_pm!r}.")
-    return search.best_degree({float(effect): positive(f"cost_pm[{effect}]", cost_pm[effect]) for effect in cost_pm})
+    costs = {float(effect): positive(f"cost_pm[{effect}]", cost_pm[effect]) for effect in cost_pm}
+    return [search.best(cost, effect) for effect, cost in costs.items()]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -11,25 +11,14 @@ from scipy.optimize import minimize_scalar
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.decisions.intervals import refined_minimum
 from bayesrepair.decisions.pm.formulas import AgeReplacement, MinimalRepair, tabulated
-from bayesrepair.decisions.pm.setting import Costing, Setting
+from bayesrepair.decisions.pm.paying import SHOWN, Choice, best_within_horizon
+from bayesrepair.decisions.pm.setting import Costing, OverHorizon, Setting
 from bayesrepair.decisions.pm.simulation import DRAWS, ImperfectPM, Replacement, Runner
 from bayesrepair.inference.simulation import Seed
 
-_STEP = 1.2  # between the intervals that are tried first
-
-
-class Choice(NamedTuple):
-    """An interval, with how it was costed and at what prices of a failure and of PM."""
-
-    costing: Costing
-    prices: np.ndarray
-    interval: float
-    effect: float | None = None
-
-    @property
-    def expected(self) -> float:
-        """The posterior mean cost rate within the horizon."""
-        return float(np.mean(self.costing.within(self.interval) @ self.prices))
+#: The ratio of the intervals that are tried first, where each takes a simulation and where none does.
+_COARSE, _FINE = 1.2, 1.06
+_NOISE = 0.01  # more than the error of a simulated cost, as a share of it
 
 
 class Search(NamedTuple):
@@ -53,29 +42,39 @@ class Search(NamedTuple):
         if self.rule.idle:
             return Choice(costing, prices, math.inf)
         interval = cheapest(costing, prices)
-        choice = Choice(costing, prices, interval, effect)
-        if not (isinstance(costing, MinimalRepair) and costing.settles_slowly):
-            return choice
         # The settled cost misleads where the age does not get there within the horizon.
-        is_beyond = costing.beyond_horizon(min(interval, costing.longest))
-        if not is_beyond and choice.expected < choice._replace(interval=math.inf).expected:
-            return choice
-        finite = self._costing(setting, prices, long_run=False)
-        other = Choice(finite, prices, cheapest(finite, prices), effect)
-        return other if is_beyond or math.isfinite(other.interval) else choice
+        settles_slowly = isinstance(costing, MinimalRepair) and costing.settles_slowly
+        if settles_slowly and cast(MinimalRepair, costing).beyond_horizon(min(interval, costing.longest)):
+            costing = self._costing(setting, prices, long_run=False)
+            interval = cheapest(costing, prices)
+        return Choice(costing, prices, interval, effect)
 
-    def best_degree(self, costs: dict[float, float]) -> Choice:
-        """The cheapest of several effects, each with its cost."""
-        return min((self.best(cost, effect) for effect, cost in costs.items()), key=lambda choice: choice.expected)
+    def advised(self, choices: list[Choice], level: float) -> Choice:
+        """The cheapest of the choices, unless it is not shown to pay and another interval does better."""
+        first = min(choices, key=lambda choice: choice.expected)
+        standing = first.standing(level)
+        if standing == SHOWN or self.rule.idle or first.costing.capped or math.isinf(self.setting.horizon):
+            return first
+        if math.isinf(first.interval) and (self.by_age or not self.rule.imperfect):
+            return first  # no interval is cheaper in the long run, and for PM that renews none is then over the horizon
+        others = [best_within_horizon(choice, level) for choice in choices]
+        other = max(others, key=lambda choice: (choice.standing(level), -choice.expected))
+        # A mean saving that is within a simulation's error is none.
+        is_noise = other.costing.simulated and other.expected > (1 - _NOISE) * first.expected
+        if other.standing(level) <= standing or (is_noise and other.standing(level) < SHOWN):
+            return first
+        is_long_run = other.costing.long_run and not self.by_age
+        return other._replace(costing=OverHorizon(other.costing)) if is_long_run else other
 
-    def best_of_all_degrees(self, cost_of: Callable[[float], float]) -> Choice:
-        """The cheapest effect between 0 and 1."""
-        found = self.best_degree({effect: cost_of(effect) for effect in np.arange(1, 11) / 10})
+    def all_degrees(self, cost_of: Callable[[float], float]) -> list[Choice]:
+        """The cheapest interval for effects in steps from 0 to 1, and for the cheapest effect of all."""
+        choices = [self.best(cost_of(effect), float(effect)) for effect in np.arange(1, 11) / 10]
+        found = min(choices, key=lambda choice: choice.expected)
         if found.costing.simulated or math.isinf(found.interval) or found.effect is None:
-            return found
+            return choices
         bounds = (max(found.effect - 0.1, 0.01), min(found.effect + 0.1, 1.0))
         effect = minimize_scalar(lambda x: self.best(cost_of(x), x).expected, bounds=bounds, options={"xatol": 1e-5}).x
-        return min(found, self.best(cost_of(effect), float(effect)), key=lambda choice: choice.expected)
+        return [*choices, self.best(cost_of(effect), float(effect))]
 
     def _costing(self, setting: Setting, prices: np.ndarray, *, long_run: bool) -> Costing:
         rule = self.rule
@@ -110,25 +109,19 @@ def cheapest(costing: Costing, prices: np.ndarray) -> float:
         return float(np.mean(costing.rough(interval) @ prices))
 
     tried: dict[float, float] = {}
-    for step in range(1 + int(math.log(costing.longest / costing.shortest, _STEP))):
-        interval = equal_parts(costing, costing.longest / _STEP**step)
+    ratio = _FINE if costing.long_run and not costing.slow else _COARSE
+    for step in range(1 + int(math.log(costing.longest / costing.shortest, ratio))):
+        interval = equal_parts(costing, costing.longest / ratio**step)
         if interval not in tried:
             means = np.mean(costing.rough(interval), axis=0) * prices
             tried[interval], least = float(means.sum()), min(tried.values(), default=math.inf)
-            # Shorter intervals only add PM.
-            if means[1] > least or (costing.slow and means.sum() > 1.3 * least and means[1] > 0.4 * least):
+            if means[1] > least:  # shorter intervals only add PM
                 break
     grid, costs = np.array(sorted(tried.items())).T
     best = int(np.argmin(costs))
     interval, is_last = float(grid[best]), best == len(grid) - 1
     if costing.simulated:
-        near = np.abs(np.log(grid / interval)) < math.log(1.8)
-        if not is_last and near.sum() >= 5:
-            # A parabola through the neighbours is less at the mercy of chance than the least of them.
-            curve = np.polynomial.Polynomial.fit(np.log(grid[near]), costs[near], 2)
-            interval = equal_parts(
-                costing, math.exp(min(np.linspace(curve.domain[0], curve.domain[1], 201), key=curve))
-            )
+        interval = interval if is_last else _through_noise(costing, cost, grid, costs)
     elif costing.long_run:
         interval = refined_minimum(cost, grid, costs)[0]
     else:
@@ -136,19 +129,22 @@ def cheapest(costing: Costing, prices: np.ndarray) -> float:
         interval = min(costing.longest / np.unique(np.linspace(fewest, most, 41).round()), key=cost)
     if interval >= costing.longest * (1 - 1e-6):
         return math.inf
-    if math.isinf(costing.setting.horizon) and not pays(costing, prices, interval):
+    if math.isinf(costing.setting.horizon) and not Choice(costing, prices, interval).p_pays:
         return math.inf
     return float(interval)
 
 
-def cheaper(costing: Costing, one: np.ndarray, other: np.ndarray) -> float:
-    """The chance that one cost is below another. For known parameters it is 1 only if that is beyond doubt."""
-    if costing.simulated and (costing.setting.draws == costing.setting.draws[0]).all():
-        gain = other - one
-        return float(gain.mean() > 3 * gain.std() / math.sqrt(len(gain)))
-    return float(np.mean(one < other * (1 - 1e-7)))
-
-
-def pays(costing: Costing, prices: np.ndarray, interval: float) -> float:
-    """The chance that PM at an interval costs less within the horizon than none."""
-    return cheaper(costing, costing.within(interval) @ prices, costing.within(math.inf) @ prices)
+def _through_noise(costing: Costing, cost: Callable[[float], float], grid: np.ndarray, costs: np.ndarray) -> float:
+    """The least of a simulated cost. A parabola through the best point's neighbours is less at the mercy of chance."""
+    best = float(grid[np.argmin(costs)])
+    near = np.abs(np.log(grid / best)) < math.log(1.8)
+    smooth = best
+    if near.sum() >= 5:
+        curve = np.polynomial.Polynomial.fit(np.log(grid[near]), costs[near], 2)
+        smooth = equal_parts(costing, math.exp(min(np.linspace(curve.domain[0], curve.domain[1], 201), key=curve)))
+        if np.abs(curve(np.log(grid[near])) - costs[near]).max() < _NOISE * costs.min():
+            return smooth
+    # A hazard that jumps puts a corner in the cost, which no parabola follows.
+    fine = np.minimum(best * _COARSE ** np.linspace(-1, 1, 13), costing.longest)
+    sharp = min({equal_parts(costing, each) for each in fine}, key=cost)
+    return sharp if cost(sharp) < (1 - _NOISE) * cost(smooth) else smooth

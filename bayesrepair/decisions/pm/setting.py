@@ -112,7 +112,7 @@ class Costing(ABC):
     #: The range of intervals that is searched.
     shortest: float
     longest: float
-    #: Whether ``rates`` are those of the long run. Otherwise they are over the horizon, which PM cuts in equal parts.
+    #: Whether ``rates`` are those of the long run. Otherwise they are within the horizon.
     long_run = True
     simulated = False
     #: Whether each interval takes a simulation of its own.
@@ -129,12 +129,39 @@ class Costing(ABC):
         """The rates of a new system within the horizon. An interval that reaches the horizon is no PM."""
 
     @abstractmethod
-    def peak(self, interval: float) -> np.ndarray:
-        """For each draw, the highest intensity of failures."""
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
+        """For each draw, the highest intensity of failures from the age ``burn_in`` on."""
 
     def rough(self, interval: float) -> np.ndarray:
         """``rates``, with less effort where they are simulated."""
         return self.rates(interval)
+
+    def quick(self, interval: float) -> np.ndarray:
+        """``within``, with less effort where the interval takes a simulation of its own."""
+        return self.rough(interval) if self.slow and interval < self.longest else self.within(interval)
+
+
+class OverHorizon(Costing):
+    """A policy judged by what it costs within the horizon, in place of the long run."""
+
+    long_run = False
+
+    def __init__(self, policy: Costing) -> None:
+        self._policy, self.setting, self.shortest, self.longest = (
+            policy,
+            policy.setting,
+            policy.shortest,
+            policy.longest,
+        )
+        self.simulated, self.slow, self.capped = policy.simulated, policy.slow, policy.capped
+
+    def rates(self, interval: float) -> np.ndarray:
+        return self._policy.within(interval)
+
+    within = rates
+
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
+        return self._policy.peak(interval, burn_in)
 
 
 def cycles(horizon: float, interval: float) -> tuple[int, float]:

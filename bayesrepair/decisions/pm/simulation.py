@@ -17,7 +17,7 @@ DRAWS = 200
 _COPIES = 64  # of known parameters, whose spread shows the error of the simulation
 _PILOT, _ROUGH, _CAREFUL = 20_000, 600_000, 6_000_000  # actions of the process, over all rows
 _MOST = 200_000  # events of one system
-_QUARTERS = np.linspace(0, 1, 5)
+_WINDOWS, _CYCLES = 16, 8  # in which the intensity is measured: the parts of an interval, and the intervals
 
 
 class Runner:
@@ -73,9 +73,22 @@ def _paid(counts: np.ndarray) -> np.ndarray:
     return np.stack([counts[..., FAILED], counts[..., CAUGHT] + counts[..., PLANNED]], axis=-1)
 
 
-def _peak(quarters: np.ndarray) -> np.ndarray:
-    """The highest intensity in an interval, from its mean in each quarter: that at the end is a parabola's."""
-    return np.maximum(quarters.max(axis=1), quarters @ np.array([0, 2, -7, 11]) / 6)
+def _windows(length: float, burn_in: float) -> np.ndarray:
+    """The edges of the parts of an interval, after the burn-in."""
+    return np.linspace(min(burn_in, 0.75 * length), length, _WINDOWS + 1)
+
+
+def _peak(rates: np.ndarray) -> np.ndarray:
+    """For each draw the highest intensity, from its mean in each window. Those of the last interval come last.
+
+    A single window is noisy, so each draw is judged by the last interval's quarters, and by a parabola through them at
+    its end. A hump elsewhere counts where all draws together show it beyond doubt.
+    """
+    quarters = rates[:, -_WINDOWS:].reshape(len(rates), 4, -1).mean(axis=2)
+    late = np.maximum(quarters.max(axis=1), quarters @ np.array([0, 2, -7, 11]) / 6)
+    hump = rates[:, np.argmax(rates.mean(axis=0))]
+    excess = hump - late
+    return np.maximum(hump, late) if excess.mean() > 4 * excess.std() / math.sqrt(len(excess)) else late
 
 
 class Simulated(Costing):
@@ -125,9 +138,9 @@ class Replacement(Simulated):
         count, rest = cycles(end, interval)
         return (self._mean(rest) + (count * interval * self.rates(interval) if count else 0)) / end
 
-    def peak(self, interval: float) -> np.ndarray:
-        length = min(interval, self.longest)
-        return _peak(np.diff([self._mean(age)[:, 0] for age in length * _QUARTERS], axis=0).T * 4 / length)
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
+        edges = _windows(min(interval, self.longest), burn_in)
+        return _peak(np.diff([self._mean(age)[:, 0] for age in edges], axis=0).T / np.diff(edges))
 
 
 class ImperfectPM(Simulated):
@@ -174,10 +187,12 @@ class ImperfectPM(Simulated):
     def within(self, interval: float) -> np.ndarray:
         return self.rates(interval if interval < self.longest else math.inf)
 
-    def peak(self, interval: float) -> np.ndarray:
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
         if self._by_age:
             raise ValueError("A cap on the intensity under imperfect PM needs policy='periodic', or renew=True.")
         length = min(interval, self.longest)
         before = self._settling * (interval < self.longest) if self._endless else cycles(self.longest, interval)[0]
-        counts = self._runner.run(length, length * (before + _QUARTERS), _CAREFUL // 2)[0]
-        return _peak(self.setting.averaged(counts[:, 1:, FAILED]) * 4 / length)
+        some = np.unique(np.linspace(0, before, _CYCLES).round())
+        edges = length * some[:, None] + _windows(length, burn_in)
+        counts = self._runner.run(length, edges.ravel(), _CAREFUL // 2)[0][..., FAILED].reshape(-1, *edges.shape)
+        return _peak(self.setting.averaged((counts[..., 1:] / np.diff(edges)).reshape(len(counts), -1)))

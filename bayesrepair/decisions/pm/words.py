@@ -2,16 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import number
-from bayesrepair.data.history import CAUGHT, PLANNED, arrays
+from bayesrepair.data.history import CAUGHT, PLANNED
 from bayesrepair.data.labels import listing
-from bayesrepair.decisions.pm.search import Choice
-from bayesrepair.decisions.reach import before_the_data
+from bayesrepair.decisions.extrapolation import beyond_for_new
+from bayesrepair.decisions.pm.paying import Choice
+from bayesrepair.inference.caution import ANSWERS, Caution
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import duration
+
+RUNS_AWAY = (
+    "No advice on PM can be given: under this model some systems fail ever faster, without end, within the horizon, "
+    "so the expected cost is not finite. Give a shorter horizon, or use a model in which a failure does not hasten "
+    "the next."
+)
 
 
 def assumptions(
@@ -41,43 +48,31 @@ def assumptions(
             if fit.record.has_data
             else f"Costs are for {listing(others)} at zero, or at the reference level."
         )
-    if not costing.long_run:
-        said.append("The cost is that over the horizon, which PM cuts into equal parts, and not that of the long run.")
     if costing.simulated:
         limit = f", for intervals up to {duration(costing.longest, binding.data.unit)}"
         said.append(f"Costs are simulated{limit if math.isinf(costing.setting.horizon) else ''}.")
-    return [" ".join(said), *_cautions(fit, choice)]
+    return [" ".join(said), *_cautions(fit, choice, rule)]
 
 
-def _cautions(fit: HistoryPosterior, choice: Choice) -> list[str]:
-    binding, record, horizon, found = fit.binding, fit.record, choice.costing.setting.horizon, []
-    oldest = float(arrays(binding.data).end.max())
-    if not fit.known and horizon > 1.01 * oldest:
-        found.append(
-            f"No system has been seen past {duration(oldest, binding.data.unit)}. Beyond that age the saving rests on "
-            "the model's form, which the data cannot check."
-        )
-    if early := before_the_data(fit, min(choice.interval, horizon)):
-        found.append(early)
+def _cautions(fit: HistoryPosterior, choice: Choice, rule: PMRule) -> list[Caution]:
+    binding, horizon = fit.binding, choice.costing.setting.horizon
+    far = beyond_for_new(fit, 0.0, horizon, what="the cost without PM")
+    if not (far or rule.imperfect):
+        far = beyond_for_new(fit, 0.0, choice.interval, what="the cost with PM")
+    found = [far] if far else []
     if ignored := binding.view.count(*(kind for kind in (CAUGHT, PLANNED) if kind not in binding.view.kinds)):
-        found.append(
+        text = (
             f"The log holds {ignored:,} PM that this model ignores, so 'no PM' here means carrying on as in the log. "
-            "VirtualAge learns what that PM did."
+            "To learn what that PM did, fit br.VirtualAge()."
         )
-    if record.ties_decide:
-        found.append("What the fit found depends on how tied events were handled: print the fit.")
+        found.append(Caution("misfit", text, ANSWERS))
     return found
 
 
-def obstacle(fit: HistoryPosterior, choice: Choice) -> str:
-    """Why no advice can be given, if there is a reason."""
-    diagnostics = fit.record.diagnostics
-    if choice.costing.capped:
-        return (
-            "No advice on PM can be given: under this model some systems fail ever faster, without end, within the "
-            "horizon, so the expected cost is not finite. Give a shorter horizon, or use a model in which a failure "
-            "does not hasten the next."
-        )
-    if diagnostics and not diagnostics.clean:
-        return "Do not act on this yet: the fit's sampler did not pass its checks. Print the fit to see what to try."
-    return ""
+def subtraction(first: float, second: float) -> tuple[str, str, str]:
+    """Two costs and the size of their difference, rounded alike so that they subtract as they are printed."""
+    larger = max(first, second)
+    gap = max(abs(first - second), 1e-4 * larger)
+    places = max(2 - math.floor(math.log10(larger)), 1 - math.floor(math.log10(gap)))
+    one, other = round(first, places), round(second, places)
+    return cast(tuple[str, str, str], tuple(f"{each:,.{max(places, 0)}f}" for each in (one, other, abs(one - other))))
