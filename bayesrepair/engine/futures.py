@@ -40,34 +40,6 @@ class Runs(NamedTuple):
 
 
 @kernel
-def frailties(
-    address: int,
-    thetas: np.ndarray,
-    reals: np.ndarray,
-    ints: np.ndarray,
-    systems: np.ndarray,
-    ends: np.ndarray,
-    covariates: np.ndarray,
-    width: int,
-    state: np.ndarray,
-    drawn: np.ndarray,
-    p_bad: np.ndarray,
-) -> None:
-    """Fill ``drawn`` (systems by draws) with frailties, and ``p_bad`` with the mean chance of the bad level."""
-    for row in range(systems.size):
-        # One stream for all, so that equal histories get equal figures and noise does not reorder similar ones.
-        np.random.seed(1)
-        system, total = systems[row], 0.0
-        for draw in range(thetas.shape[0]):
-            theta = thetas[draw]
-            reset(state, ends[system], effect_of(theta, covariates, system, width))
-            do((address, theta, reals, ints, system, state), p.RESUME)
-            drawn[row, draw] = state[p.FRAILTY]
-            total += state[p.P_BAD]
-        p_bad[row] = total / thetas.shape[0]
-
-
-@kernel
 def count_futures(
     address: int,
     thetas: np.ndarray,

@@ -11,10 +11,11 @@ from bayesrepair.comparison.plot import plot_comparison
 from bayesrepair.components.wording import number
 from bayesrepair.data import datasets
 from bayesrepair.data.history import History
-from bayesrepair.data.labels import counted, listing
+from bayesrepair.data.labels import counted
 from bayesrepair.data.record import record
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.pm.optimal_pm import optimal_pm
+from bayesrepair.decisions.systems import verdict
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
 from bayesrepair.inference.caution import among
@@ -104,11 +105,11 @@ def worst_systems(subject: Subject) -> Content:
         )
         return [Text(why), table(counts, "The systems with the most failures, and the ages watched.")], []
     rows = rows.sort_values("frailty", ascending=False, kind="stable")
-    bad = rows.index[rows["lower"] > 1]
-    found = "No single system is clearly worse than the fleet's mean."
-    if len(bad):
-        found = f"Clearly worse than the fleet's mean: {counted(len(bad), 'system')} ({listing(bad, 8)})."
-    caption = "A frailty of 2 runs through its failures twice as fast as the fleet's mean. The interval is 95%."
+    found = verdict(rows)
+    caption = (
+        "A frailty of 2 runs through its failures twice as fast as the mean of all such systems. The column relative "
+        "compares it with the mean of the other systems in this log. The intervals are 95%."
+    )
     return [Text(found), table(rows, caption)], [Text(found)]
 
 
@@ -148,9 +149,8 @@ def maintenance(subject: Subject) -> Content:
     if subject.fit.data is None:
         raise NotApplicableError("Without data there is no span of ages to search. Use optimal_pm, with a horizon.")
     advice = optimal_pm(subject.fit, cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
-    sentences = advice._sentences()
-    verdict = " ".join(sentences[: 2 if advice._obstacle else 1])
-    return [*texts(sentences), picture(advice.plot, "The cost rate by the interval of PM")], [Text(verdict)]
+    plot = picture(advice.plot, "The cost rate by the interval of PM")
+    return [*texts(advice._lines()), plot], [Text(advice._said()[0])]
 
 
 def checks(subject: Subject) -> Content:
