@@ -1,6 +1,6 @@
 """How long each unit has left, given its own readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,12 +9,14 @@ import xarray as xr
 
 from bayesrepair.arguments import age_list, check_level
 from bayesrepair.components.wording import estimate
-from bayesrepair.data.labels import counted
+from bayesrepair.data.labels import counted, listing
+from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.degradation import units as slots
 from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.families.degradation.runs import lives_left
+from bayesrepair.inference.caution import ANSWERS, Caution
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
 from bayesrepair.inference.simulation import Seed
@@ -37,6 +39,7 @@ class RemainingLife(Result):
     _unit: str | None
     _last: pd.DataFrame
     _failed: int
+    _doubts: tuple[Caution, ...] = ()
 
     _format = {"max_rows": 20, "float_format": "{:.5g}".format}
 
@@ -71,7 +74,8 @@ class RemainingLife(Result):
                 f"the life left to it{f' ({self._unit})' if self._unit else ''} is {estimate(self._flat()[:, first])}"
             )
             found.append(f"System {self._last.index[first]} is due {'next' if past else 'first'}: {left}.")
-        return found + ([f"Left out: {counted(self._failed, 'system')} that failed."] if self._failed else [])
+        left_out = [f"Left out: {counted(self._failed, 'system')} that failed."] if self._failed else []
+        return [*found, *left_out, *self._doubts]
 
     def _shown(self) -> pd.DataFrame:
         return self.table().sort_values("median", kind="stable")
@@ -86,6 +90,28 @@ def _present(binding: DegradationBinding) -> np.ndarray:
     return np.where(peak >= (binding.record.span or np.inf), peak, units.wear[units.starts[1:] - 1])
 
 
+def _seen_working(binding: DegradationBinding) -> np.ndarray:
+    """The units whose ``end`` says that they work, where the likelihood had to leave that out."""
+    record = binding.record
+    if not record.ignores_closes:
+        return np.zeros(len(record.last), bool)
+    far_past = record.system[record.wear > record.span + 6 * record.rough_noise]
+    return record.watched & ~record.failed & ~np.isin(np.arange(len(record.last)), far_past)
+
+
+def _given_working(binding: DegradationBinding, seen: np.ndarray, frailty: str | None) -> Layout:
+    units = replace(binding.record.units, closes=np.where(seen, slots.WORKING, slots.OPEN))
+    return units.packed(replace(binding.record.model, frailty=frailty, priors={}))
+
+
+def _outlived(systems: pd.Index) -> tuple[Caution, ...]:
+    text = (
+        f"The model puts {counted(len(systems), 'system')} past the threshold that the log saw working "
+        f"({listing(systems)}). The life left to those comes from their own readings. Fit again with frailty='gamma'."
+    )
+    return (Caution("misfit", text, ANSWERS),) if len(systems) else ()
+
+
 def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> RemainingLife:
     fit.need_data("remaining_life()")
     binding = fit.binding
@@ -97,19 +123,37 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
     thetas[:, slots.SEED] = seeds[0]
     wear, passed = _present(binding)[working], record.units.close_times[working]
     lives, frailty = np.empty((2, len(thetas), len(wear)))
+    seen, outlived = _seen_working(binding), np.zeros(lives.shape, bool)
+    # A unit that was seen working has a frailty that keeps it short of the threshold. Where the model has no such
+    # level, its readings choose one, under an exponential prior.
+    retries = [_given_working(binding, seen, each) for each in (record.model.frailty, "gamma")] if seen.any() else []
+
+    def again(draw: int, retry: Layout, theta: np.ndarray) -> np.ndarray:
+        values, hidden = (each[working] for each in retry.with_jacobian(theta))
+        redrawn, life = seen[working] & (lives[draw] == 0) & np.isfinite(values), np.empty(len(wear))
+        lives_left(theta, retry.ints, hidden, wear, passed, seeds[1, draw], life)
+        lives[draw, redrawn], frailty[draw, redrawn] = life[redrawn], hidden[redrawn, slots.DRAWN_FRAILTY]
+        return redrawn
 
     def work(rows: slice) -> None:
         for draw in range(len(thetas))[rows]:
-            values, hidden = (each[working] for each in layout.with_jacobian(thetas[draw]))
+            theta = thetas[draw]
+            values, hidden = (each[working] for each in layout.with_jacobian(theta))
             if np.isinf(values).any():
                 label = binding.systems[working][np.argmin(values)]
                 raise DataError(f"These parameters cannot give the readings of system {label}. Check their units.")
             frailty[draw] = hidden[:, slots.DRAWN_FRAILTY]
-            lives_left(thetas[draw], layout.ints, hidden, wear, passed, seeds[1, draw], lives[draw])
+            lives_left(theta, layout.ints, hidden, wear, passed, seeds[1, draw], lives[draw])
+            if not lives[draw, seen[working]].all():
+                again(draw, retries[0], theta)
+            if not lives[draw, seen[working]].all():
+                theta[slots.FIRST_FRAILTY] = 1.0
+                outlived[draw] = again(draw, retries[1], theta)
 
     in_threads(work, len(thetas))
     levels = pd.Series(record.level).groupby(record.system).last().to_numpy()
     last = pd.DataFrame({"age": record.age[record.last], "level": levels}, binding.systems)[working]
     systems = last.index.to_numpy()
     draws = (fit.by_draw(lives, "remaining_life", system=systems), fit.by_draw(frailty, "frailty", system=systems))
-    return RemainingLife(*draws, binding.data.unit, last, int(np.sum(~working)))
+    doubts = _outlived(last.index[outlived.mean(axis=0) > 0.05])
+    return RemainingLife(*draws, binding.data.unit, last, int(np.sum(~working)), doubts)
