@@ -12,7 +12,7 @@ from bayesrepair.arguments import check_choice
 from bayesrepair.comparison import likelihood_ratios as ratios
 from bayesrepair.comparison import psis
 from bayesrepair.comparison.by_backtest import by_backtest
-from bayesrepair.comparison.compare_table import ERRORS, SMALL, Comparison, clearly_worse, tabulate
+from bayesrepair.comparison.compare_table import ERRORS, SMALL, Comparison, beyond_error, clearly_worse, tabulate
 from bayesrepair.comparison.leave_future_out import TRAINING_SHARE, block_edges, leave_future_out
 from bayesrepair.comparison.loo import Score, leave_one_out
 from bayesrepair.components.prior import Prior
@@ -182,19 +182,18 @@ def _verdict(table: pd.DataFrame, fits: Mapping[Any, Posterior], *, sure: bool, 
         if not sure:
             return None, f"{best} scores best, {margin}, but no winner is named while those doubts remain."
         return best, f"{best} predicts best, {margin}."
-    unclear = table.index[1:][~worse.iloc[1:].to_numpy()]
-    below = [name for name in unclear if worse.cummax()[name]]
-    rivals = [name for name in unclear if name not in below] or below
+    beyond = beyond_error(table)
+    rivals, between = table.index[1:][~beyond.iloc[1:].to_numpy()], table.index[(beyond & ~worse).to_numpy()]
     said = (
         f"There is no clear winner. {best} scores highest, but its lead over {listing(rivals, _ALL)} is within "
         f"{ERRORS} standard errors or is below {SMALL}, and could be chance."
     )
     if (gap := -table.loc[rivals, "elpd_diff"].max()) > 2 * SMALL:
         said += f" That lead is large ({gap:.1f}) but uneven: it rests on a small part of the data."
+    if len(between):
+        said += f" Its lead over {listing(between, _ALL)} is surer, though no larger."
     if worse.any():
         said += f" Clearly worse: {listing(table.index[worse.to_numpy()], _ALL)}."
-    if below and below is not rivals:
-        said += f" Far behind too, though with a wider error: {listing(below, _ALL)}."
     close = table.index[table["elpd_diff"] > -SMALL]
     sizes = {name: sum(isinstance(prior, Prior) for prior in fits[name].record.priors.values()) for name in close}
     suggest = suggest and not any(fits[name].foreign for name in close)  # whose parameters cannot be counted

@@ -64,9 +64,15 @@ def tabulate(scores: Mapping[Any, Score]) -> Comparison:
     return Comparison(columns, pd.Index(names, tupleize_cols=False))
 
 
-def clearly_worse(table: pd.DataFrame) -> pd.Series:
-    """Whether each model is behind the best by more than the error. One that rules out the data always is."""
+def beyond_error(table: pd.DataFrame) -> pd.Series:
+    """Whether each model is behind the best by more than its error. One that rules out the data always is."""
     return (table["elpd_diff"] <= -SMALL) & ~(-table["elpd_diff"] <= ERRORS * table["dse"])
+
+
+def clearly_worse(table: pd.DataFrame) -> pd.Series:
+    """The models that can be set aside: those behind by more than their error, as are all that rank below them."""
+    spared = table.loc[~beyond_error(table), "elpd_diff"].min()
+    return beyond_error(table) & (table["elpd_diff"] <= spared)
 
 
 def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
