@@ -9,6 +9,7 @@ from bayesrepair.arguments import check_level
 from bayesrepair.checks.replicates import gaps_of, mean_cumulative, observed_events
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
 from bayesrepair.data.observed import observed
+from bayesrepair.decisions.at_risk_curve import at_risk_curve, mix_changes
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.posterior import HistoryPosterior
@@ -31,6 +32,14 @@ def plot_observed(ax: Axes, steps: tuple[np.ndarray, np.ndarray], first: float, 
     style.curve(ax, ages, values, label=OBSERVED, step=True, color=style.INK, linestyle="-", linewidth=1.0)
 
 
+def _is_comparable(fit: HistoryPosterior) -> bool:
+    """Whether the log's own curve can be drawn: a system was seen at every age, and no failure retired one."""
+    rows, events = arrays(fit.binding.data), observed_events(fit.binding)
+    stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
+    unseen = rows.start.min() or not events.at_risk(rows.start, np.r_[events.gaps.stop, rows.end.max()]).all()
+    return fit.record.has_data and not (stopped or unseen)
+
+
 def plot_curve(
     fit: HistoryPosterior,
     times: Any,
@@ -51,19 +60,18 @@ def plot_curve(
             raise NotApplicableError("Without data the ages must be given, such as times=np.linspace(0, 730, 100).")
         times = np.linspace(0, rows.end.max(), _POINTS + 1)[int(rate) :]
     draws = curve(fit, np.sort(np.ravel(times)), covariates, planned, random_seed, rate=rate)
+    beside_the_log = ax is None and covariates is None and not rate and _is_comparable(fit)
+    if beside_the_log and mix_changes(fit):
+        assumes = " and ".join(["those at risk at each age", *draws.attrs["assumes"].split(" and ")[1:]])
+        draws = at_risk_curve(fit, draws["time"].to_numpy(), planned, random_seed).assign_attrs(assumes=assumes)
     ages, chances = draws["time"].to_numpy(), [0.5, (1 - level) / 2, (1 + level) / 2]
     bounds = np.quantile(draws.to_numpy().reshape(-1, len(ages)), chances, axis=0, method="inverted_cdf")
     middle, *band = np.where(np.isfinite(bounds), bounds, np.nan)
 
-    fresh, ax = ax is None, style.axes(ax)
+    ax = style.axes(ax)
     earlier = sum(line.get_label() != OBSERVED for line in ax.lines)
-    # The log's own curve is comparable only if some system was seen at every age, for the fleet's covariates, and if
-    # no failure retired a system.
-    events = observed_events(binding)
-    stopped = (rows.retired[events.system] & (events.time == rows.end[events.system])).any()
-    unseen = rows.start.min() or not events.at_risk(rows.start, np.r_[events.gaps.stop, rows.end.max()]).all()
-    if fresh and fit.record.has_data and covariates is None and not (rate or stopped or unseen):
-        plot_observed(ax, mean_cumulative(events, rows.start), 0.0, min(ages[-1], rows.end.max()))
+    if beside_the_log:
+        plot_observed(ax, mean_cumulative(observed_events(binding), rows.start), 0.0, min(ages[-1], rows.end.max()))
     if label is None:
         label = "Model" + (f" for {draws.attrs['assumes']}" if draws.attrs["assumes"] else "")
         label += "" if fit.known else f", with {100 * level:g}% band"

@@ -29,14 +29,22 @@ _TIMES_AT_ONCE = 1000
 
 @over_groups
 def curve(
-    fit: HistoryPosterior, times: Any, covariates: Any, planned: Any, random_seed: Seed, *, rate: bool
+    fit: HistoryPosterior,
+    times: Any,
+    covariates: Any,
+    planned: Any,
+    random_seed: Seed,
+    *,
+    rate: bool,
+    mix: np.ndarray | None = None,
 ) -> xr.DataArray:
+    """``mix`` has the coded covariates of the systems to average over, where those are not the whole fleet."""
     binding = prepared(fit)
     asked = checked_ages(np.ravel(times), "times")
     if not len(asked):
         raise ValueError("times is empty. Give the ages at which to take the curve, such as np.linspace(0, 730, 50).")
     ages, back = np.unique(asked, return_inverse=True)
-    plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]))
+    plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]), mix)
     # The mean function sums the rate from age 0, whatever the ages asked.
     doubt = beyond_for_new(fit, float(ages[0]) if rate else 0.0, float(ages[-1]), np.unique(plan.ages[plan.maintained]))
     if doubt:
@@ -50,12 +58,14 @@ def curve(
     return found.assign_attrs(assumes=assumed, cautions=(doubt,) if doubt else ())
 
 
-def _new_systems(fit: HistoryPosterior, covariates: Any, planned: Any, oldest: float) -> tuple[Plan, str]:
+def _new_systems(
+    fit: HistoryPosterior, covariates: Any, planned: Any, oldest: float, mix: np.ndarray | None
+) -> tuple[Plan, str]:
     """A plan with one unit for each kind of system that the curve averages over, and what it takes for granted."""
     binding, assumed = fit.binding, []
     design, events = binding.view.design, binding.view.events
-    held = design.entry
-    if design.varying:
+    held = design.entry if mix is None else mix
+    if design.varying and mix is None:
         lengths = np.where(np.diff(events.system, append=-1) == 0, np.diff(events.time, append=0.0), 0.0)
         shifts = pd.DataFrame((design.rows - held[events.system]) * lengths[:, None]).groupby(events.system).sum()
         held = held + shifts.to_numpy() / np.maximum(events.end - events.start, 1e-300)[:, None]

@@ -51,7 +51,7 @@ def write_report(
         subject: A fit, a cube, fits of the same data by name, or what ``fit_groups`` gives.
         path: The file to write.
         title: The page's heading.
-        horizon: How far to forecast. By default a year, or about a quarter of the oldest age.
+        horizon: How far to forecast. By default a year, or about a quarter of the longest watch.
         planned: Future PM, as in ``forecast``.
         cost_failure: With ``cost_pm``, adds the advice of ``optimal_pm``.
         cost_pm: The cost of one PM.

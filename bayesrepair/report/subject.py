@@ -7,12 +7,13 @@ from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
-from bayesrepair.data.history import History, arrays
+from bayesrepair.data.history import History
+from bayesrepair.data.observed import observed
 from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.fit import Fit
 from bayesrepair.inference.posterior import Posterior, posterior_of
 
-_YEAR = {"hour": 8760.0, "day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
+_YEAR = {"hour": 8760.0, "day": 365.0, "week": 52.0, "month": 12.0, "quarter": 4.0, "year": 1.0}
 
 
 @runtime_checkable
@@ -71,7 +72,11 @@ class Subject:
 
 
 def usual_horizon(history: History) -> float:
-    """A year, if that is neither a moment nor a leap beside the oldest age; or else a round quarter of that age."""
-    oldest = float(arrays(history).end.max())
-    year = _YEAR.get((history.unit or "").lower().removesuffix("s"), math.inf)
-    return year if oldest / 50 <= year <= oldest / 2 else float(f"{oldest / 4:.1g}")
+    """A year, if a system has been watched for two; or else a round quarter of the longest watch.
+
+    The systems' ages do not come into it: nobody stocks spares for decades because the pipes are old.
+    """
+    seen = observed(history)
+    unnamed = 365 / seen.days_per_unit if seen.days_per_unit else math.inf
+    year, longest = _YEAR.get((history.unit or "").lower().removesuffix("s"), unnamed), float(seen.exposure.max())
+    return year if year <= longest / 2 else float(f"{longest / 4:.1g}")

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import bayesrepair as br
@@ -22,3 +23,22 @@ def test_plots_have_labelled_axes_and_keep_users_text(size):
         assert position >= 6 or any("(days)" in ax.get_xlabel() for ax in figure.axes)
     for result in over_age + others:
         assert "<b>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("model", "more", "starts", "tolerance"),
+    [
+        (br.TrendRenewal(covariates=["load"]), {}, [0, 0, 100, 100], 1e-9),
+        (br.VirtualAge(covariates=["load"]), {"repair_effect": 0}, None, 0.02),
+    ],
+)
+def test_the_curve_over_the_log_is_for_those_at_risk_at_each_age(model, more, starts, tolerance):
+    params = {"scale": 50, "shape": 2, "coef": {"load": 1.0}} | more
+    loads, ends = np.array([0.0, 0.5, 2.0, 3.0]), np.array([150, 300, 300, 200])
+    data = model.simulate(params, ends, starts=starts, covariates={"load": loads}, random_seed=1)
+    known, edges = model.at(params, data), np.array([0, 100, 150, 200, 300])
+    at_risk = (np.array(starts or 0) <= edges[:-1, None]) & (edges[1:, None] <= ends)
+    expected = np.cumsum(np.diff((edges / 50) ** 2) * (at_risk @ np.exp(loads)) / at_risk.sum(axis=1))
+    np.testing.assert_allclose(known.plot_expected_failures(edges[1:]).lines[-1].get_ydata(), expected, tolerance)
+    whole_fleet = known.expected_failures([300]).item()
+    assert whole_fleet == pytest.approx(36 * np.exp(loads).mean(), rel=tolerance)
