@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 HISTORY_ANSWERS = frozenset(
     {"systems", "forecast", "expected_failures", "rocof", "simulate", "intensity", "check", "residuals", "backtest"}
-    | {"optimal_pm", "prior_check", "plot_expected_failures", "plot_rocof"}
+    | {"optimal_pm", "prior_check", "plot_expected_failures", "plot_rocof", "mtbf", "growth"}
 )
 _POOL = 1 << 16  # draws of a prior, from which each repair takes one
 

@@ -45,6 +45,8 @@ OF_A_HISTORY = {
     "forecast": lambda fit: fit.forecast(50, **SEED),
     "expected_failures": lambda fit: fit.expected_failures([50, 100]),
     "rocof": lambda fit: fit.rocof([50, 100]),
+    "mtbf": lambda fit: fit.mtbf([50, 100]),
+    "growth": lambda fit: fit.growth(100),
     "plot_expected_failures": lambda fit: fit.plot_expected_failures([50, 100]),
     "plot_rocof": lambda fit: fit.plot_rocof([50, 100]),
     "intensity": lambda fit: fit.intensity(1),
@@ -91,7 +93,7 @@ APPLIES = {
 NEED_A_POSTERIOR = {"sensitivity"}
 NEED_DATA = {
     *("systems", "intensity", "residuals", "simulate", "check", "prior_check", "backtest", "log_likelihood"),
-    *("virtual_age", "perfect_repairs", "remaining_life"),
+    *("virtual_age", "perfect_repairs", "remaining_life", "growth"),
 }
 
 
