@@ -69,7 +69,7 @@ def systems(fit: HistoryPosterior, level: float) -> pd.DataFrame:
 
     # A few systems say little of the mean of all that might be built, and every frailty shares that doubt. It cancels
     # in a ratio within one draw. In a large fleet the others' mean is 1.
-    others = _others(draw(np.arange(size), np.arange(size) + 2)) if 1 < size <= _BLOCK else None
+    others = mean_of_others(draw(np.arange(size), np.arange(size) + 2)) if 1 < size <= _BLOCK else None
 
     def work(part: slice) -> None:
         for first in range(part.start, part.stop, _BLOCK):
@@ -93,7 +93,7 @@ def systems(fit: HistoryPosterior, level: float) -> pd.DataFrame:
     return table
 
 
-def _others(drawn: np.ndarray) -> np.ndarray:
+def mean_of_others(drawn: np.ndarray) -> np.ndarray:
     """For each system and draw, the mean of all the other systems."""
     return np.maximum((drawn.sum(axis=0) - drawn) / (len(drawn) - 1), 1e-300)
 
@@ -101,7 +101,8 @@ def _others(drawn: np.ndarray) -> np.ndarray:
 def verdict(table: pd.DataFrame) -> str:
     """Which systems of a table of `systems` are clearly worse than the others, the worst first."""
     # Equal levels of a two-point frailty give a ratio of 1 only to within rounding.
-    worse = table[table["relative_lower"] > 1 + 1e-9].sort_values("frailty", ascending=False, kind="stable").index
+    worse = table[table.get("relative_lower", table["lower"]) > 1 + 1e-9]
+    worse = worse.sort_values("frailty", ascending=False, kind="stable").index
     if not len(worse):
         return "No single system is clearly worse than the mean of the others."
     return f"Clearly worse than the mean of the others: {counted(len(worse), 'system')} ({listing(worse, 8)})."
