@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.replicates import Events, Watches, mean_cumulative, observed_events
+from bayesrepair.checks.replicates import Events, Source, Watches, from_source, mean_cumulative, observed_events
 from bayesrepair.checks.replicates import replicates as replicated
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, arrays
@@ -112,7 +112,9 @@ class Check(Result):
     _exploded: int
     _events: int
 
-    def __init__(self, fit: HistoryPosterior, replicates: int | None, random_seed: Seed) -> None:
+    def __init__(
+        self, fit: HistoryPosterior, replicates: int | None, random_seed: Seed, source: Source | None = None
+    ) -> None:
         binding = prepared(fit)
         observed, start = observed_events(binding), arrays(binding.data).start
         if replicates is None:
@@ -126,9 +128,13 @@ class Check(Result):
         self._steps = mean_cumulative(observed, start)
 
         thetas = fit.thetas[np.resize(spaced(len(fit.thetas), replicates), replicates)]
+        generator = np.random.default_rng(random_seed)
+        made = (
+            from_source(binding.data, source, thetas, generator) if source else replicated(binding, thetas, generator)
+        )
         rows = [_features(observed, start, self._ages)]
         with progress("Checking", replicates) as bar:
-            for events in replicated(binding, thetas, np.random.default_rng(random_seed)):
+            for events in made:
                 if events is not None:
                     rows.append(_features(events, start, self._ages))
                 bar.update()
@@ -146,7 +152,7 @@ class Check(Result):
         self._distances = (roots - np.median(roots, axis=0)) / np.maximum(roots.std(axis=0), 1e-9)
         columns = [np.abs(self._distances).max(axis=1), *values[:, :4].T]
         self._values = dict(zip(FEATURES, columns, strict=True))
-        if len(start) == 1 or (Watches(binding).most == 1).all():
+        if len(start) == 1 or (source is None and (Watches(binding).most == 1).all()):
             del self._values["spread"]
         # Where most events share their step with another, the gaps would only repeat what the counts say.
         if self._events > 3 * len(np.unique(observed.system + 1j * observed.time)) and not seen(binding.data).is_exact:

@@ -1,11 +1,12 @@
 """Prior predictive checks."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.replicates import gaps_of, mean_cumulative, observed_events, run
+from bayesrepair.checks.replicates import Events, Source, from_source, gaps_of, mean_cumulative, observed_events, run
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import arrays
 from bayesrepair.errors import NotApplicableError, silence
@@ -21,6 +22,21 @@ if TYPE_CHECKING:
 _FLEETS, _MOST_SYSTEMS, _AGES = 500, 200, 60
 
 
+def _fleets(
+    binding: HistoryBinding, thetas: np.ndarray, generator: np.random.Generator, cap: int, ages: np.ndarray | None
+) -> Iterator[Events | None]:
+    """Fleets that are counted between these ages, or else whose systems each stop at ``cap`` events."""
+    size, gaps = len(binding.systems), gaps_of(binding.data)
+    with silence():
+        if ages is None:
+            plan, room = plan_of(binding)._replace(most=np.full(size, cap)), np.empty((size * cap, 3))
+        else:
+            plan = with_stops(binding, np.repeat(np.arange(size), len(ages)), np.tile(ages, size))
+            room = np.empty((2 * len(plan.ages), 4))
+        _ = binding.layout
+    return (run(binding, plan, theta, int(generator.integers(2**32)), room, gaps) for theta in thetas)
+
+
 class PriorCheck(Result):
     """Fleets drawn from the priors alone, over the log's watches. ``prior_check`` makes it.
 
@@ -30,7 +46,7 @@ class PriorCheck(Result):
         passed: Whether the log's last figure is in that range.
     """
 
-    def __init__(self, binding: HistoryBinding, random_seed: Seed) -> None:
+    def __init__(self, binding: HistoryBinding, random_seed: Seed, source: Source | None = None) -> None:
         generator = np.random.default_rng(random_seed)
         with silence():
             thetas = binding.thetas(prior_draws(binding, _FLEETS, generator))
@@ -40,28 +56,22 @@ class PriorCheck(Result):
             self._unit, self._steps = binding.data.unit, mean_cumulative(observed_events(binding), rows.start)
             self._defaults = "scale" not in {key.split("[")[0] for key in users_priors(binding)}
             ages = np.linspace(rows.start.min(), rows.end.max(), _AGES + 1)
+        self._cap, curves = 10 * int(binding.observed.max()) + 100, []
+        if source:
+            part, made = binding, from_source(binding.data, source, thetas, generator)
+        else:
             # A part of a large fleet shows the priors as well, if it reaches as far.
-            size = len(binding.systems)
-            chosen = np.union1d(spaced(size, _MOST_SYSTEMS), [rows.end.argmax(), rows.start.argmin()])
-            part = binding if len(chosen) == size else binding.on(binding.data.select(binding.systems[chosen]))
-            self._cap = 10 * int(binding.observed.max()) + 100
-            gaps, size = gaps_of(part.data), len(chosen)
-            if is_dense(binding):
-                plan = with_stops(part, np.repeat(np.arange(size), len(ages)), np.tile(ages, size))
-                room = np.empty((2 * len(plan.ages), 4))
-            else:
-                plan, room = plan_of(part)._replace(most=np.full(size, self._cap)), np.empty((size * self._cap, 3))
-            _ = part.layout
-        curves = []
-        for theta in thetas:
-            events = run(part, plan, theta, int(generator.integers(2**32)), room, gaps)
+            chosen = np.union1d(spaced(len(rows.end), _MOST_SYSTEMS), [rows.end.argmax(), rows.start.argmin()])
+            part = binding if len(chosen) == len(rows.end) else binding.on(binding.data.select(binding.systems[chosen]))
+            made = _fleets(part, thetas, generator, self._cap, ages if is_dense(binding) else None)
+        for events in made:
             if events is None:
                 curves.append(np.where(ages > ages[0], np.inf, 0.0))
                 continue
-            times, steps = mean_cumulative(events, plan.entry_ages)
+            times, steps = mean_cumulative(events, arrays(part.data).start)
             stopped = events.end[events.end < part.view.events.end]
             # One system that is stopped only leaves the watch. When a tenth have, the curve says little any more.
-            lost = np.searchsorted(np.sort(stopped), ages) > 0.1 * size
+            lost = np.searchsorted(np.sort(stopped), ages) > 0.1 * len(events.end)
             curves.append(np.where(lost, np.inf, steps[np.searchsorted(times, ages, side="right")]))
         self._curves = np.array(curves)
         median, lower, upper = np.quantile(self._curves, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf")

@@ -1,6 +1,6 @@
 """Replicates of a log: new events over watches that end by the same rule as its own did, recorded as it was."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,11 @@ from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import Seed, counting_plan, is_dense, new_events, plan_of, simulate, step_ends
 from bayesrepair.nonparametric.kaplan_meier import KaplanMeier, kaplan_meier
 from bayesrepair.nonparametric.nelson_aalen import count_at_risk
+
+#: The replicates of a model that has no process. From rows of ``theta``, a generator and the most events to allow, it
+#: gives for each row the failures' systems and exact ages, sorted and in the time at risk, or None for too many.
+#: A third array may say how many failures each stands for.
+type Source = Callable[[np.ndarray, np.random.Generator, float], Iterator[tuple[np.ndarray, ...] | None]]
 
 
 class Events(NamedTuple):
@@ -161,6 +166,20 @@ def replicates(binding: HistoryBinding, thetas: np.ndarray, generator: np.random
             own = plan._replace(ages=np.minimum(plan.ages, np.repeat(limits, np.diff(plan.starts))))
         events = run(watches.binding, own, theta, seed, room, gaps)
         yield events and _recorded(events, binding.data, plan.most > 0)
+
+
+def from_source(
+    data: History, source: Source, thetas: np.ndarray, generator: np.random.Generator
+) -> Iterator[Events | None]:
+    """As ``replicates``, for a model that draws its own failures. Every watch ends at its age."""
+    gaps, ends = gaps_of(data), arrays(data).end
+    for own in source(thetas, generator, 10_000 + 20 * observed(data).events.count.sum()):
+        if own is None:
+            yield None
+            continue
+        system, time, count = (*own, np.ones(len(own[0])))[:3]
+        events = Events(system, time, np.full(len(time), FAILURE), ends, count, gaps)
+        yield _recorded(events, data, np.zeros(len(data), bool))
 
 
 def replicate(fit: HistoryPosterior, random_seed: Seed) -> History:

@@ -1,5 +1,6 @@
 """Time-rescaled residuals."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,39 +42,15 @@ class Residuals(Result):
         passed: Whether they look as they should.
     """
 
-    def __init__(self, fit: HistoryPosterior) -> None:
-        binding, self._notes = _with_exact_times(fit)
-        events, self._unit = binding.view.events, binding.data.unit
-        is_event = np.isin(events.kind, binding.view.outcomes)
-        rows = np.flatnonzero(is_event | (events.kind >= END))
-        place = rows - events.offsets[events.system[rows]]
-        if 2 * place.sum() > _MOST_ROWS + 20 * len(rows):
-            ordered = np.sort(place)
-            most = ordered[np.searchsorted(np.cumsum(2 * ordered), _MOST_ROWS + 20 * len(rows))]
-            self._notes.append(f"The histories are long, so the residuals cover only the first {most:,} rows of each.")
-            warn(self._notes[0])
-            rows, place = rows[place < most], place[place < most]
-
-        system, time, closed = events.system[rows], events.time[rows], is_event[rows]
-        thetas = fit.thetas[spaced(len(fit.thetas), min(_MOST_DRAWS, _MOST_WORK / np.sum(place + 2)))]
-        before = _mean_loglik(binding, thetas, system, place, time)
-        after = np.zeros(len(rows))
-        after[closed] = _mean_loglik(binding, thetas, system[closed], place[closed] + 1, time[closed])
-        if not (np.isfinite(before).all() and np.isfinite(after).all()):
-            raise NotApplicableError("Under these parameters the log is impossible, so it has no residuals.")
-        first = np.diff(system, prepend=-1) != 0
-        table = {
-            "system": fit.binding.systems[system],
-            "time": time,
-            "event": np.array(KINDS)[events.kind[rows]],
-            "residual": np.maximum(np.where(first, 0.0, np.roll(after, 1)) - before, 0.0),
-            "censored": ~closed,
-        }
-        lasted = time > np.where(first, events.start[system], np.roll(time, 1))
-        self.table = pd.DataFrame(table)[closed | lasted].reset_index(drop=True)
+    def __init__(
+        self, fit: HistoryPosterior, source: Callable[[Any], tuple[pd.DataFrame, list[str]]] | None = None
+    ) -> None:
+        """A model whose likelihood cannot be cut gives a ``source`` of the table and its notes."""
+        self.table, self._notes = (source or _rescaled)(fit)
+        binding, self._unit, closed = fit.binding, fit.binding.data.unit, ~self.table["censored"]
         self._found = self._faults()
         self.passed = not self._found
-        step = binding.data.resolution if observed(fit.binding.data).is_exact else None
+        step = binding.data.resolution if observed(binding.data).is_exact else None
         if self._found and step and step * closed.sum() ** 1.5 > binding.view.exposure:
             self._notes.append(
                 f"Times are recorded in steps of {step:g}, which with this many events may be the cause. If they "
@@ -140,6 +117,39 @@ class Residuals(Result):
             return [f"{what} are not exponential with mean 1, as they should be.", *self._found, *self._notes]
         few = ["With so few events, only a gross fault could show."] * (size - censored < 10)
         return [f"{what} agree with an exponential law of mean 1, as they should.", *few, *self._notes]
+
+
+def _rescaled(fit: HistoryPosterior) -> tuple[pd.DataFrame, list[str]]:
+    """The table of residuals from the likelihood of cut logs, and notes on it."""
+    binding, notes = _with_exact_times(fit)
+    events = binding.view.events
+    is_event = np.isin(events.kind, binding.view.outcomes)
+    rows = np.flatnonzero(is_event | (events.kind >= END))
+    place = rows - events.offsets[events.system[rows]]
+    if 2 * place.sum() > _MOST_ROWS + 20 * len(rows):
+        ordered = np.sort(place)
+        most = ordered[np.searchsorted(np.cumsum(2 * ordered), _MOST_ROWS + 20 * len(rows))]
+        notes.append(f"The histories are long, so the residuals cover only the first {most:,} rows of each.")
+        warn(notes[-1])
+        rows, place = rows[place < most], place[place < most]
+
+    system, time, closed = events.system[rows], events.time[rows], is_event[rows]
+    thetas = fit.thetas[spaced(len(fit.thetas), min(_MOST_DRAWS, _MOST_WORK / np.sum(place + 2)))]
+    before = _mean_loglik(binding, thetas, system, place, time)
+    after = np.zeros(len(rows))
+    after[closed] = _mean_loglik(binding, thetas, system[closed], place[closed] + 1, time[closed])
+    if not (np.isfinite(before).all() and np.isfinite(after).all()):
+        raise NotApplicableError("Under these parameters the log is impossible, so it has no residuals.")
+    first = np.diff(system, prepend=-1) != 0
+    table = {
+        "system": fit.binding.systems[system],
+        "time": time,
+        "event": np.array(KINDS)[events.kind[rows]],
+        "residual": np.maximum(np.where(first, 0.0, np.roll(after, 1)) - before, 0.0),
+        "censored": ~closed,
+    }
+    lasted = time > np.where(first, events.start[system], np.roll(time, 1))
+    return pd.DataFrame(table)[closed | lasted].reset_index(drop=True), notes
 
 
 def _with_exact_times(fit: HistoryPosterior) -> tuple[HistoryBinding, list[str]]:

@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 import bayesrepair as br
+from bayesrepair.checks.check import Check
+from bayesrepair.checks.prior_check import PriorCheck
 from bayesrepair.checks.replicates import Watches, observed_events, replicates
 from bayesrepair.comparison.leave_future_out import block_edges
 from bayesrepair.data.observed import observed
@@ -148,3 +150,16 @@ def test_perfect_repairs_on_rounded_times():
     assert rough["time"].tolist() == times[1]
     expected = br.BrownProschan().at(params, exact).perfect_repairs().table["p_perfect"]
     assert rough["p_perfect"].to_numpy() == pytest.approx(expected.to_numpy(), abs=0.02)
+
+
+def test_a_model_may_draw_its_own_replicates():
+    def source(thetas, generator, most):
+        for _ in thetas:
+            system = np.repeat(np.arange(150), generator.poisson(9, 150))
+            ages = 12 * np.sqrt(generator.random(len(system)))
+            yield system, ages[np.lexsort((ages, system))]
+
+    right = posterior_of(POWER.at(WEAR, in_steps(POWER, WEAR, "down")))
+    wrong = posterior_of(POWER.at(WEAR, in_steps(POWER, WEAR | {"scale": 5.0}, "down")))
+    assert Check(right, 200, 1, source).passed and PriorCheck(right.binding, 1, source).passed
+    assert not Check(wrong, 200, 1, source).passed and not PriorCheck(wrong.binding, 1, source).passed
