@@ -42,7 +42,7 @@ class LoadSharing(HistoryModel):
     required: int = 1
     load: float | str | None = None
 
-    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm", "prior_check"} | {
+    _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm", "prior_check", "mtbf", "growth"} | {
         "survival",
         "plot_survival",
         "scales",
