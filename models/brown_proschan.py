@@ -64,6 +64,13 @@ def build(data: Any) -> pm.Model:
         sequences = [gaps, pt.as_tensor(failed), pt.as_tensor(is_newest)]
         weights = pytensor.scan(step, sequences, [pt.as_tensor(start)], [p_perfect], return_updates=False)
         terms = pt.logsumexp(weights[-1], axis=1)
-        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system.
-        pm.CustomDist("history", terms, logp=lambda _, terms: terms, observed=counts, dims="system")
+        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system. The terms are
+        # this log's, so other counts get a likelihood of zero.
+        pm.CustomDist(
+            "history",
+            terms,
+            logp=lambda n, terms: pt.switch(pt.eq(n, counts), terms, -np.inf),
+            observed=counts,
+            dims="system",
+        )
     return model

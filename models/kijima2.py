@@ -54,6 +54,13 @@ def build(data: Any) -> pm.Model:
         load = pt.exp(shape * log_relative(early + gaps)) - pt.exp(shape * log_relative(early))
         log_hazard = pt.log(shape / scale) + (shape - 1) * log_relative(early + gaps)
         terms = (failed * log_hazard - load).sum(axis=0)
-        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system.
-        pm.CustomDist("history", terms, logp=lambda _, terms: terms, observed=counts, dims="system")
+        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system. The terms are
+        # this log's, so other counts get a likelihood of zero.
+        pm.CustomDist(
+            "history",
+            terms,
+            logp=lambda n, terms: pt.switch(pt.eq(n, counts), terms, -np.inf),
+            observed=counts,
+            dims="system",
+        )
     return model

@@ -51,8 +51,16 @@ def build(data: Any) -> pm.Model:
             pt.log1p(-q) - load[censored], pt.log(q * order) + br.ops.log_expint(order + 1, load[censored])
         )
 
+        counts = summary["failures"].to_numpy()
         owner = system[np.r_[failed, caught, censored]]
         terms = pt.zeros(len(history))[owner].inc(pt.concatenate([by_failure, by_catch, by_censoring]))
-        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system.
-        pm.CustomDist("history", terms, logp=lambda _, terms: terms, observed=summary["failures"], dims="system")
+        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system. The terms are
+        # this log's, so other counts get a likelihood of zero.
+        pm.CustomDist(
+            "history",
+            terms,
+            logp=lambda n, terms: pt.switch(pt.eq(n, counts), terms, -np.inf),
+            observed=counts,
+            dims="system",
+        )
     return model

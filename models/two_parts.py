@@ -66,6 +66,13 @@ def build(data: Any, hazards: str = "added") -> pm.Model:
 
         terms = pt.zeros(len(history))[failures["position"].to_numpy()].inc(log_rates)
         terms = terms[cycles["position"].to_numpy()].inc(-loads)
-        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system.
-        pm.CustomDist("history", terms, logp=lambda _, terms: terms, observed=counts, dims="system")
+        # An observed variable, unlike a Potential, gives ArviZ one log-likelihood for each system. The terms are
+        # this log's, so other counts get a likelihood of zero.
+        pm.CustomDist(
+            "history",
+            terms,
+            logp=lambda n, terms: pt.switch(pt.eq(n, counts), terms, -np.inf),
+            observed=counts,
+            dims="system",
+        )
     return model

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -188,6 +188,10 @@ class HistoryBySystem(BySystem, HistoryBinding):
             raise self.refusal("A simulation of the whole fleet")
         state_size = self.family.simulator.state_size + len(self.family.template)
         return Simulator(with_own_values, state_size, counter=self._no_new_units)
+
+    @property
+    def placements(self) -> NoReturn:
+        raise self.refusal("On rounded times, this")
 
     def _no_new_units(self, plan: Plan, sources: np.ndarray) -> None:
         if (sources < 0).any():

@@ -18,6 +18,7 @@ from bayesrepair.inference.by_system import levels_of
 from bayesrepair.inference.diagnostics import diagnose
 from bayesrepair.inference.fitting import with_data
 from bayesrepair.inference.groups import DIMS
+from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.simulation import by_system
@@ -225,7 +226,9 @@ def _check_same_likelihood(fit: Posterior, theirs: Mapping[str, xr.Dataset], obs
         labels.equals(binding.systems.astype(str)) or labels.equals(pd.RangeIndex(size).astype(str))
     )
     terms = theirs.get("log_likelihood", xr.Dataset()).get(observed)
-    if is_same and terms is not None and len(terms.get_index(terms.dims[-1])) == size:
+    # Over rounded times a model with a memory takes a Monte Carlo sum, which need not be the same one twice.
+    is_exact = not (isinstance(binding, HistoryBinding) and binding.view.hides_times)
+    if is_same and is_exact and terms is not None and len(terms.get_index(terms.dims[-1])) == size:
         ours = binding.layout.pointwise(fit.thetas[[0, -1]])
         if not np.allclose(terms.to_numpy().reshape(-1, size)[[0, -1]], ours, rtol=1e-4, atol=1e-4):
             raise DataError(

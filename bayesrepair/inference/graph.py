@@ -149,7 +149,7 @@ def observed_counts(binding: Binding, thetas: Any, terms: Any, name: str = "hist
     counts, observed = Counts(partial(_drawn, binding), len(binding.systems)), np.asarray(binding.observed, np.int64)
 
     def dist(terms: Any, thetas: Any, size: Any) -> Any:
-        return counts(thetas, pm.DiscreteUniform.dist(0, 2**31 - 1))
+        return counts(thetas, pm.Uniform.dist(0, 2**52))
 
     def logp(value: Any, terms: Any, thetas: Any) -> Any:
         if not isinstance(value, pt.TensorConstant):

@@ -24,9 +24,9 @@ FUTURES = 4000  # how often an answer that simulates repeats the one draw of kno
 _MOST_LEVELS, _MOST_AVERAGED = 30, 100
 _NEED_PRIORS = {"backtest", "prior_check"}
 # Where systems differ, an answer that is not named here is refused, since it might read one system's values for all.
-_BY_SYSTEM = {"systems", "forecast", "simulate", "intensity", "check", "residuals"}
+_BY_SYSTEM = {"systems", "forecast", "simulate", "check", "residuals", "remaining_life"}
 _BY_SYSTEM |= {"expected_failures", "rocof", "plot_expected_failures", "plot_rocof"}
-_OF_CHOSEN_SYSTEMS = {"virtual_age", "perfect_repairs"}
+_OF_CHOSEN_SYSTEMS = {"intensity", "virtual_age", "perfect_repairs"}
 
 
 class Posterior[B: Binding]:
@@ -111,8 +111,8 @@ class Posterior[B: Binding]:
             middle[key] = np.quantile(draws, 0.5, axis=0, weights=sizes, method="inverted_cdf")
             if levels:
                 order = np.argsort(np.median(draws, axis=1))
-                low, high = (f"{estimate(draws[at])} for {levels.dim} {levels.names[at]}" for at in order[[0, -1]])
-                found.append(f"Here {key} differs by {levels.dim}: from {low} to {high}.")
+                low, high = (f"{levels.dim} {levels.names[at]} ({estimate(draws[at])})" for at in order[[0, -1]])
+                found.append(f"Here {key} differs by {levels.dim}. It is lowest for {low}, and highest for {high}.")
         found.append("What follows is for a system with the fleet's median values.")
         return found + say(middle | self.family.derived_values(middle))
 

@@ -103,6 +103,22 @@ def test_a_new_system_is_of_the_fleet_s_mix_or_must_be_told_whose_parameters_to_
     assert part.summary().loc["scale", "median"] == pytest.approx(20)
 
 
+@pytest.mark.parametrize("case", MODELS)
+def test_systems_keep_their_own_parameters_in_a_rounded_log(case):
+    (model, rest), frame = MODELS[case], fleet().frame
+    data = br.read(frame.assign(time=np.ceil(frame["time"] / 5) * 5), rounded="up", resolution=5)
+    fit = model.from_idata(tree({"plant": list(PLANTS)}, scale=("plant", near(np.array([20.0, 100.0])))), data, **rest)
+    north, south = (model.at({"scale": scale, **rest}, data).forecast(30, random_seed=2) for scale in PLANTS.values())
+    counts, expected = (
+        fit.forecast(30, random_seed=1).counts,
+        north.table()["mean"].where(PLANT == "north", south.table()["mean"]),
+    )
+    assert (
+        abs(counts.mean(["chain", "draw"]) - expected.values) < 4.5 * counts.std(["chain", "draw"]) / 800**0.5
+    ).all()
+    assert len(fit.check(replicates=200).table)
+
+
 def test_an_answer_about_one_system_takes_its_parameters():
     ages = by_plant("memory").virtual_age(2, [90]).table
     assert ages.values == pytest.approx(known("memory", "north").virtual_age(2, [90]).table.values)
@@ -150,6 +166,12 @@ def test_a_model_of_another_table_takes_values_by_system():
     assert fit.log_likelihood()[0, 0].values == pytest.approx(exact)
     readings = fit.extend().idata["posterior_predictive"]["history"].mean(["chain", "draw"])
     assert readings[0] > 2 * readings[2]
+    lives = fit.remaining_life(random_seed=1).lives
+    for system, drift in zip(lives["system"].values, drifts[lives["system"] - 1], strict=True):
+        exact = (
+            model.at({"drift": drift, "volatility": 0.15}, data).remaining_life(random_seed=2).lives.sel(system=system)
+        )
+        assert abs(lives.sel(system=system).mean() - exact.mean()) <= 4.5 * exact.std() / 800**0.5
 
 
 @pytest.mark.parametrize("copy", ["file", "pickle"])

@@ -108,7 +108,7 @@ def test_other_counts_cannot_be_observed_in_place_of_the_log():
     ids=str,
 )
 def test_a_prior_is_cut_to_its_parameter_s_range_whatever_pymc_knows_of_it(prior):
-    variable = br.VirtualAge(priors={"repair_effect": prior}).build(dataset("air_conditioner"))["repair_effect"]
+    variable = br.BrownProschan(priors={"p_perfect": prior}).build(dataset("air_conditioner"))["p_perfect"]
     grid = np.linspace(0, 1, 2001)[1::2]
     density = np.exp(pm.logp(variable, grid).eval(mode=PLAIN))
     assert density.mean() == pytest.approx(1, abs=1e-3)
@@ -128,12 +128,13 @@ def test_the_open_graph_of_repair_alert_equals_its_kernel(lifetime, alert):
     assert "Likelihood" not in used
     both = pytensor.function(graph.value_vars, [terms, *pytensor.grad(terms.sum(), graph.value_vars)], mode=PLAIN)
     binding = model._bind(data)
+    slots = {each.name: each.slot for each in binding.parameters}
     for factors in np.random.default_rng(0).uniform(0.1, 2.4, (5, 4)):
         point = {each.name: params[each.name] * factor for each, factor in zip(graph.value_vars, factors, strict=False)}
         values, jacobian = binding.layout.with_jacobian(binding.thetas(point))
         theirs, *gradient = both(**point)
         assert theirs == pytest.approx(values)
-        assert gradient == pytest.approx([jacobian[:, each.slot].sum() for each in binding.parameters])
+        assert gradient == pytest.approx([jacobian[:, slots[each.name]].sum() for each in graph.value_vars])
 
 
 def test_a_prior_that_the_kernel_lacks_goes_to_pymc_and_keeps_every_answer(tmp_path):

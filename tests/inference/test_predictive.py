@@ -26,7 +26,7 @@ def test_pymc_pictures_and_draws_from_every_family(name):
 
     some = extended.isel(draw=slice(None, None, 4), missing_dims="ignore")
     theirs = pm.sample_posterior_predictive(some, graph, random_seed=1, progressbar=False, **PLAIN)
-    theirs, ours = (each["posterior_predictive"]["history"].sum("system") for each in (theirs, extended))
+    theirs, ours = (each["posterior_predictive"]["history"].values.sum(axis=2) for each in (theirs, extended))
     assert theirs.mean() == pytest.approx(ours.mean(), abs=5 * ours.std() / theirs.size**0.5)
     # The data were simulated from the model, so they are one of its replicates.
     assert abs(extended["observed_data"]["history"].sum() - ours.mean()) <= 3 * ours.std()
@@ -53,6 +53,7 @@ def test_arviz_plots_an_extended_fit(plot):
     assert getattr(az, plot)(fitted("TrendRenewal").extend().idata).viz["figure"].item().axes
 
 
+@pytest.mark.filterwarnings("error:Numba will use object mode")
 def test_the_counts_of_a_poisson_model_are_poisson_by_system_with_the_usual_backend():
     data, scales = dataset("valve_seats"), np.geomspace(50, 2000, 41)
     with pm.Model():

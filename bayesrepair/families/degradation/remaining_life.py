@@ -1,7 +1,7 @@
 """How long each unit has left, given its own readings."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -114,7 +114,9 @@ def _outlived(systems: pd.Index) -> tuple[Caution, ...]:
 
 def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> RemainingLife:
     fit.need_data("remaining_life()")
-    binding = fit.binding
+    if fit.differs and not fit.family.record.failed.all():
+        return _by_group(fit, np.random.default_rng(random_seed))
+    binding = fit.family
     record, layout, working = binding.record, binding.layout, ~binding.record.failed
     if not working.any():
         raise NotApplicableError("Every system in the data has failed. For a new one use survival().")
@@ -157,3 +159,16 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
     draws = (fit.by_draw(lives, "remaining_life", system=systems), fit.by_draw(frailty, "frailty", system=systems))
     doubts = _outlived(last.index[outlived.mean(axis=0) > 0.05])
     return RemainingLife(*draws, binding.data.unit, last, int(np.sum(~working)), doubts)
+
+
+def _by_group(fit: Posterior[Any], generator: np.random.Generator) -> RemainingLife:
+    """Where units have their own parameters: each set that shares them in turn."""
+    failed = fit.family.record.failed
+    parts = [remaining_life(fit.select(group), generator) for group in fit.binding.groups if not failed[group].all()]
+    last = pd.concat([part._last for part in parts]).loc[fit.family.systems[~failed]]
+    lives, frailty = (
+        xr.concat([getattr(part, name) for part in parts], "system").sel(system=last.index.to_numpy())
+        for name in ("lives", "frailty")
+    )
+    doubts = tuple(doubt for part in parts for doubt in part._doubts)
+    return RemainingLife(lives, frailty, fit.data.unit, last, int(failed.sum()), doubts)
