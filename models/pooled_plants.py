@@ -1,7 +1,9 @@
 """Pooling across plants: each plant has its own scale, and a plant with few failures borrows from the others.
 
 The priors are yours, and ``observe`` attaches the library's likelihood to them, with one scale for each system.
-The log needs a column ``plant``.
+The log needs a column ``plant``. Since the dimension of ``scale`` has that name, the draws become a fit as they are:
+
+    fit = br.TrendRenewal().from_idata(pm.sample(model=build(data)), data)
 """
 
 import numpy as np

@@ -102,7 +102,7 @@ class Posterior[B: Binding]:
         """The family's sentences. Where systems differ, they are for the median over the systems."""
         say = partial(self.family.model._wording.findings, self.family)
         if not isinstance(binding := self.binding, BySystem):
-            return say(self.draws)
+            return say(self.draws | self.latent)
         middle, found = {}, []
         for key, members in binding.members.items():
             levels = binding.levels.get(key)
