@@ -13,7 +13,7 @@ from bayesrepair.inference.simulation import Seed
 
 #: Groups of like risk, each with a curve of its own: by formula, and where each takes a simulation.
 _GROUPS, _SIMULATED_GROUPS = 24, 4
-_MEMBERS = 12  # that stand for a group
+_MEMBERS = 48  # that stand for all groups together
 _CELLS = 150
 
 
@@ -49,7 +49,7 @@ def at_risk_curve(fit: HistoryPosterior, times: np.ndarray, planned: Any, random
         start, stop = pieces.start[members], pieces.stop[members]
         own = np.diff(_time_below(start, np.where(stop == pieces.stop.max(), np.inf, stop), ages))
         lengths = np.cumsum(stop - start)
-        typical = members[np.searchsorted(lengths, spaced(1000, _MEMBERS) / 1000 * lengths[-1])]
+        typical = members[np.searchsorted(lengths, spaced(1000, _MEMBERS // most) / 1000 * lengths[-1])]
         with silence():
             means = curve(fit, ages, None, planned, random_seed, rate=False, mix=values[typical]).to_numpy()
         with np.errstate(invalid="ignore"):

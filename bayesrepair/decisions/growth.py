@@ -152,7 +152,7 @@ class Growth(Result):
             scope.append("It is the MTBF of one average system, at the oldest age that any has reached.")
         ahead = self.time_to_target(0.5) if self.target else 0.0
         last = self.age + (ahead if math.isfinite(ahead) else 0.0)
-        far = beyond_for_new(self._fit, self.age, last, what="the further test time" if last > self.age else "the MTBF")
+        far = beyond_for_new(self._fit, self.age, last, what="the projection" if last > self.age else "the MTBF")
         return [*filter(None, [" ".join([first, *scope]), self._trend(), *self._outlook(), far])]
 
     def _trend(self) -> str:

@@ -28,5 +28,5 @@ def plot_duane(growth: Growth, ax: Axes | None) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:,.10g}")
         axis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
-    style.legend(ax, loc="best")
+    style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return ax

@@ -34,7 +34,7 @@ def test_another_interval_is_advised_where_that_of_the_long_run_wastes_its_last_
     assert (found.interval, found.cost_rate, found.pm_rate) == pytest.approx((1825, with_pm, with_pm), rel=1e-9)
     assert (found.no_pm_rate, found.saving) == pytest.approx((without, without - with_pm), rel=1e-9)
     assert found.p_beats(1792) == 1
-    assert found.table["cost_rate"].min() == pytest.approx(found.cost_rate)
+    assert found.table["within_horizon"].min() == pytest.approx(found.cost_rate)
 
 
 def test_the_long_run_interval_stays_where_it_pays():

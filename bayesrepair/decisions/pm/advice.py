@@ -12,7 +12,7 @@ from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import chance, number
 from bayesrepair.decisions.pm.paying import SHOWN, WORTHWHILE, Choice, cheaper
 from bayesrepair.decisions.pm.search import equal_parts
-from bayesrepair.decisions.pm.setting import cycles
+from bayesrepair.decisions.pm.setting import Costing, OverHorizon, cycles
 from bayesrepair.decisions.pm.words import RUNS_AWAY, subtraction
 from bayesrepair.inference.caution import undermining
 from bayesrepair.inference.posterior import HistoryPosterior
@@ -45,7 +45,12 @@ class OptimalPM(Result):
         self, fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str, level: float, notes: list[str]
     ) -> None:
         self._fit = self._source = fit
-        self._choice, (self._costing, self._prices, self.interval, effect) = choice, choice
+        self._choice, self._costing, self._prices, self.interval = (
+            choice,
+            choice.costing,
+            choice.prices,
+            choice.interval,
+        )
         self._known, self._unit, self._level, self._notes = fit.known, fit.binding.data.unit, level, notes
         self._rule, self._policy, self.horizon = rule, policy, self._costing.setting.horizon
         without = self._costs(self._costing.within(math.inf))
@@ -57,7 +62,7 @@ class OptimalPM(Result):
         else:
             self._savings, self.p_pays = np.zeros(1), self._best_chance()
         self.saving = float(self._savings.mean())
-        self.pm_effect = effect if math.isfinite(self.interval) else None
+        self.pm_effect = choice.effect if math.isfinite(self.interval) else None
         self._runs_away = self._costing.capped
         self._is_slight = 0 < self.saving < WORTHWHILE * self.no_pm_rate
         self._is_shown = choice.standing(level) == SHOWN and not self._runs_away
@@ -130,9 +135,14 @@ class OptimalPM(Result):
             low, high = (middle, high) if holds(middle) else (low, middle)
         return low
 
+    @property
+    def _tabled(self) -> Costing:
+        """The table has the long run's costs too where the interval was chosen by those within the horizon."""
+        return self._costing.policy if isinstance(self._costing, OverHorizon) else self._costing
+
     @cached_property
     def _table(self) -> pd.DataFrame:
-        costing = self._costing
+        costing = self._tabled
         if math.isfinite(self.interval):
             ends = (self.interval / 4, min(4 * self.interval, costing.longest))
         else:
@@ -198,7 +208,7 @@ class OptimalPM(Result):
         ]
 
     def _verdict(self) -> list[str]:
-        return [self._headline(), self._comparison(), *self._at_the_end()]
+        return [self._headline(), self._comparison(), *self._at_the_end(), *self._passed_over()]
 
     def _headline(self) -> str:
         when = duration(self.interval, self._unit)
@@ -232,6 +242,14 @@ class OptimalPM(Result):
             f"{self._span}, no PM costs {without} {per(self._unit)}, and PM costs {with_pm}: it "
             f"{'saves' if self.saving > 0 else 'adds'} {change}{share}."
         ) + ("" if self._known else f" The saving's 95% interval is {number(low)} to {number(high)}.")
+
+    def _passed_over(self) -> list[str]:
+        if not (rival := self._choice.passed_over):
+            return []
+        return [
+            f"An interval of {duration(rival.interval, self._unit)} is cheaper on average, but the chance that it "
+            f"pays is only {chance(rival.p_pays)}."
+        ]
 
     def _at_the_end(self) -> list[str]:
         """How the interval and the horizon fit together, since a PM just before the horizon does little good."""

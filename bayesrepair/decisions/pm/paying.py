@@ -21,6 +21,8 @@ class Choice(NamedTuple):
     prices: np.ndarray
     interval: float
     effect: float | None = None
+    #: An interval that is cheaper on average, but is not shown to pay.
+    passed_over: "Choice | None" = None
 
     def costs(self, *, quick: bool = False) -> np.ndarray:
         """The cost rate within the horizon, for each draw."""
@@ -86,5 +88,6 @@ def best_within_horizon(choice: Choice, level: float) -> Choice:
         cost, chance = tried[interval]
         is_hopeful = cost < (1 - WORTHWHILE / 2) * without.mean() and chance > level - _ROUGH_DOUBT * costing.slow
         if is_hopeful and choice.at(interval).standing(level) == SHOWN:
-            return choice.at(interval)
+            is_dearer = cost > tried[order[0]][0] + WORTHWHILE * without.mean()
+            return choice.at(interval)._replace(passed_over=choice.at(order[0]) if is_dearer else None)
     return choice.at(order[0])

@@ -15,8 +15,8 @@ def plot_optimal_pm(advice: OptimalPM, ax: Axes | None) -> Axes:
     ax, table, unit = style.axes(ax), advice.table, advice._unit
     within = f"first {duration(advice.horizon, unit)}" if math.isfinite(advice.horizon) else "long run"
     band = "" if advice._known else " (mean and 95% band)"
-    label = f"PM, {'long run' if advice._costing.long_run else within}{band}"
-    marker = None if advice._costing.long_run else "."
+    label = f"PM, {'long run' if advice._tabled.long_run else within}{band}"
+    marker = None if advice._tabled.long_run else "."
     style.curve(ax, table["interval"], table["cost_rate"], table["lower"], table["upper"], label=label, marker=marker)
     if "within_horizon" in table:
         style.curve(ax, table["interval"], table["within_horizon"], label=f"PM, {within}", index=2, linewidth=1)
@@ -25,7 +25,9 @@ def plot_optimal_pm(advice: OptimalPM, ax: Axes | None) -> Axes:
         ax.axhline(advice.no_pm_rate, label=style.plain(f"no PM, {within}"), **style.line_style(1))
         top = np.maximum(top, advice.no_pm_rate)
     if math.isfinite(advice.interval):
-        label = f"cheapest: {duration(advice.interval, unit)}" + ("" if advice.recommended else ", not shown to pay")
+        label = ("advised: {}" if advice.recommended else "cheapest: {}, not shown to pay").format(
+            duration(advice.interval, unit)
+        )
         ax.plot(advice.interval, advice.cost_rate, "D", color=style.INK, label=style.plain(label))
     ax.set(xlim=(0, None), ylim=(0, 1.35 * top), ylabel=style.with_unit("Cost of a system", unit, per=True))
     ax.set_xlabel(style.with_unit("Interval of PM" if advice._policy == "periodic" else "Age at PM", unit))

@@ -147,7 +147,7 @@ class OverHorizon(Costing):
     long_run = False
 
     def __init__(self, policy: Costing) -> None:
-        self._policy, self.setting, self.shortest, self.longest = (
+        self.policy, self.setting, self.shortest, self.longest = (
             policy,
             policy.setting,
             policy.shortest,
@@ -156,12 +156,12 @@ class OverHorizon(Costing):
         self.simulated, self.slow, self.capped = policy.simulated, policy.slow, policy.capped
 
     def rates(self, interval: float) -> np.ndarray:
-        return self._policy.within(interval)
+        return self.policy.within(interval)
 
     within = rates
 
     def peak(self, interval: float, burn_in: float) -> np.ndarray:
-        return self._policy.peak(interval, burn_in)
+        return self.policy.peak(interval, burn_in)
 
 
 def cycles(horizon: float, interval: float) -> tuple[int, float]:
