@@ -177,7 +177,7 @@ class HistoryAnswers(Fitted):
         """What the priors alone expect of this fleet. The model's ``prior_check(data)`` does so before any fit."""
         from bayesrepair.checks.prior_check import PriorCheck
 
-        return self._ask("prior_check", lambda fit: PriorCheck(fit.binding, random_seed), of_data=True)()
+        return self._ask("prior_check", lambda fit, seed: PriorCheck(fit.binding, seed), of_data=True)(random_seed)
 
     def sensitivity(self) -> "Sensitivity":
         """How much each parameter owes to the priors, by ArviZ's power-scaling. It needs no refit.
