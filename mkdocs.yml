@@ -33,9 +33,12 @@ nav:
       - coming-from.md
   - Data:
       - reading-data.md
+      - counts-and-gaps.md
+      - reading-files.md
       - datasets.md
       - nonparametric.md
   - Models:
+      - fleet-model.md
       - trend-renewal.md
       - virtual-age.md
       - repair-models.md
@@ -47,12 +50,16 @@ nav:
       - fitting.md
       - priors.md
       - comparing-models.md
-      - checks.md
       - saved-fits.md
       - many-fits.md
   - Decisions:
       - forecasts.md
       - maintenance.md
+      - reliability-growth.md
+  - Trust:
+      - cautions.md
+      - checks.md
+      - backtests.md
   - Reference:
       - command-line.md
       - api.md

@@ -120,7 +120,9 @@ def shown(answer):
 
 
 def test_the_tables_leave_nothing_out():
-    assert set(EXAMPLES) == set(APPLIES) == set(models())
+    assert (
+        set(EXAMPLES) == set(APPLIES) == set(models()) - {"FleetModel"}
+    )  # which needs dates, and has tests of its own
     methods = {name for name, _ in inspect.getmembers(br.Fit, inspect.isfunction) if not name.startswith("_")}
     assert methods | {"optimal_pm"} == {*QUESTIONS, "save", "report"}
 

@@ -33,7 +33,8 @@ class HistoryAnswers(Fitted):
         Returns:
             One row a system: its ``failures``, its posterior mean ``frailty`` from ``lower`` to ``upper``, and for a
             two-point frailty the chance ``p_bad``. A frailty of 1 is the fleet's mean, and without a frailty in the
-            model every system has it.
+            model every system has it. ``relative``, from ``relative_lower`` to ``relative_upper``, is the frailty over
+            the mean of the other systems in the log, and is the one by which to name the bad ones.
         """
         from bayesrepair.decisions.systems import systems
 

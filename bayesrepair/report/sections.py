@@ -150,7 +150,8 @@ def maintenance(subject: Subject) -> Content:
         raise NotApplicableError("Without data there is no span of ages to search. Use optimal_pm, with a horizon.")
     advice = optimal_pm(subject.fit, cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
     plot = picture(advice.plot, "The cost rate by the interval of PM")
-    return [*texts(advice._lines()), plot], [Text(advice._said()[0])]
+    doubts = texts(among(advice._sentences()), "caution")
+    return [*texts(advice._said()), *doubts, plot], [Text(advice._said()[0]), *doubts]
 
 
 def checks(subject: Subject) -> Content:

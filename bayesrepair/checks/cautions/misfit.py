@@ -31,12 +31,26 @@ def misfit(sample: Sample) -> Caution | None:
     if len(sample.logs) < 15:
         return Caution("misfit", "In nearly every replicate of the log the failures run away. See `fit.prior_check()`.")
     failures = [each.take(each.kind == FAILURE) for each in sample.logs]
-    features = (_bursts, _latest, _calendar, _ages, _spread)
-    found = [miss for feature in features for miss in feature(sample, failures)]
+    even = _evened(failures) if sample.binding.frailty.names else failures
+    found = [*_latest(sample, even), *_calendar(sample, even), *_ages(sample, even), *_spread(sample, failures)]
+    bursts = list(_bursts(sample, failures))
+    # Bursts make every other feature look odd. With dates the way out is the same for all, and the others say more.
+    found = [*found, *bursts] if calendar_of(sample.data) else [*bursts, *found]
     if not found:
         return None
     bears_on = FINDINGS if any(each.bears_on == FINDINGS for each in found) else ANSWERS
     return Caution("misfit", f"{' '.join(each.evidence for each in found[:2])} Try {found[0].way_out}.", bears_on)
+
+
+def _evened(logs: list[Events]) -> list[Events]:
+    """The replicates with each busy system weighted to the log's own count.
+
+    They draw new frailties, which in a fleet of a few busy systems would drown whatever those systems share.
+    """
+    totals = [np.bincount(each.system, each.count, len(each.end)) + _FEWEST for each in logs]
+    return [
+        each._replace(count=each.count * (totals[0] / own)[each.system]) for each, own in zip(logs, totals, strict=True)
+    ]
 
 
 def _distances(values: np.ndarray) -> np.ndarray:
