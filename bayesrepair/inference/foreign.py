@@ -40,6 +40,8 @@ def from_idata(model: Specification, idata: Any, data: Any, params: Mapping[str,
     own = {p.key: _draws(p, entry, binding, posterior) for p, entry in _by_parameter(binding, entries).items()}
     if missing := [name for name in binding.latent if name not in posterior]:
         raise ValueError(f"The posterior has no {listing(missing)}. Sample build(data), and keep all its variables.")
+    if binding.latent and (differing := [key for key, value in own.items() if np.ndim(value) > 2]):
+        raise ValueError(f"{type(model).__name__} takes one value of {listing(differing)} for the whole fleet.")
     fixed = {key: value for key, value in own.items() if isinstance(value, float)}
     if len(fixed) == len(own):
         raise ValueError("No parameter has any draws, so there is no posterior. For known parameters use at().")
