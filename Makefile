@@ -13,7 +13,7 @@ demo: $(READY)
 	$(BIN)/bayesrepair compare valve_seats --seed 1 --plot cube.png
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

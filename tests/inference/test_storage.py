@@ -166,7 +166,7 @@ def test_foreign_files_are_named(fit, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2, "version": "99.0"}, r"newer bayesrepair \(99.0"),
+        ({"format": 99, "version": "99.0"}, r"newer bayesrepair \(99.0"),
         ({"model": '{"model": "Later"}', "version": "99.0"}, "newer bayesrepair .*Unknown model 'Later'"),
         ({"model": '{"model": "os.system"}'}, "damaged.*Unknown model"),
         ({"record": "{"}, "damaged"),
