@@ -54,8 +54,7 @@ class HiddenRepairBinding(PlacedBinding):
     @cached_property
     def rows(self) -> np.ndarray:
         """The positions in ``log`` of the events that the model uses, and of the ends."""
-        kind = self.view.events.kind
-        return np.flatnonzero(np.isin(kind, self.view.kinds) | (kind >= END))
+        return np.union1d(self.view.observed.events.of(*self.view.kinds).row, self.view.events.offsets[1:] - 1)
 
     @property
     def template(self) -> np.ndarray:

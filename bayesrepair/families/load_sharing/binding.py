@@ -62,23 +62,21 @@ class LoadSharingBinding(PlacedBinding):
     def exact_simulator(self) -> Simulator:
         return Simulator(slots.load_sharing_process, OWN + 2 * self.components)
 
-    def _loads(self) -> np.ndarray:
-        """The load on the system up to each row."""
+    def _loads(self, values: np.ndarray) -> np.ndarray:
+        """The load on the system for each row of coded covariates."""
         events, design = self.view.events, self.view.design
         if self.load is not None:
-            return np.full(len(events.time), self.load)
+            return np.full(len(values), self.load)
         if design.labels != self.view.covariates:
             raise DataError(f"The load {self._named_load!r} holds text. Give each system's load as a number.")
-        before = np.roll(design.rows[:, 0], 1)
-        before[events.offsets[:-1]] = design.entry[:, 0]
-        least = np.minimum(before, design.rows[:, 0])
+        least = np.minimum(design.entry[events.system, 0], design.rows[:, 0])
         if (least <= 0).any():
             row = np.argmax(least <= 0)
             raise DataError(
                 f"System {self.systems[events.system[row]]} has the load {least[row]:g} at age {events.time[row]:g}, "
                 "but a load must be above 0. For a system that stands idle at times, count its age in running time."
             )
-        return before
+        return values[:, 0]
 
     def _check_failures(self) -> None:
         if (self.observed <= self.fatal).all():
@@ -100,20 +98,22 @@ class LoadSharingBinding(PlacedBinding):
     @cached_property
     def spells(self) -> Spells:
         self._check_failures()
-        events, fails = self.view.events, self.view.events.kind == FAILURE
-        earlier = np.cumsum(fails) - fails
-        earlier -= earlier[events.offsets[:-1]][events.system]
-        lengths = np.diff(events.time, prepend=0.0)
-        lengths[events.offsets[:-1]] = events.time[events.offsets[:-1]]
+        (pieces, values), failures = self.view.observed.pieces(self.view.design), self.view.observed.events.of(FAILURE)
+        system, end = np.r_[failures.system, pieces.system], np.r_[failures.upper, pieces.stop]
+        order = np.lexsort((end, system))
+        system, end, fails = system[order], end[order], order < len(failures)
+        first, earlier = np.searchsorted(system, system), np.cumsum(fails) - fails
+        earlier -= earlier[first]
+        lengths = end - np.where(first == np.arange(len(end)), 0.0, np.roll(end, 1))
         kept = (earlier < self.fatal) & ((lengths > 0) | fails)
         working = self.components - earlier[kept]
-        log_loads = np.log(self._loads()[kept] / working)
-        return Spells(events.system[kept], events.time[kept], lengths[kept], log_loads, working, fails[kept])
+        log_loads = np.log(self._loads(values[pieces.holding(system, end)[kept]]) / working)
+        return Spells(system[kept], end[kept], lengths[kept], log_loads, working, fails[kept])
 
     @cached_property
     def _usual_log_load(self) -> float:
         """The mean log load on a component of a new system. The default prior is on the scale under that load."""
-        return float(np.log(self._loads()[self.view.events.offsets[:-1]] / self.components).mean())
+        return float(np.log(self._loads(self.view.design.entry) / self.components).mean())
 
     @cached_property
     def parameters(self) -> list[Parameter]:
