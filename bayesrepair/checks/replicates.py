@@ -98,17 +98,20 @@ class Watches:
         if not seen.is_exact:
             # A last step holds an event by chance too. It is a rule only if all that could do so, against the odds.
             by_chance = -np.expm1(-(last.upper - last.lower) * counts[last.system] / seen.exposure[last.system])
-            self.closed &= bool(seen.rounding and self.closed[counts > 0].all() and by_chance.prod() < 0.001)
+            is_regular = self.closed[counts > 0].all() or (self.closed == (counts == counts.max())).all()
+            self.closed &= bool(seen.rounding and is_regular and by_chance.prod() < 0.001)
         self.closed &= not is_dense(binding)
         self.most = np.where(self.closed, counts, 0)
 
         most, inside = counts.max(), np.isin(rows.kind, binding.view.scheduled) & (rows.time < rows.end[rows.system])
         plain = not (rows.start.any() or binding.view.design.varying or (binding.view.uses_planned and inside.any()))
-        plain &= seen.is_plain
+        plain &= seen.is_plain or not (seen.has_gaps or seen.is_exact or binding.view.count(*binding.view.scheduled))
         # One watch that happens to end on the day of its system's last failure is no rule.
         if plain and not self.closed.all() and (self.closed == (counts == most)).all() and self.closed.sum() >= 2:
             self.most = np.full(len(counts), most)
-            self.censoring = kaplan_meier(rows.end, ~self.closed)
+            # An event in the last step came before that step's end, at which others may have been censored.
+            ends = np.where(self.closed & (not seen.is_exact), np.nextafter(rows.end, 0), rows.end)
+            self.censoring = kaplan_meier(ends, ~self.closed)
             if (last_pm := np.isin(rows.kind, binding.view.scheduled)).any():
                 with silence():
                     without = revised(binding.data, ~last_pm, rows.time, rows.kind, extra_columns(binding.data))
@@ -189,10 +192,12 @@ def replicate(fit: HistoryPosterior, random_seed: Seed) -> History:
     if watches.censoring is None:
         return history
     rows, limits = arrays(history), watches.censoring.sample(generator, len(history))
-    counts = np.bincount(rows.system[np.isin(rows.kind, watches.binding.view.outcomes)], minlength=len(history))
+    counts = sum(rows.totals(kind) for kind in watches.binding.view.outcomes)
     closed = (counts == watches.most) & (rows.end <= limits)
     ends = np.where(closed | np.isinf(limits), rows.end, limits)[rows.system]
     stops = watches.binding.view.events.retired[watches.closed].all()
     last = rows.kind >= END
     kind = np.where(last, np.where(closed & stops, RETIRED, END)[rows.system], rows.kind).astype(rows.kind.dtype)
-    return revised(history, last | (rows.time <= ends), np.where(last, ends, rows.time), kind, extra_columns(history))
+    known, events = rows.time.copy(), observed(history).events
+    known[events.row] = events.upper
+    return revised(history, last | (known <= ends), np.where(last, ends, rows.time), kind, extra_columns(history))

@@ -163,3 +163,16 @@ def test_a_model_may_draw_its_own_replicates():
     wrong = posterior_of(POWER.at(WEAR, in_steps(POWER, WEAR | {"scale": 5.0}, "down")))
     assert Check(right, 200, 1, source).passed and PriorCheck(right.binding, 1, source).passed
     assert not Check(wrong, 200, 1, source).passed and not PriorCheck(wrong.binding, 1, source).passed
+
+
+def test_rounded_lives_are_replicated_as_lives():
+    lives = np.random.default_rng(1).exponential(5.0, 200)
+    table = pd.DataFrame({"time": np.minimum(np.floor(lives), 9), "event": np.where(lives < 9, "failure", "end")})
+    fit = POWER.at({"scale": 5.0, "shape": 1.0}, br.read(table, times="lifetimes", rounded="down"))
+    assert fit.check(replicates=200).passed
+    assert any(each.kind == "rounding" and "ended its life" in each for each in fit.cautions)
+    replicate = fit.simulate(random_seed=1)
+    events, summary = observed(replicate).events, replicate.summary()
+    assert summary["failures"].max() == 1 and summary["end"].max() == 9
+    assert np.array_equal(events.upper, summary["end"].iloc[events.system])
+    assert len(events) == pytest.approx(200 * (1 - np.exp(-9 / 5)), abs=18)

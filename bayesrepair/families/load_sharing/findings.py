@@ -19,7 +19,7 @@ def _exponent_unseen(binding: LoadSharingBinding) -> bool:
 
 
 def notes(binding: LoadSharingBinding) -> list[str]:
-    spells, found = binding.spells, history_wording.notes(binding)
+    spells, found = binding.spells, history_wording.notes(binding, repairs=False)
     if _exponent_unseen(binding):
         bounded = "" if np.ptp(spells.log_load) < 1e-9 else ", but for a bound from the time spent under others"
         found.append(
