@@ -86,7 +86,8 @@ APPLIES = {
     "RepairAlert": REPAIRED | {"crew_effect", "failure_rates"},
     "BrownProschan": REPAIRED | {"perfect_repairs"},
     "ImperfectMaintenance": REPAIRED | {"crew_effect", "failure_rates", "perfect_repairs"},
-    "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "survivor_ages"} - {"prior_check"},
+    "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "survivor_ages"}
+    - {"prior_check", "mtbf", "growth"},
     "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"},
     "Degradation": {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"},
 }

@@ -6,7 +6,7 @@ the log of its weight, and for each system where its copies begin. So any family
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -137,10 +137,13 @@ class _Averaged(Callback):
         return self._bound.address
 
 
-@cache
+_MADE: dict[str, Callback] = {}
+
+
 def averaged(*exact: Callback) -> Callback:
     """The average of a likelihood over copies; or, given a process and its likelihood, the process to go with that."""
-    return _Averaged(*exact)
+    made = _Averaged(*exact)
+    return _MADE.setdefault(made.name, made)  # so that each is compiled once
 
 
 def averaged_layout(exact: Layout, copies: np.ndarray, log_weights: np.ndarray) -> Layout:

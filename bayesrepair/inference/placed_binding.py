@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from bayesrepair.components.distributions import TABULATED
+from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import clipped, counted
 from bayesrepair.engine.averaged import averaged
@@ -21,6 +23,7 @@ from bayesrepair.inference.mode_search import Mode, find_modes
 from bayesrepair.inference.placements import Placements, Placer, trial_rows
 from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.target import Target
+from bayesrepair.inference.values import users_priors
 
 _CHAINS, _PILOT_COPIES, _PILOT_ROUNDS = 8, 16, 6
 # The rows of all copies: those that a small log is given in any case, and those past which no more copies are added.
@@ -123,7 +126,7 @@ class PlacedBinding(HistoryBinding):
         for round_ in range(_PILOT_ROUNDS):
             trial.pooled = placer.draw(copies if round_ else np.minimum(copies, 4)).layout()
             with silence():
-                target = Target(trial, posterior=True)
+                target = Target(trial, posterior=self._has_compiled_priors())
             earlier = np.array([mode.point for mode in modes]) if modes else None
             modes = find_modes(target, 1, earlier)
             modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - 8]
@@ -142,7 +145,15 @@ class PlacedBinding(HistoryBinding):
         return self._thetas_at(target, np.array(points)), self._thetas_at(target, probes)
 
     def _thetas_at(self, target: Target, points: np.ndarray) -> np.ndarray:
-        return self.thetas(target.values(points) | target.fixed)
+        return self.thetas(target.values(points.clip(target.lower, target.upper)) | target.fixed)
+
+    def _has_compiled_priors(self) -> bool:
+        """If not, as for some models that only PyMC can sample, the pilot follows the likelihood alone."""
+        said = users_priors(self)
+        priors = [said.get(parameter.key, parameter.default) for parameter in self.parameters]
+        return all(
+            p is not None and not (isinstance(p, Prior) and distribution_of(p).family == TABULATED) for p in priors
+        )
 
     def _roughness(self, effective: np.ndarray, error: float) -> Caution:
         few, worst = int(np.sum(effective < _TOO_FEW)), clipped(str(self.systems[effective.argmin()]))

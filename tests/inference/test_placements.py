@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -195,3 +196,10 @@ def test_an_unknown_age_is_not_taken_in_silence():
             fit = model.at({"scale": 100.0, "shape": 1.2} | more, data)
         assert any("installation is unknown" in each for each in fit.cautions)
     assert not br.TrendRenewal(trend="constant").at({"scale": 100.0}, data).cautions
+
+
+def test_pymc_gets_the_same_likelihood_under_a_prior_of_its_own(monthly):
+    model = br.TrendRenewal(renewal="weibull", priors={"renewal_shape": br.Prior("Pareto", alpha=1.0, m=0.5)})
+    params, graph = {"scale": 3.0, "shape": 1.0, "renewal_shape": 2.5}, model.build(monthly)
+    found = pm.logp(graph["history"], graph.rvs_to_values[graph["history"]]).eval(params, mode="FAST_COMPILE")
+    assert found == pytest.approx(WEIBULL.loglik(monthly, params).to_numpy(), abs=0.05)
