@@ -72,7 +72,7 @@ def leave_future_out(
     data = next(iter(fits.values())).binding.data
     cuts = [*(data.until(edge) for edge in edges[:-1]), data]
     cores = None if executor is None else 1
-    tasks = {name: (Refitter.of(fit, cores), cuts, fit.draws, seed) for name, fit in fits.items()}
+    tasks = {name: (Refitter.of(fit, cores), cuts, fit.draws | fit.latent, seed) for name, fit in fits.items()}
     return results(_forward, tasks, executor, description="Predicting later ages", progressbar=progressbar)
 
 

@@ -113,16 +113,22 @@ class LogView:
         )
 
     @cached_property
-    def unknown_ages(self) -> Caution | None:
-        unknown = np.flatnonzero(~observed(self.data).age_known)
+    def unknown_ages(self) -> str | None:
+        """What the model makes of systems of unknown age: a caution, or a plain note if they count for little."""
+        seen = observed(self.data)
+        unknown = np.flatnonzero(~seen.age_known)
         if not (unknown.size and (self.uses_age or self.has_memory)):
             return None
+        said = (
+            f"For {counted(unknown.size, 'system')} the date of installation is unknown (the first is "
+            f"{self.data.systems[unknown[0]]}). {self.model!r} takes such a system to be new when its records start"
+        )
+        if all(each[unknown].sum() <= 0.05 * each.sum() for each in (seen.exposure, arrays(self.data).totals(FAILURE))):
+            return f"{said}. They have at most 5% of the failures and of the time at risk."
         return Caution(
             "vintage",
-            f"For {counted(unknown.size, 'system')} the date of installation is unknown (the first is "
-            f"{self.data.systems[unknown[0]]}). {self.model!r} takes such a system to be new when its records start, "
-            "which it was not, so what it finds of age and wear may be wrong. Give the dates in installed=, leave "
-            "those systems out with data.select(), or use TrendRenewal(trend='constant'), which needs no age.",
+            f"{said}, which it was not, so what it finds of age and wear may be wrong. Give the dates in installed=, "
+            "leave those systems out with data.select(), or use TrendRenewal(trend='constant'), which needs no age.",
         )
 
     @cached_property

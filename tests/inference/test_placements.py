@@ -203,3 +203,12 @@ def test_pymc_gets_the_same_likelihood_under_a_prior_of_its_own(monthly):
     params, graph = {"scale": 3.0, "shape": 1.0, "renewal_shape": 2.5}, model.build(monthly)
     found = pm.logp(graph["history"], graph.rvs_to_values[graph["history"]]).eval(params, mode="FAST_COMPILE")
     assert found == pytest.approx(WEIBULL.loglik(monthly, params).to_numpy(), abs=0.05)
+
+
+def test_a_few_unknown_ages_are_a_note_and_no_caution():
+    register = pd.DataFrame({"system": range(40), "installed": [None, *["2019-06-01"] * 39]})
+    frame = pd.DataFrame({"system": [1, 2], "date": ["2020-03-05", "2020-07-19"]})
+    data = br.read(frame, events="failure", assets=register, installed="unknown", start="2020-01-01", end="2020-12-31")
+    fit = br.TrendRenewal().at({"scale": 5000.0, "shape": 1.2}, data)
+    assert any("installation is unknown" in note for note in posterior_of(fit).record.notes)
+    assert "vintage" not in [each.kind for each in fit.cautions]
