@@ -1,21 +1,27 @@
-import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayesrepair.components.gamma_frailty import draw_gamma, gamma_constant, integrate_gamma
+from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.components.frailties.calls import NO_TAIL, frailty_of, renewal, renewal_draw
 from bayesrepair.components.renewal import GAMMA, WEIBULL, draw_rest_of_gap
+from bayesrepair.engine.jit import kernel
+from bayesrepair.engine.linking import link, stack
 
-NO_TAIL = (-np.inf, 1.0, 0.0, 0.0)
 
-
-@numba.njit(error_model="numpy")
-def integral_and_draws(variance, order, load, power, tail, count):
+@kernel
+def _integral(own, options, order, load, power, tail, draws):
     np.random.seed(3)
-    draws = np.empty(count)
-    for index in range(count):
-        draws[index] = draw_gamma(variance, order, load, power, tail)
-    return integrate_gamma(variance, gamma_constant(variance), order, load, power, tail, np.empty(100))[0], draws
+    frailty = frailty_of(own, options, stack())
+    for index in range(draws.size):
+        draws[index] = renewal_draw(frailty, order, load, power, tail)[0]
+    return renewal(frailty, order, load, power, tail)[0]
+
+
+def integral_and_draws(variance, order, load, power, tail, count):
+    gamma, draws = FRAILTIES["gamma"], np.empty(count)
+    link(gamma.functions("renewal", "renewal_draw"))
+    return _integral(np.array([variance]), np.array(gamma.options(0)), order, load, power, tail, draws), draws
 
 
 def on_a_fine_grid(variance, order, load, power, tail):

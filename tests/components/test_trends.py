@@ -1,48 +1,75 @@
-"""Every entry of TRENDS is held to what it declares, so a new trend is tested by being added."""
-
-import math
+"""Every trend is held to what it declares, so a new one is tested by being added."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bayesrepair.components.trends import TRENDS, age_at, curves, log_cumulative, log_rate
+import bayesrepair as br
+from bayesrepair.components.trends import TRENDS
+from bayesrepair.components.trends.base import logs_of
+from bayesrepair.components.trends.calls import age_at, cumulative_at, cumulatives, log_rates, trend_of
+from bayesrepair.engine.jit import kernel
+from bayesrepair.engine.linking import link
+from bayesrepair.inference.values import prior_draws
+from tests.support import dataset
 
-SCALE, STEP = 3.0, 1e-6
-AGES = np.array([0.3, 1.0, 2.5, 4.0, 9.0])
-pytestmark = pytest.mark.parametrize("trend", TRENDS.values(), ids=TRENDS)
-
-
-def curve(trend, ages=AGES, scale=SCALE, shift=0.4):
-    """Λ and λ, with the trend's own parameter ``shift`` above its plain value."""
-    return [each[0] for each in curves(trend.code, np.array([scale]), np.array([trend.plain + shift]), ages)]
-
-
-def test_the_rate_is_the_slope_of_the_cumulative_and_age_at_its_inverse(trend):
-    cumulative, rate = curve(trend)
-    assert_allclose(rate, (curve(trend, AGES + STEP)[0] - curve(trend, AGES - STEP)[0]) / (2 * STEP), rtol=1e-6)
-    assert_allclose([age_at(trend.code, each, SCALE, trend.plain + 0.4) for each in cumulative], AGES)
+AGES, STEP = np.array([3.0, 40.0, 155.0, 333.0, 480.0, 700.0, 1500.0]), 1e-6
+pytestmark = pytest.mark.parametrize("name", TRENDS)
 
 
-@pytest.mark.parametrize("function", [log_cumulative, log_rate])
-def test_the_derivatives(trend, function):
-    def terms(log_scale, own, age):
-        return function(trend.code, age, math.log(age), log_scale, own)
-
-    point = np.array([math.log(SCALE), trend.plain + 0.4, 2.5])
-    stated = terms(*point)[1:]
-    slopes = [(terms(*(point + step))[0] - terms(*(point - step))[0]) / (2 * STEP) for step in STEP * np.eye(3)]
-    assert_allclose(stated, slopes[: len(stated)], atol=1e-7)
+@kernel
+def evaluated(theta, reals, ints, ages, logs, found, single):
+    trend = trend_of(theta, reals, ints)
+    cumulatives(trend, ages, logs, found[0])
+    log_rates(trend, ages, logs, found[1])
+    for i in range(ages.size):
+        single[0, i], single[1, i] = cumulative_at(trend, ages[i]), age_at(trend, found[0, 0, i], 0.5 * i)
 
 
-def test_affine_is_declared_only_where_the_log_rate_is(trend):
+def terms(binding, theta, ages=AGES):
+    """Λ and log λ with their derivatives; and Λ and its inverse as the simulators get them."""
+    link(binding.trend.compiled)
+    found, single = np.zeros((2, len(theta) + 1, len(ages))), np.zeros((2, len(ages)))
+    evaluated(theta, binding.layout.reals, binding.layout.ints, ages, logs_of(ages), found, single)
+    return *found, single
+
+
+def drawn(name):
+    binding = br.TrendRenewal(name)._bind(dataset("valve_seats"))
+    return binding, binding.thetas(prior_draws(binding, 8, np.random.default_rng(0)))
+
+
+def test_the_rate_is_the_slope_of_the_cumulative_and_age_at_its_inverse(name):
+    binding, thetas = drawn(name)
+    for theta in thetas:
+        cumulative, log_rate, single = terms(binding, theta)
+        above, below = (terms(binding, theta, AGES * (1 + step)) for step in (STEP, -STEP))
+        assert_allclose(np.exp(log_rate[0]), (above[0][0] - below[0][0]) / (2 * STEP * AGES), rtol=1e-5)
+        assert_allclose(log_rate[-1] * AGES, (above[1][0] - below[1][0]) / (2 * STEP), atol=1e-6)
+        assert_allclose(single, [cumulative[0], AGES], rtol=1e-8)
+
+
+def test_the_derivatives_by_the_parameters(name):
+    binding, thetas = drawn(name)
+    for theta in thetas:
+        stated = terms(binding, theta)
+        for slot in range(1, len(theta)):
+            step = STEP * theta[slot] * np.eye(len(theta))[slot]
+            above, below = terms(binding, theta + step), terms(binding, theta - step)
+            for which, size in enumerate((stated[0][0], 1.0)):
+                slopes = (above[which][0] - below[which][0]) / (2 * STEP)
+                assert_allclose(stated[which][slot] * theta[slot] / size, slopes / size, atol=1e-6, rtol=1e-6)
+
+
+def test_affine_is_declared_only_where_the_log_rate_is(name):
     """Declared wrongly, it would pool a system's failures into a wrong likelihood, with no error."""
-    basis, logs = np.column_stack([np.ones(len(AGES)), AGES, np.log(AGES)]), np.log(curve(trend)[1])
-    assert trend.affine == np.allclose(basis @ np.linalg.lstsq(basis, logs)[0], logs, rtol=0, atol=1e-10)
+    binding, thetas = drawn(name)
+    basis = np.column_stack([np.ones(len(AGES)), AGES, np.log(AGES)])
+    logs = np.array([terms(binding, theta)[1][0] for theta in thetas]).T
+    assert binding.trend.affine == np.allclose(basis @ np.linalg.lstsq(basis, logs)[0], logs, rtol=0, atol=1e-10)
 
 
-def test_the_scale_and_the_plain_value_mean_what_is_declared(trend):
-    power = trend.plain + 0.4 if trend.is_power else 1
-    assert_allclose(curve(trend, scale=2 * SCALE)[0], curve(trend)[0] / 2**power)
-    assert_allclose(curve(trend, shift=0.0)[1], 1 / SCALE)
-    assert (np.diff(curve(trend)[1]) > 0).all() == bool(trend.name)
+def test_the_cumulative_starts_at_zero(name):
+    binding, thetas = drawn(name)
+    cumulative, rate = binding.trend.curves(thetas[:, binding.trend_slots], [0.0])
+    assert not cumulative.any() and not np.isnan(rate).any()

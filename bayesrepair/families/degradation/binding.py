@@ -13,6 +13,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.data.readings import Readings
 from bayesrepair.decisions.lives import Survival
 from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.linking import link
 from bayesrepair.families.degradation import units as slots
 from bayesrepair.families.degradation.layout import Units, WearRecord
 from bayesrepair.families.degradation.replicates import readings_made
@@ -72,16 +73,15 @@ class DegradationBinding(Binding):
 
     @cached_property
     def template(self) -> np.ndarray:
-        theta = np.ones(slots.SLOTS)
-        theta[slots.THRESHOLD], theta[slots.FIRST_FRAILTY :] = self.record.span or 1.0, 0.0
-        return theta
+        return np.r_[1.0, 1.0, 1.0, self.record.span or 1.0, 1.0, 0.0, np.zeros(len(self.frailty.names))]
 
     @cached_property
     def layout(self) -> Layout:
         return self.record.units.packed(self.model)
 
     def new_units(self, ages: Any = ()) -> Layout:
-        """The layout whose likelihoods are a new unit's survival at these ages."""
+        """The layout whose likelihoods are a new unit's survival at these ages. Its options serve the simulators."""
+        link(self.frailty.functions("poisson", "poisson_draw"))
         return Units.working_at(np.asarray(ages, float), self.path).packed(self.model)
 
     @cached_property

@@ -3,19 +3,21 @@
 A Weibull threshold gives a unit the integrated hazard (S / scale)^shape. A fixed threshold x ties the frailty to the
 life: a unit that works at age t has a < x / (c Λ(t)), and one that fails then has exactly that frailty.
 
-``wear_units`` describes the arrays.
+``units`` describes the arrays.
 """
 
 import math
 
 import numpy as np
 
-from bayesrepair.components.trends import log_cumulative, log_rate
+from bayesrepair.components.frailties.calls import density, frailty_of, levels
+from bayesrepair.components.frailties.integral import over_frailty
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.quadrature import Point
 from bayesrepair.families.degradation import units as w
-from bayesrepair.families.degradation.units import capped_exp, gamma_constant, gamma_terms, over_frailty, write_row
+from bayesrepair.families.degradation.units import capped_exp, write_row
 
 type _Squares = tuple[float, float, float, float, float, float]
 
@@ -31,7 +33,7 @@ def _squares(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, low: int, h
     logs, per_noise = real_part(reals, ints, w.CHANGES), 1 / theta[2]
     size = product = misfit = lean = bend = 0.0
     for point in range(low, high):
-        log_curve, _, room[1, point - low] = log_cumulative(ints[w.TREND], ages[point], logs[point], 0.0, theta[1])
+        log_curve, room[1, point - low] = w.log_curve(ints[w.IS_POWER], ages[point], logs[point], theta[1])
         curve = room[0, point - low] = theta[0] * per_noise * math.exp(log_curve)
         size, product = size + curve * curve, product + curve * wear[point] * per_noise
     best = product / size if size > 0.0 else 0.0
@@ -43,10 +45,9 @@ def _squares(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, low: int, h
 
 
 @inner
-def _given(log_frailty: float, unit: tuple[_Squares, tuple[float, float, float, float]]) -> Point:
+def _given(log_frailty: float, frailty: float, unit: tuple[_Squares, tuple[float, float, float, float]]) -> Point:
     """The terms are by log c, the trend's parameter, the log noise, the log threshold and its shape."""
     (count, best, size, misfit, lean, bend), (log_reach, reach_by_own, shape, failures) = unit
-    frailty = math.exp(min(log_frailty, 200.0))
     short = best - frailty
     misfit += size * short * short
     value, slope, by_own = -misfit / 2, frailty * size * short, frailty * (lean + short * bend)
@@ -73,40 +74,38 @@ def wear_curves(
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> int:
-    starts, trend, longest = int_part(ints, w.STARTS), ints[w.TREND], 0
+    starts, is_power, longest = int_part(ints, w.STARTS), ints[w.IS_POWER], 0
     for system in range(first, last):
         longest = max(longest, starts[system + 1] - starts[system])
-    room = np.empty((2, longest))
-    if theta[w.SEED] > 0.0:
+    room, frailty, drawing = np.empty((2, longest)), frailty_of(theta, ints, stack()), theta[w.SEED] > 0.0
+    if drawing:
         np.random.seed(int(theta[w.SEED]) + first)
     for row in range(last - first):
         close, age = int_part(ints, w.CLOSES)[first + row], real_part(reals, ints, w.CLOSE_TIMES)[first + row]
         squares = _squares(theta, reals, ints, starts[first + row], starts[first + row + 1], room)
-        log_curve, _, curve_by_own = log_cumulative(trend, age, math.log(age), 0.0, theta[1])
+        log_age = math.log(age)
+        log_curve, curve_by_own = w.log_curve(is_power, age, log_age, theta[1])
         log_reach = log_curve + math.log(theta[0] / theta[w.THRESHOLD])
         watched, failed = close != w.OPEN and age > 0.0, close == w.FAILED
         top = -log_reach if watched and not ints[w.WEIBULL] else math.inf
         shape = theta[w.THRESHOLD_SHAPE] if watched and ints[w.WEIBULL] else 0.0
         unit = (squares, (log_reach, curve_by_own, shape, 1.0 if failed else 0.0))
         if failed and top < math.inf:
-            total, slope, terms, _ = _given(top, unit)
-            prior, by_log, by_variance = gamma_terms(top, gamma_constant(theta[w.FIRST_FRAILTY]))
-            total, by_second, drawn = total + prior, 0.0, (top, 0.0)
-            terms = (terms[0], terms[1], terms[2], 0.0, 0.0, by_variance, slope + by_log)
+            total, slope, terms, _ = _given(top, math.exp(min(top, 200.0)), unit)
+            prior, by_log, drawn, _ = 0.0, 0.0, (top, 0.0), levels(frailty)
+            for parameter in range(frailty.size):
+                prior, by_log, frailty.slopes[parameter] = density(frailty, top, parameter, math.nan)
+            total, terms = total + prior, (terms[0], terms[1], terms[2], 0.0, 0.0, 0.0, slope + by_log)
         else:
             best = squares[1] if squares[1] > 0.0 else 1e-300
-            total, terms, by_second, drawn = _marginal(
-                unit, ints[w.FRAILTY_KIND], theta, top, math.log(best), squares[2] * best * best
-            )
+            total, terms, drawn, _ = _marginal(frailty, unit, top, math.log(best), squares[2] * best * best, drawing)
         by_own = terms[1] - terms[6] * curve_by_own
         if failed:  # from the density of log S to that of the age
-            rate, _, rate_by_own, _ = log_rate(trend, age, math.log(age), 0.0, theta[1])
+            rate = math.log(theta[1]) + (theta[1] - 1) * log_age if is_power else theta[1] * age
+            rate_by_own = 1 / theta[1] + log_age if is_power else age
             total, by_own = total + rate - log_curve, by_own + rate_by_own - curve_by_own
         value[row] = total - squares[0] * math.log(theta[2] * math.sqrt(2 * math.pi))
-        jacobian[row, 0], jacobian[row, 1], jacobian[row, 2] = (
-            (terms[0] - terms[6]) / theta[0],
-            by_own,
-            terms[2] / theta[2],
-        )
-        write_row(jacobian[row], theta, terms, by_second, drawn)
+        jacobian[row, 0], jacobian[row, 1] = (terms[0] - terms[6]) / theta[0], by_own
+        jacobian[row, 2] = terms[2] / theta[2]
+        write_row(jacobian, row, theta, terms, frailty, drawn)
     return 0

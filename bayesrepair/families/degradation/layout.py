@@ -9,6 +9,7 @@ import numpy as np
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.data.readings import Readings
 from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.linking import Linked
 from bayesrepair.families.degradation import units as w
 from bayesrepair.families.degradation.curves import wear_curves
 from bayesrepair.families.degradation.laws import wanders
@@ -20,7 +21,7 @@ _WEIBULL = 'threshold="weibull"'
 
 @dataclass(frozen=True)
 class Units:
-    """The arrays that ``likelihoods.wear_units`` describes."""
+    """The arrays that ``units`` describes."""
 
     starts: np.ndarray
     wear: np.ndarray
@@ -38,10 +39,10 @@ class Units:
         return cls(starts, points, points, points, np.full(len(ages), w.WORKING), ages, np.zeros(len(ages)))
 
     def packed(self, model: Any) -> Layout:
-        path = PATHS[model.path]
-        options = [path.law, path.trend, model._span is None, FRAILTIES[model.frailty].code, *path.powers]
+        path, frailty = PATHS[model.path], FRAILTIES[model.frailty]
+        options = [*frailty.options(w.FIRST_FRAILTY), path.law, path.is_power, model._span is None, *path.powers]
         reals = [self.wear, self.times, self.changes, self.close_times, self.close_wear, [model.resolution or 0.0]]
-        kernel = wear_curves if path.is_curve else wear_steps
+        kernel = Linked(wear_curves if path.is_curve else wear_steps, *frailty.functions())
         return Layout.pack(kernel, options, reals, [self.starts, self.closes], np.ones(len(self.closes)))
 
 
@@ -57,7 +58,9 @@ class WearRecord:
         events = data._frame["event"].to_numpy()[self.last]
         self.failed, self.watched = events == "failure", events != "reading"
         #: A curve without a continuous frailty gives a fixed threshold's crossing no density.
-        self.ignores_closes = self.path.is_curve and self.span is not None and model.frailty != "gamma"
+        self.ignores_closes = (
+            self.path.is_curve and self.span is not None and not FRAILTIES[model.frailty].is_continuous
+        )
 
     def _refuse(self, rows: np.ndarray, message: str) -> None:
         """Refuse the first of these rows, if there is one."""

@@ -1,6 +1,6 @@
 """The paths that wear can take: their parameters, default priors and what the other modules must know of them.
 
-A curve is a multiple of a trend's Λ, and needs only an entry in ``PATHS``. A random path has its law in ``wear_laws``.
+A curve has its formula in ``units``, and a random path its law in ``laws``.
 """
 
 import math
@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.components import trends
 from bayesrepair.components.parameter import Anchor, Parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.families.degradation import laws as wear_laws
@@ -91,7 +90,7 @@ class WearPath:
         age_at: The age at which the mean wear reaches a value, from arrays of its two parameters and of that value.
         age_share: The share of its virtual age that a unit keeps at each PM, once its level has settled, from the
             second parameter, the interval and the share of the level that is kept. NaN where it never settles.
-        trend: For a curve, the code of its trend.
+        is_power: Whether a curve is the power of age. The other is exponential.
         anchor: For a curve, the ridge between its two parameters, from the same and the number of readings.
         powers: For a random path, the powers of its two parameters in k, then in b.
         rises: Whether a reading is never below an earlier one.
@@ -103,7 +102,7 @@ class WearPath:
     parameters: Callable[[float, float], list[Parameter]]
     age_at: Callable[[np.ndarray, np.ndarray, Any], np.ndarray]
     age_share: Callable[[np.ndarray, float, float], np.ndarray] = lambda own, interval, share: np.full(len(own), share)
-    trend: int = 0
+    is_power: bool = False
     anchor: Callable[[float, float, int], Anchor] | None = None
     powers: tuple[int, int, int, int] = (0, 0, 1, 0)
     rises: bool = False
@@ -121,16 +120,15 @@ PATHS = {
         _power,
         lambda coefficient, exponent, wear: (wear / coefficient) ** (1 / exponent),
         lambda exponent, interval, share: share ** (1 / exponent),
-        trends.POWER,
-        _power_anchor,
+        is_power=True,
+        anchor=_power_anchor,
     ),
     "exponential": WearPath(
         wear_laws.CURVE,
         _exponential,
         lambda rate, growth, wear: np.where(growth > 0, np.log1p(growth * wear / rate) / growth, wear / rate),
         _exponential_age_share,
-        trends.LOGLINEAR,
-        _exponential_anchor,
+        anchor=_exponential_anchor,
     ),
     "wiener": WearPath(wear_laws.WIENER, _diffusion, lambda drift, _, wear: wear / drift, powers=(2, -2, -1, 2)),
     "gamma": WearPath(

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import age_list, check_level
+from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.wording import estimate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.linking import link
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.degradation import units as slots
@@ -101,6 +103,7 @@ def _seen_working(binding: DegradationBinding) -> np.ndarray:
 
 def _given_working(binding: DegradationBinding, seen: np.ndarray, frailty: str | None) -> Layout:
     units = replace(binding.record.units, closes=np.where(seen, slots.WORKING, slots.OPEN))
+    link(FRAILTIES[frailty].functions("poisson_draw"))
     return units.packed(replace(binding.record.model, frailty=frailty, priors={}))
 
 
@@ -120,7 +123,7 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
     record, layout, working = binding.record, binding.layout, ~binding.record.failed
     if not working.any():
         raise NotApplicableError("Every system in the data has failed. For a new one use survival().")
-    thetas = fit.futures()[0].copy()
+    thetas, options = fit.futures()[0].copy(), binding.new_units().ints
     seeds = np.random.default_rng(random_seed).integers(1, 2**31, (2, len(thetas)))
     thetas[:, slots.SEED] = seeds[0]
     wear, passed = _present(binding)[working], record.units.close_times[working]
@@ -145,12 +148,11 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
                 label = binding.systems[working][np.argmin(values)]
                 raise DataError(f"These parameters cannot give the readings of system {label}. Check their units.")
             frailty[draw] = hidden[:, slots.DRAWN_FRAILTY]
-            lives_left(theta, layout.ints, hidden, wear, passed, seeds[1, draw], lives[draw])
+            lives_left(theta, options, hidden, wear, passed, seeds[1, draw], lives[draw])
             if not lives[draw, seen[working]].all():
                 again(draw, retries[0], theta)
             if not lives[draw, seen[working]].all():
-                theta[slots.FIRST_FRAILTY] = 1.0
-                outlived[draw] = again(draw, retries[1], theta)
+                outlived[draw] = again(draw, retries[1], np.r_[theta[: slots.FIRST_FRAILTY], 1.0])
 
     in_threads(work, len(thetas))
     levels = pd.Series(record.level).groupby(record.system).last().to_numpy()

@@ -1,22 +1,22 @@
 """Simulating wear: readings of new units, the life that is left to old ones, and life under PM.
 
-``theta`` and the options in ``ints`` are those of the likelihood (see ``wear_units``).
+``theta`` and the options in ``ints`` are those of the likelihood (see ``units``).
 """
 
 import math
 
 import numpy as np
 
-from bayesrepair.components.frailties import GAMMA, TWO_POINT, poisson_draw
-from bayesrepair.components.trends import age_at, cumulative_at
+from bayesrepair.components.frailties.calls import frailty_of, poisson, poisson_draw
 from bayesrepair.engine.jit import inner, kernel
+from bayesrepair.engine.linking import stack
 from bayesrepair.families.degradation import units as w
 from bayesrepair.families.degradation.laws import CURVE, STRESS, draw_run, log_stay
 from bayesrepair.families.degradation.units import scales
 
 _MOST_RENEWALS = 10_000  # in one stretch between stops
 
-# The law, the trend, its parameter, k, and b or the curve's multiple, with the frailty in it.
+# The law, whether a curve is a power, its parameter, k, and b or the curve's multiple, with the frailty in it.
 type _Unit = tuple[int, int, float, float, float]
 
 
@@ -24,20 +24,27 @@ type _Unit = tuple[int, int, float, float, float]
 def _unit(theta: np.ndarray, ints: np.ndarray, frailty: float) -> _Unit:
     """A unit with this frailty or, where that is 0, with one from the population."""
     if frailty == 0.0:
-        frailty = poisson_draw(ints[w.FRAILTY_KIND], theta[w.FIRST_FRAILTY], theta[w.SECOND_FRAILTY], 0.0, 0.0)[0]
+        frailty = poisson_draw(frailty_of(theta, ints, stack()), 0.0, 0.0)[0]
     rate, log_size = scales(theta, ints)
-    return ints[w.LAW], ints[w.TREND], theta[1], rate, max(frailty, 1e-100) * math.exp(log_size)
+    return ints[w.LAW], ints[w.IS_POWER], theta[1], rate, max(frailty, 1e-100) * math.exp(log_size)
 
 
 @inner
 def _moment(theta: np.ndarray, ints: np.ndarray, power: float) -> float:
     """The mean of a power of the frailty."""
-    first, second = theta[w.FIRST_FRAILTY], theta[w.SECOND_FRAILTY]
-    if ints[w.FRAILTY_KIND] == GAMMA and first > 1e-7:
-        return math.exp(math.lgamma(1 / first + power) - math.lgamma(1 / first) + power * math.log(first))
-    if ints[w.FRAILTY_KIND] == TWO_POINT:
-        return first * second**power + (1 - first) * ((1 - first * second) / (1 - first)) ** power
-    return 1.0
+    return math.exp(poisson(frailty_of(theta, ints, stack()), power, 0.0)[0])
+
+
+@inner
+def _curve(is_power: int, age: float, own: float) -> float:
+    return math.exp(w.log_curve(is_power, age, math.log(age), own)[0])
+
+
+@inner
+def _age_at(is_power: int, curve: float, own: float) -> float:
+    if is_power or own == 0.0:
+        return math.exp(math.log(curve) / own) if is_power else curve
+    return math.log1p(own * curve) / own
 
 
 @inner
@@ -56,12 +63,12 @@ def _threshold(theta: np.ndarray, ints: np.ndarray, survived: float) -> float:
 @inner
 def _run(unit: _Unit, wear: float, stress: float, span: float, threshold: float) -> tuple[float, float, float, float]:
     """Run for ``span``, or to the threshold: the time taken, the wear, its peak, and the stress."""
-    law, trend, own, rate, size = unit
+    law, is_power, own, rate, size = unit
     if law == CURVE:
-        age = age_at(trend, wear / size, 1.0, own)
-        reached = size * cumulative_at(trend, age + span, 1.0, own)
+        age = _age_at(is_power, wear / size, own)
+        reached = size * _curve(is_power, age + span, own)
         if reached >= threshold and threshold < math.inf:
-            return age_at(trend, threshold / size, 1.0, own) - age, threshold, threshold, stress
+            return _age_at(is_power, threshold / size, own) - age, threshold, threshold, stress
         return span, reached, reached, stress
     gap = (threshold - wear) / size
     time, rise, peak, stress = draw_run(law, rate * span, gap, stress)
@@ -128,15 +135,15 @@ def lives_left(
     """
     np.random.seed(seed)
     for system in range(wear.size):
-        law, trend, own, rate, size = _unit(theta, ints, hidden[system, w.DRAWN_FRAILTY])
-        now = size * cumulative_at(trend, passed[system], 1.0, own) if law == CURVE else wear[system]
+        law, is_power, own, rate, size = _unit(theta, ints, hidden[system, w.DRAWN_FRAILTY])
+        now = size * _curve(is_power, passed[system], own) if law == CURVE else wear[system]
         threshold = hidden[system, w.DRAWN_THRESHOLD]
         if threshold == 0.0:
             threshold = _threshold(theta, ints, now)
         if not now < threshold:
             life = 0.0
         elif law == CURVE:
-            life = age_at(trend, threshold / size, 1.0, own)
+            life = _age_at(is_power, threshold / size, own)
         else:
             life = _passage_after(law, (threshold - now) / size, rate * passed[system]) / rate
         lives[system] = max(life - passed[system], 0.0)

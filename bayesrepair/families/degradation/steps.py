@@ -2,7 +2,7 @@
 
     L = E_a [ Π density(step) · E_X [ no crossing of X between readings · what is known at the close ] ]
 
-where a is the frailty and X the threshold. ``wear_units`` describes the arrays.
+where a is the frailty and X the threshold. ``units`` describes the arrays.
 """
 
 import math
@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrepair.components.frailties.calls import frailty_of
+from bayesrepair.components.frailties.integral import over_frailty
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.quadrature import NO_TERMS, Point, Terms, added, integrator, log_sigmoid
 from bayesrepair.families.degradation import units as w
 from bayesrepair.families.degradation.laws import (
@@ -24,7 +27,7 @@ from bayesrepair.families.degradation.laws import (
     pool,
     wanders,
 )
-from bayesrepair.families.degradation.units import capped_exp, over_frailty, scales, write_row
+from bayesrepair.families.degradation.units import capped_exp, scales, write_row
 
 # The law, the close, k, the time to the close, the highest wear before it, the wear at it, and the Weibull law's log
 # scale and shape; then the wear at each point and the time to it. All terms are by log k, log b, nothing, the log
@@ -116,7 +119,7 @@ def _over_threshold(path: _Path, log_size: float, drawing: bool) -> Point:
 
 
 @inner
-def _given(log_frailty: float, unit: Any) -> Point:
+def _given(log_frailty: float, frailty: float, unit: Any) -> Point:
     path, log_size, pooled, rises, resolution, threshold, shares, drawing = unit
     law, close, rate, span, peak, final, _, _, _, spans = path
     log_size += log_frailty
@@ -156,7 +159,7 @@ def wear_steps(
     jacobian: np.ndarray,
 ) -> int:
     starts, law, drawing = int_part(ints, w.STARTS), ints[w.LAW], theta[w.SEED] > 0.0
-    rate, log_size = scales(theta, ints)
+    (rate, log_size), frailty = scales(theta, ints), frailty_of(theta, ints, stack())
     log_scale, shape = math.log(theta[w.THRESHOLD]), theta[w.THRESHOLD_SHAPE]
     if drawing:
         np.random.seed(int(theta[w.SEED]) + first)
@@ -189,11 +192,11 @@ def wear_steps(
         pooled = pool(law, rate, spans[1:], rises)
         unit = (path, log_size, pooled, rises, real_part(reals, ints, w.RESOLUTION)[0], threshold, shares, drawing)
         guess, precision = (math.log(pooled[2] / pooled[1]) - log_size, pooled[1]) if pooled[2] > 0.0 else (0.0, 0.0)
-        total, terms, by_second, drawn = _marginal(unit, ints[w.FRAILTY_KIND], theta, math.inf, guess, precision)
+        total, terms, drawn, _ = _marginal(frailty, unit, np.float64(math.inf), guess, precision, drawing)
         value[row], terms = total + outside, added(terms, 1.0, outside_terms)
         for slot in range(2):
             jacobian[row, slot] = (ints[w.POWERS + slot] * terms[0] + ints[w.POWERS + 2 + slot] * terms[1]) / theta[
                 slot
             ]
-        write_row(jacobian[row], theta, terms, by_second, drawn)
+        write_row(jacobian, row, theta, terms, frailty, drawn)
     return 0

@@ -8,14 +8,15 @@ import math
 
 import numpy as np
 
-from bayesrepair.components.frailties import NONE, poisson_draw
+from bayesrepair.components.frailties.calls import frailty_of, poisson_draw
 from bayesrepair.components.renewal import EXPONENTIAL, draw_rest_of_gap, law_terms
-from bayesrepair.components.trends import log_cumulative
+from bayesrepair.components.trends.calls import LOG_ZERO, cumulatives, trend_of
 from bayesrepair.engine.futures import LARGEST
 from bayesrepair.engine.jit import inline, kernel
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.process import effect_of
 from bayesrepair.engine.vector import exp_in_place
-from bayesrepair.families.trend_renewal.likelihood import FIRST_FRAILTY, OWN_TREND, RENEWAL_SHAPE, SCALE, SECOND_FRAILTY
+from bayesrepair.families.trend_renewal.likelihood import LAW, RENEWAL_SHAPE
 
 _SMALL = 12.0  # a mean below which inverting the distribution function is the fastest way to draw
 
@@ -32,7 +33,8 @@ def _small_poisson(mean: float, none: float) -> int:
 
 @kernel
 def count_ahead(
-    codes: tuple[int, int, int],
+    reals: np.ndarray,
+    ints: np.ndarray,
     thetas: np.ndarray,
     ages: np.ndarray,
     owners: np.ndarray,
@@ -45,34 +47,30 @@ def count_ahead(
 ) -> None:
     """Fill ``failures`` and ``capped``, of draws by units. A renewal law must come without a frailty.
 
-    ``codes`` are the trend, the law and the frailty. ``ages`` has a pair for each of ``owners``. The first pairs are
-    each unit's horizon. The others are its past: its stretches at risk or, under a renewal law, its open gap.
-    ``seen`` is its number of failures so far.
+    ``ages`` has a pair for each of ``owners``. The first pairs are each unit's horizon. The others are its past: its
+    stretches at risk or, under a renewal law, its open gap. ``seen`` is its number of failures so far.
     """
     np.random.seed(seed)
-    trend, law, frailty = codes
-    units = seen.size
+    units, law, room = seen.size, ints[LAW], stack()
     width = covariates.size // units
-    logs, clock = np.empty(ages.size), np.empty(ages.size)
+    logs, found = np.empty(ages.size), np.empty((thetas.shape[1], ages.size))
     means, nones, past = np.empty(units), np.empty(units), np.empty(units)
     for mark in range(ages.size):
-        logs[mark] = math.log(ages[mark])
+        logs[mark] = math.log(ages[mark]) if ages[mark] > 0.0 else LOG_ZERO
     for draw in range(thetas.shape[0]):
         theta = thetas[draw]
-        log_scale, own, shape = math.log(theta[SCALE]), theta[OWN_TREND], theta[RENEWAL_SHAPE]
-        for pair in range(owners.size):
-            effect = effect_of(theta, covariates, owners[pair], width)
-            for mark in range(2 * pair, 2 * pair + 2):
-                clock[mark] = effect + log_cumulative(trend, ages[mark], logs[mark], log_scale, own)[0]
-        exp_in_place(clock)
+        clock, shape, frailty = found[0], theta[RENEWAL_SHAPE], frailty_of(theta, ints, room)
+        cumulatives(trend_of(theta, reals, ints), ages, logs, found)
         for unit in range(units):
-            past[unit] = 0.0
+            past[unit], nones[unit] = 0.0, effect_of(theta, covariates, unit, width)
+        if width:
+            exp_in_place(nones)
         for pair in range(units, owners.size):
             past[owners[pair]] += max(clock[2 * pair + 1] - clock[2 * pair], 0.0)
         for unit in range(units):
-            ahead = clock[2 * unit + 1] - clock[2 * unit]
-            if frailty != NONE:
-                ahead *= poisson_draw(frailty, theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], seen[unit], past[unit])[0]
+            factor = nones[unit] if width else 1.0
+            past[unit] *= factor
+            ahead = factor * (clock[2 * unit + 1] - clock[2 * unit]) * poisson_draw(frailty, seen[unit], past[unit])[0]
             means[unit], nones[unit] = ahead, -ahead
         exp_in_place(nones)
         log_rate = law_terms(law, shape)[2][0]

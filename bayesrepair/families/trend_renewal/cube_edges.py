@@ -39,11 +39,8 @@ EDGES = {
     if not low[axis] and high == (*low[:axis], 1, *low[axis + 1 :])
 }
 # The values at which a larger model is the smaller one.
-_PLAIN = {trend.name: trend.plain for trend in TRENDS.values() if trend.name} | {
-    "renewal_shape": 1.0,
-    "frailty_variance": 0.0,
-    "good_level": 1.0,
-}
+_PLAIN = {name: value for trend in TRENDS.values() for name, value in trend.plain.items()} | {"renewal_shape": 1.0}
+_PLAIN |= dict(frailty.alike for frailty in FRAILTIES.values())
 _NO_GAIN = 1e-6  # in log-likelihood: the precision of a maximum
 _HALF_AT_ZERO = "half 0, half chi2(1)"
 

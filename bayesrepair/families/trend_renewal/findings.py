@@ -1,6 +1,7 @@
 """What a fit says in words."""
 
 from bayesrepair.components.coefficients import coefficient_findings
+from bayesrepair.components.trends.base import Sentences
 from bayesrepair.components.wording import direction, estimate
 from bayesrepair.families.trend_renewal.binding import TrendRenewalBinding
 from bayesrepair.inference import history_wording
@@ -8,9 +9,9 @@ from bayesrepair.inference.binding import Draws, Wording
 
 
 def findings(binding: TrendRenewalBinding, draws: Draws) -> list[str]:
-    if binding.trend.name:
-        sentences = ("The fleet is wearing out", "The fleet is improving with age", "No trend with age is clear")
-        found = [direction(draws[binding.trend.name], binding.trend.plain, binding.trend.name, *sentences)]
+    if binding.trend.names != ("scale",):
+        words = Sentences("The fleet is wearing out", "The fleet is improving with age", "No trend with age is clear")
+        found = binding.trend.findings(draws, words)
     else:
         found = [f"With no trend assumed, {binding.parameters[0].meaning} is {estimate(draws['scale'])}."]
     if binding.view.has_memory:

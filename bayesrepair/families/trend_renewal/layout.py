@@ -25,6 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from bayesrepair.components.trends.base import logs_of
 from bayesrepair.data.covariates import Design
 from bayesrepair.data.observed import Events, Observed
 from bayesrepair.data.rows import FAILURE, runs
@@ -68,7 +69,7 @@ class Parts(NamedTuple):
         if len(self.steps.system):
             both = Runs(*map(np.concatenate, zip(self.windows, self.steps, strict=True)))
             both = both.take(np.argsort(both.system, kind="stable"))
-        marks = [both.ages, np.log(np.where(both.ages > 0, both.ages, 1.0)), both.at_risk, both.covariates]
+        marks = [both.ages, logs_of(both.ages), both.at_risk, both.covariates]
         starts = [_starts(both.lengths), both.system.searchsorted(edges), self.exact.system.searchsorted(edges)]
         return [*marks, both.counts, *self.exact[1:], self.linear], starts
 

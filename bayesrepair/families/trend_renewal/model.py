@@ -50,20 +50,11 @@ class TrendRenewal(HistoryModel):
         super().__post_init__()
 
     def _parameter_names(self) -> list[str]:
-        names = ["scale", TRENDS[self.trend].name, None if self.renewal == "exponential" else "renewal_shape"]
-        return [name for name in [*names, *FRAILTIES[self.frailty].names, "coef" if self.covariates else None] if name]
+        law = ["renewal_shape"] * (self.renewal != "exponential")
+        return [*TRENDS[self.trend].names, *law, *FRAILTIES[self.frailty].names, *["coef"] * bool(self.covariates)]
 
     def _bind(self, data: History, given: Labels | None = None) -> TrendRenewalBinding:
-        return TrendRenewalBinding(
-            self,
-            data,
-            given,
-            TRENDS[self.trend],
-            self.renewal,
-            FRAILTIES[self.frailty],
-            covariates=self.covariates,
-            reference=self.reference,
-        )
+        return TrendRenewalBinding(self, data, given)
 
     def _without_memory(self) -> "TrendRenewal":
         priors = {name: prior for name, prior in self.priors.items() if name != "renewal_shape"}

@@ -4,7 +4,7 @@ The renewal function m solves m = F + m * dF. With m linear between the points o
 series, done by FFT. One lattice cannot serve both the singular start and the long run, so each of a ladder of lattices
 gives the part of a logarithmic table that it resolves well. Tables are made at a few shapes, and draws interpolate.
 
-A law or a frailty that has no entry here gets its curves by simulation.
+A law that has no entry here gets its curves by simulation.
 """
 
 import math
@@ -14,8 +14,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from bayesrepair.components import frailties, renewal
+from bayesrepair.components import renewal
+from bayesrepair.components.frailties.calls import FRAILTY_SIZE, density, frailty_of, levels
 from bayesrepair.engine.jit import kernel
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.engine.vector import exp_in_place
 
@@ -42,27 +44,36 @@ def _gamma(shape: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
 LAWS: dict[int, Law] = {renewal.WEIBULL: _weibull, renewal.GAMMA: _gamma}
 
 
-def _gamma_levels(variance: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The trapezoid rule in log a. The weights are scaled to the mean of 1, since a m(a) is nothing near a = 0."""
-    order = 1 / np.maximum(variance[:, None], 1e-8)
-    low = np.log(special.gammaincinv(order + 0.6, 1e-6) / order)
-    high = np.log(special.gammainccinv(order + 3, 1e-8) / order)
-    logs = low + (high - low) * np.linspace(0, 1, 48 if len(variance) > 200 else 600)
-    weights = order * (logs - np.expm1(logs))
+@kernel
+def _levels(thetas: np.ndarray, ints: np.ndarray, logs: np.ndarray, weights: np.ndarray) -> int:
+    """Fill in the logs of a frailty's levels and of their weights, one row a draw, and give their number.
+
+    A continuous frailty gets even steps in log a, over where its density matters when weighted by a^0.6 or by a^3.
+    """
+    room, count = stack(), 0
+    for draw in range(thetas.shape[0]):
+        frailty, low, high = frailty_of(thetas[draw], ints, room), 0.0, 0.0
+        count = levels(frailty)
+        for power, fall in ((0.6, 13.0), (3.0, 16.0)):
+            u, top, height, stride = 0.0, -math.inf, 0.0, (0.1 if power > 1 else -0.1) / math.sqrt(1 + frailty.room[0])
+            while not count and height > top - fall:
+                u, stride = u + stride, 1.05 * stride
+                height = density(frailty, u, 0, math.nan)[0] + power * u
+                top = max(top, height)
+            low, high = min(low, u), max(high, u)
+        for level in range(count or logs.shape[1]):
+            u, row = low + (high - low) * level / (logs.shape[1] - 1), level * (2 + 2 * frailty.size)
+            logs[draw, level] = frailty.room[row] if count else u
+            weights[draw, level] = frailty.room[row + 1] if count else density(frailty, u, 0, math.nan)[0]
+    return count or logs.shape[1]
+
+
+def frailty_levels(thetas: np.ndarray, ints: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights are scaled to the mean of 1, since a m(a) is nothing near a = 0."""
+    logs, weights = np.zeros((2, len(thetas), 48 if len(thetas) > 200 else 600))
+    count = _levels(np.array(thetas, order="C"), ints, logs, weights) if ints[FRAILTY_SIZE] else 1
+    logs, weights = logs[:, :count].copy(), weights[:, :count]
     return logs, weights - special.logsumexp(weights + logs, axis=1, keepdims=True)
-
-
-def _two_levels(p_good: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    levels = np.column_stack([np.maximum(good, 1e-150), (1 - p_good * good) / (1 - p_good)])
-    return np.log(levels), np.log(np.column_stack([p_good, 1 - p_good]))
-
-
-#: The logs of each frailty's levels and of their weights, one row a draw, from its two parameters.
-LEVELS: dict[int, Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]] = {
-    frailties.NONE: lambda first, _: (np.zeros((len(first), 1)), np.zeros((len(first), 1))),
-    frailties.GAMMA: _gamma_levels,
-    frailties.TWO_POINT: _two_levels,
-}
 
 
 @lru_cache(maxsize=512)
@@ -123,7 +134,7 @@ def _average(
 
 
 def renewal_function(
-    law: int, shapes: np.ndarray, frailty: int, first: np.ndarray, second: np.ndarray, clocks: np.ndarray
+    law: int, shapes: np.ndarray, logs: np.ndarray, weights: np.ndarray, clocks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """E m(a y) and its derivative by y, at the ``clocks`` y, which have one row a draw."""
     if np.ptp(shapes) == 0:
@@ -134,7 +145,6 @@ def renewal_function(
         places = np.interp(shapes, nodes, np.arange(len(nodes)))
     cells = _CELLS_FOR_ONE if nodes[0] == nodes[-1] else _CELLS_FOR_MANY
     tables = np.array([_table(law, float(shape), cells) for shape in nodes])
-    logs, weights = LEVELS[frailty](first, second)
     by_draw = (places, np.array(shapes), np.log(np.clip(clocks, 1e-300, math.exp(700))), logs, weights)
     means, slopes = np.empty(clocks.shape), np.empty(clocks.shape)
     in_threads(lambda rows: _average(tables, *(each[rows] for each in (*by_draw, means, slopes))), len(shapes))

@@ -20,9 +20,7 @@ import numpy as np
 from bayesrepair.data.covariates import Design
 from bayesrepair.data.observed import Observed
 from bayesrepair.data.rows import FAILURE, search
-from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.process import FAILED, NOTHING, PLANNED
-from bayesrepair.families.virtual_age.likelihood import virtual_age
 from bayesrepair.families.virtual_age.pieces import UNSEEN
 
 
@@ -37,10 +35,6 @@ class Pieces:
     covariates: np.ndarray
     ages: np.ndarray
     events: np.ndarray
-
-    def packed(self, options: Sequence[int]) -> Layout:
-        reals, ints = [self.lengths, self.counts, self.covariates], [self.starts, self.kinds]
-        return Layout.pack(virtual_age, options, reals, ints, np.ones(len(self.starts) - 1))
 
 
 def pieces(seen: Observed, ends: np.ndarray, design: Design, used: Sequence[int]) -> Pieces:

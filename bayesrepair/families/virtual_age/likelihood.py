@@ -10,12 +10,21 @@ import math
 
 import numpy as np
 
-from bayesrepair.components.frailties import new_scratch, poisson_marginal
-from bayesrepair.components.trends import log_cumulative, log_rate
+from bayesrepair.components.frailties.calls import frailty_of, poisson, write_slopes
+from bayesrepair.components.trends.calls import (
+    LOG_ZERO,
+    Curve,
+    add_products,
+    cumulatives,
+    log_mean_growth,
+    log_rates,
+    trend_of,
+)
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.process import FAILED, effect_of
-from bayesrepair.engine.vector import exp_in_place, log_in_place
+from bayesrepair.engine.vector import exp_in_place, vector_exp, vector_log
 from bayesrepair.families.virtual_age.pieces import (
     ACCELERATED,
     ADDITIVE,
@@ -24,37 +33,28 @@ from bayesrepair.families.virtual_age.pieces import (
     COUNT_FACTOR,
     COUNTS,
     COVARIATES,
-    FIRST_COEF,
-    FIRST_FRAILTY,
-    FRAILTY_KIND,
     KINDS,
     LENGTHS,
     LINK,
-    LOG_ZERO,
     ON_INTENSITY,
-    OWN_TREND,
     PM_EFFECT,
     REPAIR_EFFECT,
-    SCALE,
-    SECOND_FRAILTY,
     STARTS,
-    TREND,
     UNSEEN,
     WIDTH,
     in_use,
     linked,
     rules,
-    short_rise,
 )
 from bayesrepair.families.virtual_age.repair_memory import carry
 
 # The rows of the working array, which has a column a piece. The row after a gain or a level is its derivative.
 _LOG_SPEED, _SPEED, _LOG_FACTOR, _FACTOR, _OFFSET, _GAIN, _D_GAIN, _AGE, _D_AGE, _END = range(10)
 _RATE_GAIN, _D_RATE_GAIN, _CUT, _D_CUT = range(10, 14)
-_BY_AGE, _BY_SPEED, _BY_OFFSET, _BY_FACTOR, _LOAD_BY_AGE, _LOAD_BY_SPEED = range(14, 20)
-# Five rows for the start of the pieces, and five for their end.
-_LOG, _CUMULATIVE, _BY_SCALE, _BY_OWN, _RATE = range(5)
-_EARLY, _LATE, _ROWS = 20, 25, 30
+_BY_AGE, _BY_SPEED, _BY_OFFSET, _BY_FACTOR, _LOAD_BY_AGE, _LOAD_BY_SPEED, _BY_RISE, _BY_LOG_RATE = range(14, 22)
+_LOGS, _EARLY_RATE, _LATE_RATE, _ROWS = range(22, 26)
+# The trend's own rows: Λ and log λ, at the start of the pieces and at their end.
+_EARLY, _EARLY_LOG_RATE, _LATE, _LATE_LOG_RATE = range(4)
 _CHUNK = 250  # pieces worked on at once: enough for vector loops, and few enough for the processor's cache
 _ROUNDING = 1e-9  # by this share of what was cut, an intensity of zero may come out below it
 
@@ -82,37 +82,48 @@ def _clocks(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, low: int, si
 
 
 @inner
-def _hazard(trend: int, log_scale: float, own: float, ages: np.ndarray, edge: np.ndarray) -> None:
-    """Λ with the derivatives of its log, and λ, at each age."""
-    size = ages.size
-    logs, cumulative, rate = edge[_LOG, :size], edge[_CUMULATIVE, :size], edge[_RATE, :size]
-    by_scale, by_own = edge[_BY_SCALE, :size], edge[_BY_OWN, :size]
-    for i in range(size):
-        logs[i] = ages[i]
-    log_in_place(logs)
-    for i in range(size):
-        cumulative[i], by_scale[i], by_own[i] = log_cumulative(trend, ages[i], logs[i], log_scale, own)
-    for i in range(size):
-        rate[i] = log_rate(trend, ages[i], logs[i] if ages[i] > 0.0 else LOG_ZERO, log_scale, own)[0]
-    exp_in_place(cumulative)
-    exp_in_place(rate)
+def _hazard(trend: Curve, ages: np.ndarray, logs: np.ndarray, found: np.ndarray, rate: np.ndarray) -> None:
+    for i in range(ages.size):
+        logs[i] = vector_log(ages[i]) if ages[i] > 0.0 else LOG_ZERO
+    cumulatives(trend, ages, logs, found[0])
+    log_rates(trend, ages, logs, found[1])
+    for i in range(ages.size):
+        rate[i] = vector_exp(found[1, 0, i])
+
+
+@inner
+def _short_rise(trend: Curve, gain: float, i: np.uint64, hazard: np.ndarray) -> float:
+    """Mend a rise of Λ that has cancelled, and its derivatives, by taking log λ as straight. Gives that by the age."""
+    early, late = hazard[_EARLY_LOG_RATE, :, i], hazard[_LATE_LOG_RATE, :, i]
+    growth, share = log_mean_growth(late[0] - early[0])
+    rise = gain * math.exp(early[0] + growth)
+    if not abs(rise - hazard[_EARLY, 0, i]) <= 1e-11 * hazard[_LATE, 0, i]:  # more than rounding: λ jumps or turns
+        return math.exp(late[0]) - math.exp(early[0])
+    for row in range(trend.size + 2):
+        hazard[_EARLY, row, i] = rise * (early[row] + share * (late[row] - early[row]) if row else 1.0)
+    return hazard[_EARLY, trend.size + 1, i]
 
 
 @inner
 def _cuts(
-    theta: np.ndarray, ints: np.ndarray, starts: np.ndarray, kinds: np.ndarray, slot: Slot, work: np.ndarray
+    trend: Curve,
+    theta: np.ndarray,
+    ints: np.ndarray,
+    starts: np.ndarray,
+    kinds: np.ndarray,
+    slot: Slot,
+    work: np.ndarray,
+    log_rate: np.ndarray,
 ) -> None:
     """What ARI has taken off λ in each piece, and its derivative by ``slot``."""
-    trend, log_scale, own, low = ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], starts[0]
+    low, own = starts[0], slot - trend.slot
     for system in range(starts.size - 1):
         before = d_before = 0.0
         for i in range(starts[system] - low, starts[system + 1] - low):
-            rate, age = work[_LATE + _RATE, i], work[_END, i]
-            _, _, d_own, d_age = log_rate(trend, age, work[_LATE + _LOG, i] if age > 0.0 else 0.0, log_scale, own)
-            d_log = d_age * (work[_D_AGE, i] + work[_D_GAIN, i]) if age > 0.0 else 0.0
-            if age <= 0.0 and rate == math.inf:  # PM on a new unit has nothing to cut
-                rate = 0.0
-            d_rate = rate * (d_own if slot == OWN_TREND else d_log)
+            rate, d_log = work[_LATE_RATE, i], log_rate[trend.size + 1, i] * (work[_D_AGE, i] + work[_D_GAIN, i])
+            if work[_END, i] <= 0.0:  # PM on a new unit has nothing to cut
+                rate, d_log = rate if rate < math.inf else 0.0, 0.0
+            d_rate = rate * (log_rate[1 + own, i] if 0 <= own < trend.size else d_log)
             work[_RATE_GAIN, i], work[_D_RATE_GAIN, i] = rate - before, d_rate - d_before
             before, d_before = rate, d_rate
     repair, pm, window = rules(theta, ints, True, slot)
@@ -126,65 +137,60 @@ def _cuts(
 
 @inner
 def _values(
+    trend: Curve,
     theta: np.ndarray,
     ints: np.ndarray,
     starts: np.ndarray,
     kinds: np.ndarray,
     lengths: np.ndarray,
     work: np.ndarray,
+    hazard: np.ndarray,
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> None:
     """Each system's log-likelihood, and its derivatives with the ages, speeds, factors and offsets held."""
-    trend, log_scale, own, low = ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], np.uint64(starts[0])
-    shifted, scratch = ints[ON_INTENSITY] == 1 or ints[LINK] == ADDITIVE, new_scratch()
+    low, frailty = np.uint64(starts[0]), frailty_of(theta, ints, stack())
+    shifted = ints[ON_INTENSITY] == 1 or ints[LINK] == ADDITIVE
     for system in range(starts.size - 1):
         begin, end = np.uint64(starts[system]) - low, np.uint64(starts[system + 1]) - low
-        count = hits = hits_by_scale = hits_by_own = load = load_by_scale = load_by_own = 0.0
+        count = logs = load = 0.0
         for i in range(begin, end):
-            age, gain, speed = work[_AGE, i], work[_GAIN, i], work[_SPEED, i]
-            early_rate, late_rate = work[_EARLY + _RATE, i], work[_LATE + _RATE, i]
+            gain, speed, early_rate, late_rate = (
+                work[_GAIN, i],
+                work[_SPEED, i],
+                work[_EARLY_RATE, i],
+                work[_LATE_RATE, i],
+            )
             offset = work[_OFFSET, i] - speed * work[_CUT, i] if shifted else 0.0
-            rise = by_age = by_speed = 0.0
+            rise = by_age = by_speed = factor = 0.0
             if gain > 0.0 and kinds[i] != UNSEEN:
-                early, late, factor = work[_EARLY + _CUMULATIVE, i], work[_LATE + _CUMULATIVE, i], work[_FACTOR, i]
-                rise = late - early
-                by_scale = late * work[_LATE + _BY_SCALE, i] - early * work[_EARLY + _BY_SCALE, i]
-                by_own = late * work[_LATE + _BY_OWN, i] - early * work[_EARLY + _BY_OWN, i]
                 # A falling hazard has no derivative at a virtual age of 0, which lies on the edge of the range.
-                by_age = late_rate - (early_rate if early_rate < math.inf else 0.0)
-                if rise < CANCELS * late:
-                    rise, by_scale, by_own, by_age = short_rise(trend, age, gain, log_scale, own)
+                factor, by_age = work[_FACTOR, i], late_rate - (early_rate if early_rate < math.inf else 0.0)
+                if hazard[_EARLY, 0, i] < CANCELS * hazard[_LATE, 0, i]:
+                    by_age = _short_rise(trend, gain, i, hazard)
                 if offset < 0.0 and speed * min(early_rate, late_rate) < -offset * (1 - _ROUNDING):
-                    hits = -math.inf
-                rise, by_age, by_speed = (
-                    factor * (rise + offset * lengths[i]),
-                    factor * by_age,
-                    factor * late_rate * gain,
-                )
-                load += rise
-                load_by_scale, load_by_own = load_by_scale + factor * by_scale, load_by_own + factor * by_own
+                    logs = -math.inf
+                rise = factor * (hazard[_EARLY, 0, i] + offset * lengths[i])
+                load, by_age, by_speed = load + rise, factor * by_age, factor * late_rate * gain
             work[_BY_FACTOR, i], work[_LOAD_BY_AGE, i], work[_LOAD_BY_SPEED, i] = rise, by_age, by_speed
-            by_age = by_speed = by_offset = 0.0
+            by_age = by_speed = by_offset = share = 0.0
             if kinds[i] == FAILED:
-                hit, by_scale, by_own, by_age = log_rate(trend, work[_END, i], work[_LATE + _LOG, i], log_scale, own)
-                hit, share = hit + work[_LOG_SPEED, i], 1.0
+                log_rate, share = hazard[_LATE_LOG_RATE, 0, i] + work[_LOG_SPEED, i], 1.0
                 if shifted:
                     by_offset = 1 / (speed * late_rate + offset)
-                    hit, share = -math.log(by_offset), speed * late_rate * by_offset
-                count, hits = count + 1, hits + hit + work[_LOG_FACTOR, i]
-                hits_by_scale, hits_by_own = hits_by_scale + share * by_scale, hits_by_own + share * by_own
-                by_age, by_speed = share * by_age, share * (1 + by_age * gain)
+                    log_rate, share = -math.log(by_offset), speed * late_rate * by_offset
+                count, logs = count + 1, logs + log_rate + work[_LOG_FACTOR, i]
+                by_age = share * hazard[_LATE_LOG_RATE, trend.size + 1, i]
+                by_speed = share + by_age * gain
             work[_BY_AGE, i], work[_BY_SPEED, i], work[_BY_OFFSET, i] = by_age, by_speed, by_offset
+            work[_BY_RISE, i], work[_BY_LOG_RATE, i] = factor, share
 
-        marginal, d_load, jacobian[system, FIRST_FRAILTY], jacobian[system, SECOND_FRAILTY] = poisson_marginal(
-            ints[FRAILTY_KIND], theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], count, load, scratch
-        )
-        value[system] = hits + marginal if work[_END, end - np.uint64(1)] < math.inf else -math.inf
-        jacobian[system, SCALE] = hits_by_scale + d_load * load_by_scale
-        jacobian[system, OWN_TREND] = hits_by_own + d_load * load_by_own
+        marginal, d_load = poisson(frailty, count, load)
+        write_slopes(frailty, jacobian, system)
+        value[system] = logs + marginal if work[_END, end - np.uint64(1)] < math.inf else -math.inf
         for i in range(begin, end):
             work[_BY_AGE, i] += d_load * work[_LOAD_BY_AGE, i]
+            work[_BY_RISE, i] *= d_load
         if ints[WIDTH] or shifted or in_use(ints, AGEING) or in_use(ints, COUNT_FACTOR):
             for i in range(begin, end):
                 if kinds[i] != UNSEEN:
@@ -195,22 +201,14 @@ def _values(
 
 
 @inner
-def _add_products(starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot: Slot, jacobian: np.ndarray) -> None:
-    low = np.uint64(starts[0])
-    for system in range(starts.size - 1):
-        total = 0.0
-        for i in range(np.uint64(starts[system]) - low, np.uint64(starts[system + 1]) - low):
-            total += first[i] * second[i]
-        jacobian[system, slot] += total
-
-
-@inner
 def _systems(
+    trend: Curve,
     theta: np.ndarray,
     reals: np.ndarray,
     ints: np.ndarray,
     starts: np.ndarray,
     work: np.ndarray,
+    hazard: np.ndarray,
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> None:
@@ -222,33 +220,31 @@ def _systems(
     carry(starts, kinds, repair, pm, window, gains, ages)
     for i in range(size):
         work[_END, i] = work[_AGE, i] + work[_GAIN, i]
-    _hazard(ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], work[_AGE, :size], work[_EARLY:_LATE])
-    _hazard(ints[TREND], math.log(theta[SCALE]), theta[OWN_TREND], work[_END, :size], work[_LATE:_ROWS])
+    _hazard(trend, work[_AGE, :size], work[_LOGS], hazard[:_LATE], work[_EARLY_RATE])
+    _hazard(trend, work[_END, :size], work[_LOGS], hazard[_LATE:], work[_LATE_RATE])
+    for row in range(trend.size + 1):
+        rise, late = hazard[_EARLY, row], hazard[_LATE, row]
+        for i in range(size):
+            rise[i] = late[i] - rise[i]
     if on_intensity:
-        _cuts(theta, ints, starts, kinds, np.int64(REPAIR_EFFECT), work)
-    _values(theta, ints, starts, kinds, lengths, work, value, jacobian)
+        _cuts(trend, theta, ints, starts, kinds, np.int64(REPAIR_EFFECT), work, hazard[_LATE_LOG_RATE])
+    _values(trend, theta, ints, starts, kinds, lengths, work, hazard, value, jacobian)
 
     counts, covariates = real_part(reals, ints, COUNTS)[low:], real_part(reals, ints, COVARIATES)[low * width :]
-    along = work[_LOAD_BY_AGE]  # a row that is free by now
-    if on_intensity:
-        # The scale multiplies λ alike at all ages, and so the cut too. The derivative by repair_effect came with it.
-        by_scale = log_rate(ints[TREND], 1.0, 0.0, 0.0, theta[OWN_TREND])[1]
-        for i in range(size):
-            along[i] = -work[_SPEED, i] * work[_BY_OFFSET, i]
-        _add_products(starts, along, work[_D_CUT], np.int64(REPAIR_EFFECT), jacobian)
-        for i in range(size):
-            along[i] *= by_scale
-        _add_products(starts, along, work[_CUT], np.int64(SCALE), jacobian)
-    for slot in range(OWN_TREND, theta.size):
-        is_coef, is_effect = slot >= FIRST_COEF, slot in (REPAIR_EFFECT, PM_EFFECT)
-        if not (is_coef or in_use(ints, slot) or (on_intensity and slot == OWN_TREND)):
+    along, first_coef = work[_LOAD_BY_AGE], theta.size - width  # a row that is free by now
+    for slot in range(theta.size):
+        is_coef, is_effect, is_trend = slot >= first_coef, slot <= PM_EFFECT, trend.slot <= slot < first_coef
+        if not (is_coef or is_trend or in_use(ints, slot)):
             continue
         on_speed = slot == AGEING or (is_coef and link == ACCELERATED)
-        if slot >= AGEING:
+        if is_trend:
+            add_products(starts, work[_BY_RISE], hazard[_EARLY, 1 + slot - trend.slot], slot, jacobian)
+            add_products(starts, work[_BY_LOG_RATE], hazard[_LATE_LOG_RATE, 1 + slot - trend.slot], slot, jacobian)
+        elif not is_effect:
             for i in range(size):
-                along[i] = covariates[i * width + slot - FIRST_COEF] if is_coef else counts[i] / theta[slot]
+                along[i] = covariates[i * width + slot - first_coef] if is_coef else counts[i] / theta[slot]
             row = _BY_SPEED if on_speed else _BY_OFFSET if is_coef and link == ADDITIVE else _BY_FACTOR
-            _add_products(starts, work[row], along, slot, jacobian)
+            add_products(starts, work[row], along, slot, jacobian)
         if on_speed:
             for i in range(size):
                 work[_D_GAIN, i] = work[_GAIN, i] * along[i]
@@ -256,14 +252,13 @@ def _systems(
             if slot != REPAIR_EFFECT:  # whose derivatives came with the ages
                 repair, pm, window = rules(theta, ints, False, slot)
                 carry(starts, kinds, repair, pm, window, gains, ages)
-            _add_products(starts, work[_BY_AGE], work[_D_AGE], slot, jacobian)
-        if on_intensity and (on_speed or slot in (OWN_TREND, PM_EFFECT)):
-            _cuts(theta, ints, starts, kinds, slot, work)
+            add_products(starts, work[_BY_AGE], work[_D_AGE], slot, jacobian)
+        if on_intensity and (on_speed or is_effect or is_trend):
+            if slot != REPAIR_EFFECT:
+                _cuts(trend, theta, ints, starts, kinds, slot, work, hazard[_LATE_LOG_RATE])
             for i in range(size):
                 along[i] = -work[_SPEED, i] * work[_D_CUT, i]
-            _add_products(starts, work[_BY_OFFSET], along, slot, jacobian)
-    for system in range(starts.size - 1):
-        jacobian[system, SCALE] /= theta[SCALE]
+            add_products(starts, work[_BY_OFFSET], along, slot, jacobian)
 
 
 @likelihood
@@ -280,13 +275,15 @@ def virtual_age(
     room = min(_CHUNK, starts[-1] - starts[0])
     for system in range(last - first):
         room = max(room, starts[system + 1] - starts[system])
-    work = np.empty((_ROWS, room))
+    trend = trend_of(theta, reals, ints)
+    work, hazard = np.empty((_ROWS, room)), np.empty((4, trend.size + 2, room))
     for i in range(room):
         work[_LOG_SPEED, i] = work[_LOG_FACTOR, i] = work[_OFFSET, i] = work[_CUT, i] = 0.0
         work[_SPEED, i] = work[_FACTOR, i] = 1.0
     begin = 0
     for end in range(1, last - first + 1):
         if end == last - first or starts[end + 1] - starts[begin] > room:
-            _systems(theta, reals, ints, starts[begin : end + 1], work, value[begin:end], jacobian[begin:end])
+            own = starts[begin : end + 1]
+            _systems(trend, theta, reals, ints, own, work, hazard, value[begin:end], jacobian[begin:end])
             begin = end
     return 0

@@ -12,7 +12,7 @@ from bayesrepair.components.coefficients import checked_reference
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
-from bayesrepair.families.virtual_age.binding import LINKS, Ageing, VirtualAgeBinding
+from bayesrepair.families.virtual_age.binding import LINKS, VirtualAgeBinding
 from bayesrepair.families.virtual_age.findings import WORDING
 from bayesrepair.families.virtual_age.repair_rules import RULES, RepairRule
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
@@ -64,7 +64,7 @@ class VirtualAge(HistoryModel):
     _wording = WORDING
 
     def __post_init__(self) -> None:
-        check_choice("hazard", self.hazard, [name for name, trend in TRENDS.items() if trend.name])
+        check_choice("hazard", self.hazard, [name for name, trend in TRENDS.items() if trend.names != ("scale",)])
         check_choice("repair", self.repair, RULES)
         check_choice("pm", self.repair if self.pm is None else self.pm, RULES)
         check_choice("frailty", self.frailty, FRAILTIES)
@@ -106,7 +106,7 @@ class VirtualAge(HistoryModel):
                 f"ageing_factor changes the speed of the virtual age, but 'ara' and 'ari' ({chosen}) are defined on "
                 "the real ages at the events. Use 'kijima1' or 'kijima2', or count_factor."
             )
-        if self.ageing_factor and self.count_factor and rules[0].effect == 1 and TRENDS[self.hazard].is_power:
+        if self.ageing_factor and self.count_factor and rules[0].effect == 1 and TRENDS[self.hazard].power:
             raise ValueError(
                 "Under perfect repair and a power hazard, no data can tell ageing_factor from count_factor: only "
                 "count_factor * ageing_factor^shape is identified. Keep one of the two."
@@ -132,15 +132,10 @@ class VirtualAge(HistoryModel):
             **dict.fromkeys(FRAILTIES[self.frailty].names, True),
             "coef": bool(self.covariates),
         }
-        return ["scale", str(TRENDS[self.hazard].name), *(name for name, has in present.items() if has)]
+        return [*TRENDS[self.hazard].names, *(name for name, has in present.items() if has)]
 
     def _bind(self, data: History, given: Labels | None = None) -> VirtualAgeBinding:
-        factors = [name for name in ("ageing_factor", "count_factor") if getattr(self, name)]
-        repair, pm = self._rules
-        ageing = Ageing(TRENDS[self.hazard], repair, pm, self.pm is not None, self.memory, factors, self.link)
-        return VirtualAgeBinding(
-            self, data, given, ageing, FRAILTIES[self.frailty], covariates=self.covariates, reference=self.reference
-        )
+        return VirtualAgeBinding(self, data, given)
 
     def _without_memory(self) -> "VirtualAge":
         plain: dict[str, Any] = {

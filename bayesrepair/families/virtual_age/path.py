@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesrepair.components.trends.calls import trend_of
 from bayesrepair.engine.jit import kernel
 from bayesrepair.engine.layout import int_part, real_part
 from bayesrepair.engine.process import FAILED, effect_of, reset
@@ -33,4 +34,4 @@ def virtual_ages(
                 point += 1
             state[GAIN] += speed * lengths[piece]
             if kinds[piece] > 0:
-                repair(theta, ints, state, kinds[piece] == FAILED)
+                repair(trend_of(theta, reals, ints), theta, ints, state, kinds[piece] == FAILED)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from bayesrepair.components.frailties import NONE, poisson_draw
-from bayesrepair.components.trends import age_at, cumulative_at, log_rate
+from bayesrepair.components.frailties.calls import FRAILTY_SIZE, frailty_of, poisson_draw
+from bayesrepair.components.trends.calls import Curve, age_at, cumulative_at, log_rate_at, trend_of
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, real_part
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.process import (
     ADVANCE,
     BEGIN,
@@ -29,27 +30,19 @@ from bayesrepair.families.virtual_age.pieces import (
     CANCELS,
     COUNT_FACTOR,
     COVARIATES,
-    FIRST_FRAILTY,
-    FRAILTY_KIND,
     KINDS,
     LENGTHS,
     LINK,
-    LOG_ZERO,
     ON_INTENSITY,
-    OWN_TREND,
     PM_EFFECT,
     PM_REACH,
     REPAIR_EFFECT,
     REPAIR_REACH,
-    SCALE,
-    SECOND_FRAILTY,
     STARTS,
-    TREND,
     UNSEEN,
     WIDTH,
     WINDOW,
     linked,
-    short_rise,
 )
 from bayesrepair.families.virtual_age.repair_memory import RING, after_event
 
@@ -58,28 +51,24 @@ from bayesrepair.families.virtual_age.repair_memory import RING, after_event
 AGE, GAIN, FAILURES, EVENTS, CUT, LAST_RATE, MEMORY = range(OWN, OWN + 7)
 _NEVER = 1e300
 
-type Hazard = tuple[int, float, float]  # the trend, its scale and its own parameter
-
 
 def state_size(window: int) -> int:
     return MEMORY + RING + 2 * window
 
 
 @inner
-def _rate(hazard: Hazard, age: float) -> float:
-    trend, scale, own = hazard
-    return math.exp(log_rate(trend, age, math.log(age) if age > 0.0 else LOG_ZERO, math.log(scale), own)[0])
+def _rate(hazard: Curve, age: float) -> float:
+    return math.exp(log_rate_at(hazard, age)[0])
 
 
 @inner
-def _gain_until(hazard: Hazard, age: float, rise: float) -> float:
+def _gain_until(hazard: Curve, age: float, rise: float) -> float:
     """The gain in age over which Λ rises by so much: infinite if it never does, and 0 if all has overflowed."""
-    trend, scale, own = hazard
-    reached = cumulative_at(trend, age, scale, own)
+    reached = cumulative_at(hazard, age)
     if rise >= CANCELS * reached:
-        gain = age_at(trend, reached + rise, scale, own) - age
+        gain = age_at(hazard, reached + rise, age) - age
     else:
-        rate, _, _, growth = log_rate(trend, age, math.log(age), math.log(scale), own)
+        rate, growth = log_rate_at(hazard, age)
         gain = rise * math.exp(-rate)
         if growth * gain <= -1.0:
             return math.inf
@@ -88,7 +77,7 @@ def _gain_until(hazard: Hazard, age: float, rise: float) -> float:
 
 
 @inner
-def _thinned_wait(hazard: Hazard, age: float, speed: float, factor: float, cut: float, longest: float) -> float:
+def _thinned_wait(hazard: Curve, age: float, speed: float, factor: float, cut: float, longest: float) -> float:
     """The wait under the intensity  factor (speed λ - cut),  by thinning (Lewis and Shedler, 1979).
 
     Once the cut is most of λ, proposals from λ would nearly all be lost. They then come from the greater of the
@@ -132,13 +121,13 @@ def clock(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, effect: float)
 
 
 @inner
-def repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool | np.bool_) -> None:
+def repair(hazard: Curve, theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool | np.bool_) -> None:
     """Do the repair of a failure, or PM."""
     kept, reach = 1 - theta[REPAIR_EFFECT if failed else PM_EFFECT], ints[REPAIR_REACH if failed else PM_REACH]
     gain, rate = state[GAIN], 0.0
     if ints[ON_INTENSITY]:
         state[AGE] += gain
-        rate = _rate((ints[TREND], theta[SCALE], theta[OWN_TREND]), state[AGE])
+        rate = _rate(hazard, state[AGE])
         rate = 0.0 if state[AGE] == 0.0 and rate == math.inf else rate
         gain = rate - state[LAST_RATE]
     level = after_event(state[MEMORY:], ints[WINDOW], int(state[EVENTS]) % max(ints[WINDOW], 1), gain, kept, reach)
@@ -150,8 +139,8 @@ def repair(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, failed: bool 
 
 
 @inner
-def _advance(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, limit: float) -> int:
-    hazard, age = (ints[TREND], theta[SCALE], theta[OWN_TREND]), state[AGE] + state[GAIN]
+def _advance(hazard: Curve, theta: np.ndarray, ints: np.ndarray, state: np.ndarray, limit: float) -> int:
+    age = state[AGE] + state[GAIN]
     speed, factor, offset = clock(theta, ints, state, state[EFFECT])
     factor *= state[FRAILTY]
     longest, wait = limit - state[NOW], math.inf
@@ -166,28 +155,29 @@ def _advance(theta: np.ndarray, ints: np.ndarray, state: np.ndarray, limit: floa
         state[NOW], state[GAIN] = limit, state[GAIN] + speed * longest
         return NOTHING
     state[NOW], state[GAIN] = state[NOW] + wait, state[GAIN] + speed * wait
-    repair(theta, ints, state, np.bool_(True))
+    repair(hazard, theta, ints, state, np.bool_(True))
     return FAILED
 
 
 @inner
-def _replay(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int, state: np.ndarray) -> float:
+def _replay(
+    hazard: Curve, theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int, state: np.ndarray
+) -> float:
     """Take the state through a system's history, and give the load where a frailty needs it."""
     starts, kinds, lengths = int_part(ints, STARTS), int_part(ints, KINDS), real_part(reals, ints, LENGTHS)
-    covariates, trend, scale, own = real_part(reals, ints, COVARIATES), ints[TREND], theta[SCALE], theta[OWN_TREND]
-    load = 0.0
+    covariates, load = real_part(reals, ints, COVARIATES), 0.0
     for piece in range(starts[system], starts[system + 1]):
         speed, factor, offset = clock(theta, ints, state, effect_of(theta, covariates, piece, ints[WIDTH]))
         age, gain = state[AGE] + state[GAIN], speed * lengths[piece]
-        if ints[FRAILTY_KIND] != NONE and gain > 0.0 and kinds[piece] != UNSEEN:
-            reached = cumulative_at(trend, age + gain, scale, own)
-            rise = reached - cumulative_at(trend, age, scale, own)
-            if rise < CANCELS * reached:
-                rise = short_rise(trend, age, gain, math.log(scale), own)[0]
+        if ints[FRAILTY_SIZE] and gain > 0.0 and kinds[piece] != UNSEEN:
+            reached = cumulative_at(hazard, age + gain)
+            rise = reached - cumulative_at(hazard, age)
+            if rise < CANCELS**2 * reached:
+                rise = gain * _rate(hazard, age + gain / 2)
             load += factor * max(rise + offset * lengths[piece], 0.0)
         state[GAIN] += gain
         if kinds[piece] > 0:
-            repair(theta, ints, state, kinds[piece] == FAILED)
+            repair(hazard, theta, ints, state, kinds[piece] == FAILED)
     return load
 
 
@@ -195,19 +185,18 @@ def _replay(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int,
 def virtual_age_process(
     action: int, theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, system: int, state: np.ndarray, limit: float
 ) -> int:
+    hazard = trend_of(theta, reals, ints)
     if action == ADVANCE:
-        return _advance(theta, ints, state, limit)
+        return _advance(hazard, theta, ints, state, limit)
     if action == MAINTAIN:
-        repair(theta, ints, state, np.bool_(False))
+        repair(hazard, theta, ints, state, np.bool_(False))
     elif action in (BEGIN, RESUME):
         for slot in range(OWN, state.size):
             state[slot] = 0.0
         load = 0.0
         if action == RESUME:
-            load = _replay(theta, reals, ints, system, state)
+            load = _replay(hazard, theta, reals, ints, system, state)
         else:
             state[GAIN] = state[NOW] * clock(theta, ints, state, state[EFFECT])[0]
-        state[FRAILTY], state[P_BAD] = poisson_draw(
-            ints[FRAILTY_KIND], theta[FIRST_FRAILTY], theta[SECOND_FRAILTY], state[FAILURES], load
-        )
+        state[FRAILTY], state[P_BAD] = poisson_draw(frailty_of(theta, ints, stack()), state[FAILURES], load)
     return -1 if action == COUNT else 0

@@ -156,8 +156,9 @@ def test_a_vanishing_frailty_meets_none_smoothly(renewal):
     without = plain.loglik(data, params).sum()
     assert frail.loglik(data, {**params, "frailty_variance": 0.0}).sum() == pytest.approx(without, abs=1e-10)
     binding = frail._bind(data)
+    slot = binding.parameters[-1].slot
     slopes = [
-        binding.layout.with_jacobian(binding.thetas({**params, "frailty_variance": variance}))[1][:, 3].sum()
+        binding.layout.with_jacobian(binding.thetas({**params, "frailty_variance": variance}))[1][:, slot].sum()
         for variance in (0.0, 1e-9, 3e-8, 3e-7, 1e-5)
     ]
     secant = (frail.loglik(data, {**params, "frailty_variance": 1e-4}).sum() - without) / 1e-4

@@ -1,6 +1,7 @@
-"""A gamma frailty where it has no closed form: the integral over u = log a, and draws from u's posterior.
+"""The gamma frailty, of variance ``frailty_variance``. Under a Poisson process its integral is closed.
 
-With k = 1 / variance, the log of the integrand is, but for a constant,
+Under a renewal law it is taken over u = log a, by a rule made for this integrand, which is several times faster than
+the general one. With k = 1 / variance, the log of the integrand is, but for a constant,
 
     (k + order) u - k exp(u) - load exp(power u) + log tail(u)
 
@@ -10,11 +11,29 @@ evenly spaced about the mode, and spread out exponentially to the left.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from bayesrepair.components.frailties.base import Frailty
+from bayesrepair.components.frailties.calls import (
+    Marginal,
+    Mixing,
+    Pair,
+    levels,
+    of_count,
+    of_gaps,
+    of_log_frailty,
+    preparing,
+    write,
+)
+from bayesrepair.components.parameter import Parameter
+from bayesrepair.components.prior import Prior
 from bayesrepair.components.renewal import Tail, log_tail
+from bayesrepair.components.wording import estimate, is_fixed
 from bayesrepair.engine.jit import inline, inner, summing
+from bayesrepair.engine.linking import stack
 from bayesrepair.engine.special import stirling_rest
 from bayesrepair.engine.vector import vector_exp
 
@@ -22,7 +41,71 @@ _NODES = 24  # in one pass: a fixed multiple of the widest vector, and enough fo
 _DROP = 23.0  # the fall of the log integrand beyond which nothing is left
 _FOLD, _EVEN = 3.0, 7.0  # nodes in which the spacing grows e-fold, and the node left of the mode where it has doubled
 _SHRINK = np.exp(-np.arange(_NODES + 1) / _FOLD)
-SCRATCH = 3 * _NODES
+# The room holds k; the log density of u at 0 and its derivative by k; and the last count, with its ``_log_rising``.
+_K, _CONSTANT, _D_CONSTANT, _COUNT, _RISING, _D_RISING = range(6)
+_LEAST_VARIANCE = 1e-9
+
+
+@preparing
+def prepare(frailty: Mixing) -> int:
+    k = 1 / max(frailty.own[0], _LEAST_VARIANCE)
+    rest, d_rest = stirling_rest(k)
+    write(frailty.room, (k, 0.5 * math.log(k / (2 * math.pi)) - rest, 0.5 / k - d_rest, -1.0))
+    return 0
+
+
+@of_log_frailty
+def density(frailty: Mixing, u: float, parameter: int, slope: float) -> tuple[float, float, float]:
+    k, grown = frailty.room[_K], math.expm1(min(u, 500.0))
+    by_variance = -k * k * (frailty.room[_D_CONSTANT] + (u - grown))
+    if k > 1e4 and not math.isnan(slope):
+        # Less a term whose mean is 0, by parts. What is left does not blow up as the variance goes to 0.
+        by_variance += k * (1 + u * (slope - k * grown)) / 2
+    return frailty.room[_CONSTANT] + k * (u - grown), -k * grown, by_variance
+
+
+@of_count
+def poisson(frailty: Mixing, count: float, load: float) -> Pair:
+    variance, room = frailty.own[0], frailty.room
+    levels(frailty)
+    if room[_COUNT] != count:
+        room[_COUNT], (room[_RISING], room[_D_RISING]) = count, _log_rising(count, variance)
+    x = load * variance
+    share = 1 / (1 + x)
+    if abs(x) < 1e-3:
+        per_variance = load * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5))))
+        excess = load * load * (1 / 2 - x * (2 / 3 - x * (3 / 4 - x * 4 / 5)))
+    else:
+        per_variance = math.log(1 + x) / variance
+        excess = (per_variance - load * share) / variance
+    weight, frailty.slopes[0] = 1 + count * variance, room[_D_RISING] + excess - count * load * share
+    return room[_RISING] - weight * per_variance, -weight * share
+
+
+@of_count
+def poisson_draw(frailty: Mixing, count: float, load: float) -> Pair:
+    k = 1 / frailty.own[0]
+    return np.random.standard_gamma(k + count) / (k + load) if k < math.inf else 1.0, 0.0
+
+
+@inner
+def _log_rising(count: float, variance: float) -> tuple[float, float]:
+    """Σ log(1 + i variance) over i below ``count``, and its derivative."""
+    x = count * variance
+    if x < 1e-4:
+        ones, squares = count * (count - 1) / 2, count * (count - 1) * (2 * count - 1) / 6
+        return variance * (ones - variance * (squares / 2 - variance * ones * ones / 3)), ones - variance * (
+            squares - variance * ones * ones
+        )
+    if count <= 32 and count == int(count) and variance < 1e6:
+        product, derivative = 1.0, 0.0
+        for i in range(1, int(count)):
+            product, derivative = product * (1 + i * variance), derivative * (1 + i * variance) + product * i
+        return math.log(product), derivative / product
+    k, log_ratio = 1 / variance, math.log1p(x)
+    (high, d_high), (low, d_low) = stirling_rest(k + count), stirling_rest(k)
+    d_k = log_ratio - x + 0.5 * x / (k + count) + d_high - d_low
+    return (k + count - 0.5) * log_ratio - count + high - low, -k * k * d_k
 
 
 @inner
@@ -63,7 +146,7 @@ def _excess(x: float) -> float:
 
 @summing
 def _pass(
-    first: float, shrink: float, step: float, terms: tuple[float, float, float, float], scratch: np.ndarray
+    first: float, shrink: float, step: float, terms: tuple[float, float, float, float], scratch: Any
 ) -> tuple[float, float, float, float, float]:
     """Sums over one pass of nodes: of the weights, and of them times d, its excess, exp(power d) and d exp(power d)."""
     lean, own, loaded, power = terms
@@ -82,25 +165,27 @@ def _pass(
     return weights, by_offset, by_own, by_loaded, by_both
 
 
-@inner
-def gamma_constant(variance: float) -> tuple[float, float]:
-    """k log k - k - log Γ(k) and its derivative by k, the same for all systems."""
-    rest, d_rest = stirling_rest(1 / variance)
-    return -0.5 * math.log(2 * math.pi * variance) - rest, 0.5 * variance - d_rest
+@of_gaps
+def renewal(frailty: Mixing, order: float, load: float, power: float, tail: Tail, drawing: int) -> Marginal:
+    variance = frailty.own[0]
+    if variance >= 1e-6:
+        return _integrate(frailty, order, load, power, tail)
+    # Laplace's approximation, whose gradient at so small a variance beats the quadrature's.
+    value, tail_slope, tail_bend, d_shape = log_tail(tail, 0.0)
+    slope, bend = order - power * load + tail_slope, power * power * load - tail_bend
+    damping = 1 / (1 + variance * bend)
+    value += 0.5 * (variance * (slope * slope * damping - slope) + math.log(damping))
+    found = (value - load, -1.0, 0.0, 0.0, tail_slope, d_shape)
+    if variance >= _LEAST_VARIANCE:
+        found = _integrate(frailty, order, load, power, tail)
+    frailty.slopes[0] = 0.5 * (slope * slope * damping * damping - bend * damping - slope)
+    return found
 
 
 @inner
-def integrate_gamma(
-    variance: float,
-    constant: tuple[float, float],
-    order: float,
-    load: float,
-    power: float,
-    tail: Tail,
-    scratch: np.ndarray,
-) -> tuple[float, float, float, float, float, float, float]:
-    """The log of the integral, and its derivatives by order, load, power, log open gap, tail's shape and variance."""
-    k, tailed = 1 / variance, tail[0] > -math.inf
+def _integrate(frailty: Mixing, order: float, load: float, power: float, tail: Tail) -> Marginal:
+    levels(frailty)
+    k, tailed, scratch = frailty.room[_K], tail[0] > -math.inf, stack()
     u, own, loaded, bend, _ = _mode(k, order, load, power, tail)
     rising = k + order
     # The step resolves the peak, and the sharpest wall wherever it stands.
@@ -110,7 +195,7 @@ def integrate_gamma(
     share = _DROP * slowest / rising
     reach = (share + math.sqrt(2 * share)) / (slowest * step)
     if not (reach < 1e30 and abs(u) < math.inf):
-        return math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        return math.nan, 0.0, 0.0, 0.0, 0.0, 0.0
     first = max(-reach, -_EVEN - _FOLD * math.log(max((reach - _EVEN) / _FOLD, 1.0)))
     shrink = math.exp(-(first + _EVEN) / _FOLD)
     peak, excess = log_tail(tail, u)[0], _excess(u)
@@ -137,20 +222,26 @@ def integrate_gamma(
 
     mean = 1 / weights
     powered = loaded / load if load > 0.0 else 0.0
-    d_k = constant[1] - excess - (grown * by_offset + (1 + grown) * by_own) * mean
+    d_k = frailty.room[_D_CONSTANT] - excess - (grown * by_offset + (1 + grown) * by_own) * mean
+    frailty.slopes[0] = -k * k * d_k
     return (
-        constant[0] - k * excess + order * u - loaded + peak + math.log(step * weights),
-        u + by_offset * mean,
+        frailty.room[_CONSTANT] - k * excess + order * u - loaded + peak + math.log(step * weights),
         -powered * by_loaded * mean,
+        u + by_offset * mean,
         -loaded * (u * by_loaded + by_both) * mean,
         by_gap * mean,
         by_shape * mean,
-        -k * k * d_k,
     )
 
 
+@of_gaps
+def renewal_draw(frailty: Mixing, order: float, load: float, power: float, tail: Tail, drawing: int) -> Marginal:
+    drawn = _draw(frailty.own[0], order, load, power, tail) if frailty.own[0] > 1e-12 else 1.0
+    return drawn, 0.0, 0.0, 0.0, 0.0, 0.0
+
+
 @inner
-def draw_gamma(variance: float, order: float, load: float, power: float, tail: Tail) -> float:
+def _draw(variance: float, order: float, load: float, power: float, tail: Tail) -> float:
     """A frailty from its posterior, by rejection under a flat top between two tangents."""
     k = 1 / variance
     mode, own, loaded, bend, slope = _mode(k, order, load, power, tail)
@@ -185,3 +276,25 @@ def _log_density(d: float, mode: float, terms: tuple[float, float, float, float]
         rising * d - own * (grown - 1) - loaded * (powered - 1) + value,
         rising - own * grown - power * loaded * powered + slope,
     )
+
+
+def _parameters(slot: int) -> list[Parameter]:
+    # Weight near 0, for fleets that are alike, and a heavy tail, for those in which a few units have most failures.
+    default = Prior("HalfStudentT", nu=3, sigma=1)
+    return [Parameter("frailty_variance", slot, "how much systems differ: 0 if they are alike", default, closed=True)]
+
+
+def _finding(draws: Mapping[str, np.ndarray]) -> str:
+    variance = draws["frailty_variance"]
+    low, high = np.quantile(variance, [0.025, 0.975])
+    if low == high:
+        assumed = ", by assumption" * is_fixed(variance)
+        return f"Systems' rates vary about the fleet's with a standard deviation of {math.sqrt(low):.0%}{assumed}."
+    # A variance is never exactly 0 in the draws: it is set off from 0 when the interval is short of reaching for it.
+    if low > 0.2 * np.median(variance):
+        return f"Some systems are worse than others (frailty_variance {estimate(variance)})."
+    return f"The data do not show clearly that systems differ (frailty_variance {estimate(variance)})."
+
+
+_COMPILED = (prepare, density, poisson, poisson_draw, renewal, renewal_draw)
+FRAILTY = Frailty(_COMPILED, _parameters, _finding, starts=3, alike=("frailty_variance", 0.0))

@@ -1,0 +1,84 @@
+"""What the bindings share whose intensity is a frailty times a trend times exp(coef · x), but for their memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesrepair.components.coefficients import covariate_means
+from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.trends.base import Ages, Trend
+from bayesrepair.data.history import History, arrays
+from bayesrepair.engine.jit import Callback
+from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.linking import Linked
+from bayesrepair.inference.binding import Labels
+from bayesrepair.inference.placed_binding import PlacedBinding
+
+
+class TrendBinding(PlacedBinding):
+    """``theta`` holds the family's ``own_slots``, then the frailty's parameters, the trend's, and the coefficients."""
+
+    own_slots: Sequence[float]
+
+    def __init__(self, model: Any, data: History, given: Labels | None, trend: type[Trend], **seen: Any) -> None:
+        super().__init__(model, data, given, covariates=model.covariates, reference=model.reference, **seen)
+        self._trend, self.frailty, self.view.uses_age = trend, FRAILTIES[model.frailty], trend.names != ("scale",)
+
+    @cached_property
+    def ages(self) -> Ages:
+        return Ages(float(arrays(self.data).end.max()), self.view.exposure, int(self.observed.sum()))
+
+    @cached_property
+    def trend(self) -> Trend:
+        return self._trend(self.ages)
+
+    @cached_property
+    def trend_slots(self) -> slice:
+        first = len(self.own_slots) + len(self.frailty.names)
+        return slice(first, first + len(self.trend.parameters()))
+
+    def with_components(self, own: list[Parameter], coefficients: list[Parameter]) -> list[Parameter]:
+        """All the parameters, in the order in which they are shown."""
+        where = ", at covariates of zero" if self.view.covariates else ""
+        trend = [
+            replace(each, slot=self.trend_slots.start + each.slot, meaning=each.meaning + where * (each.slot == 0))
+            for each in self.trend.parameters()
+        ]
+        return trend + own + self.frailty.parameters(len(self.own_slots)) + coefficients
+
+    @cached_property
+    def template(self) -> np.ndarray:
+        return np.pad(self.own_slots, (0, self.trend_slots.stop + len(self.view.design.labels) - len(self.own_slots)))
+
+    def linked(self, kernel: Callback, *of_frailty: str) -> Linked:
+        return Linked(kernel, *self.trend.compiled, *self.frailty.functions(*of_frailty))
+
+    def packed(self, kernel: Linked, options: list[int], reals: list[Any], ints: list[Any], weights: Any) -> Layout:
+        slots = self.trend_slots
+        first = [*self.frailty.options(len(self.own_slots)), self.trend.key, slots.start, slots.stop - slots.start]
+        return Layout.pack(kernel, first + options, [self.trend.knots, *reals], ints, weights)
+
+    def anchors(self, clearing: float = 0.0, more: float = 0.0, **changes: Any) -> list[Anchor]:
+        """At the typical age of a system that loses the share ``clearing`` of its age in a unit of time."""
+        if not self.view.exposure > 0:
+            return []
+        age = 1 / (1 / float(np.average(self.view.events.end, weights=self.view.observed.exposure)) + clearing)
+        failures, power = int(self.observed.sum()), self.trend.power
+        count = max(failures, 1) * age / self.view.exposure + more
+        usual = Anchor("scale", age, count, failures, power, None, covariate_means(self.view.design), power)
+        return self.trend.anchors(replace(usual, **changes))
+
+    def poisson_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cumulative, rate = self.trend.curves(thetas[:, self.trend_slots], ages) * np.exp(effects)[:, None]
+        return cumulative, rate
+
+    @property
+    def derived_meanings(self) -> dict[str, str]:
+        return {name: meaning for name, (meaning, _) in self.frailty.derived.items()}
+
+    def derived(self, values: Mapping[str, Any], maths: Any) -> dict[str, Any]:
+        return {name: formula(values) for name, (_, formula) in self.frailty.derived.items()}
