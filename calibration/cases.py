@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 import bayesrepair as br
+from bayesrepair.inference.simulation import windows
+from bayesrepair.inference.values import nested, prior_draws
 from bayesrepair.model import Model
 
 
@@ -52,12 +54,28 @@ class Case:
     fitted: Model
     design: dict[str, Any] = field(default_factory=dict)
     spoil: Callable[[Any], Any] | None = None
+    #: Draws the truth, where the priors are the model's defaults and so are not independent.
+    truth: Callable[[np.random.Generator], dict[str, Any]] | None = None
 
 
 def case(model: Model, priors: dict[str, Any] | None = None, **design: Any) -> Case:
     chosen = {name: (PRIORS | (priors or {})).get(name, CHANCE) for name in model._parameter_names()}
     with_priors = replace(model, priors=chosen)
     return Case(with_priors, with_priors, {"ends": np.linspace(150, 300, 12), **design})
+
+
+def free_curve(model: Any, **design: Any) -> Case:
+    """The first rate has a fixed prior, and the others the default random walk, which depends on no data."""
+    blank = windows(np.linspace(150, 300, 12), covariates=design.get("covariates"))
+    first = {model._bind(blank).labels["rate"][0]: near(0.02, 0.4)}
+    others = {name: PRIORS.get(name, CHANCE) for name in model._parameter_names()[3:]}
+    fitted = replace(model, priors=others | {"rate": first, "roughness": near(0.4, 0.5)})
+
+    def truth(generator: np.random.Generator) -> dict[str, Any]:
+        binding = fitted._bind(blank)
+        return nested(binding.parameters, {key: own[0] for key, own in prior_draws(binding, 10_000, generator).items()})
+
+    return Case(fitted, fitted, {"ends": np.linspace(150, 300, 12), **design}, truth=truth)
 
 
 def _end_at_the_last_failure(data: br.History) -> br.History:
@@ -90,6 +108,20 @@ CASES = {
     ),
     "Weibull gaps, two-point frailty": case(br.TrendRenewal("constant", "weibull", "two_point")),
     "gamma gaps, gamma frailty": case(br.TrendRenewal("power", "gamma", "gamma")),
+    "trend: bathtub, Weibull gaps": case(
+        br.TrendRenewal("bathtub", "weibull"),
+        {"scale": near(170), "shape": br.Prior("Uniform", lower=2, upper=5), "early_scale": near(60, 0.5)}
+        | {"early_shape": br.Prior("Beta", alpha=6, beta=5)},
+    ),
+    "trend: change point": case(
+        br.TrendRenewal("change_point"),
+        {"scale": near(60, 0.3), "shape_after": near(1.0, 0.6), "change_age": br.Prior("Uniform", lower=60, upper=220)},
+    ),
+    "trend: piecewise, gamma frailty": free_curve(br.TrendRenewal("piecewise", frailty="gamma", knots=[60, 130, 200])),
+    "trend: spline, a covariate": free_curve(
+        br.TrendRenewal("spline", covariates=["load"], knots=[120]), covariates=LOADS
+    ),
+    "trend: piecewise, Kijima II": free_curve(br.VirtualAge("piecewise", pm="minimal", knots=[40, 100])),
     "repair alert, power": case(br.RepairAlert(lifetime="weibull")),
     "repair alert, hazard": case(br.RepairAlert(alert="hazard"), planned=80),
     "Brown-Proschan": case(br.BrownProschan(), WEARING),

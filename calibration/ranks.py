@@ -48,7 +48,7 @@ def _from_prior(prior: object, generator: np.random.Generator) -> object:
 
 def one_fleet(name: str, seed: int) -> dict[str, float] | None:
     case, generator = (CASES | WRONG)[name], np.random.default_rng(seed)
-    truth = _from_prior(case.simulated.priors, generator)
+    truth = case.truth(generator) if case.truth else _from_prior(case.simulated.priors, generator)
     data = case.simulated.simulate(truth, **case.design, random_seed=generator)
     data = case.spoil(data) if case.spoil else data
     try:

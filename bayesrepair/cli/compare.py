@@ -17,7 +17,7 @@ from bayesrepair.fit import Fit, load
 from bayesrepair.inference import caution
 from bayesrepair.inference.executors import root_seed, seed_for
 
-_CUBE_OPTIONS = ("trend", "renewal", "frailty", "covariates")
+_CUBE_OPTIONS = ("trend", "knots", "renewal", "frailty", "covariates")
 _ONLY_TO_FIT = ("model", "priors", "draws", "tune", "chains", "cores", "target_accept", "folder")
 
 

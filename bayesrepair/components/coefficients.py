@@ -39,11 +39,12 @@ def coefficients(design: Design, first_slot: int) -> list[Parameter]:
                 "coef",
                 first_slot + column,
                 "the change in the log of the rate for one unit of this covariate",
-                Prior("Normal", mu=0, sigma=1 / spread) if spread > 0 else None,
+                Prior("Normal", mu=0, sigma=1 / spread) if spread > 1e-9 * np.abs(values).max() else None,
                 -math.inf,
                 label=label,
                 dim="covariate",
-                needs=f"The covariate {label!r} has one value throughout, so it can explain nothing. Leave it out.",
+                needs=f"The covariate {label!r} has one value throughout, but for rounding, so it can explain "
+                "nothing. Leave it out.",
             )
         )
     return parameters

@@ -1,9 +1,11 @@
 """One scalar parameter of a model, and how a scale is best sampled."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bayesrepair.components.prior import Prior
 
@@ -21,6 +23,7 @@ class Parameter:
         closed: Whether a finite bound is itself a sensible value, as a chance of 0 is and a scale of 0 is not.
         label, dim: The label, and the name of the dimension that the labels make.
         needs: What to tell the user where there is neither a default prior nor one of theirs.
+        idle: For a parameter that is not there to fit the data, its value where priors play no part.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Parameter:
     label: str | None = None
     dim: str | None = None
     needs: str = ""
+    idle: float | None = None
 
     @property
     def key(self) -> str:
@@ -58,6 +62,10 @@ class Anchor:
         means: For each coefficient's key, the mean of its covariate.
         means_power: The key of the parameter by which coef · x is divided to act on the log of the scale.
         where: What the centred scale is, for the printed priors.
+        previous: For a step of a random walk, the key of the value before. The default prior is then on
+            (value / previous)^(1 / roughness), where ``roughness`` is the parameter of that name.
+        precision: About how precisely the data fix the log of that ratio. The sampler's coordinate is that log in
+            units of its posterior spread, so that it meets no funnel whether the data or the prior say more.
     """
 
     scale: str
@@ -69,11 +77,25 @@ class Anchor:
     means: Mapping[str, float] = field(default_factory=dict)
     means_power: str | None = None
     where: str = "at the covariates' means"
+    previous: str | None = None
+    precision: float = 0.0
 
     def shift(self, values: Mapping[str, Any]) -> Any:
         """The log of the scale over the centred scale, from arrays or tensors by key."""
         effect = sum(mean * values[key] for key, mean in self.means.items())
         return effect / values[self.means_power] if self.means_power else effect
+
+    def value(self, centred: Any, values: Mapping[str, Any], exp: Callable[[Any], Any]) -> Any:
+        """The parameter, from that on which its default prior is."""
+        if self.previous:
+            return values[self.previous] * centred ** values["roughness"]
+        return centred * exp(self.shift(values))
+
+    def centred(self, values: Mapping[str, Any]) -> Any:
+        """The inverse of ``value``, for arrays."""
+        if self.previous:
+            return (values[self.scale] / values[self.previous]) ** (1 / values["roughness"])
+        return values[self.scale] / np.exp(self.shift(values))
 
 
 def scale_parameter(

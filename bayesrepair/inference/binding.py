@@ -27,10 +27,13 @@ class Hints(NamedTuple):
     Attributes:
         starts: From how many points the search for modes starts. 1 promises that there is a single mode.
         anchors: The reparameterisation of each scale.
+        discontinuous: The keys along which the likelihood jumps, each with any values at which it is known to. A
+            gradient misleads there, so they are scanned, and sampled by Metropolis-Hastings.
     """
 
     starts: int = 6
     anchors: Sequence[Anchor] = ()
+    discontinuous: Mapping[str, np.ndarray] = {}
 
 
 class Inherited(NamedTuple):

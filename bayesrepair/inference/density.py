@@ -2,7 +2,7 @@
 
 It is compiled once for all models and data. All that differs between them comes through a *handle*: an array of
 addresses and sizes, made by ``inference.target``. A point y goes to z = centre + factor y, each z to its parameter by
-one of four maps, and the parameters into their slots of the likelihood's ``theta``.
+one of several maps, and the parameters into their slots of the likelihood's ``theta``.
 """
 
 import math
@@ -14,10 +14,12 @@ from bayesrepair.components.distributions import log_prior
 from bayesrepair.engine.jit import callback, caller, inner, kernel, pointer
 from bayesrepair.engine.layout import total
 
-LINEAR, ABOVE, BELOW, BETWEEN, ANCHORED = range(5)
+LINEAR, ABOVE, BELOW, BETWEEN, ANCHORED, WALKED = range(6)
 # The table has a row for each free parameter. The last six columns are those of an ``Anchor``; an absent slot is -1.
 SLOT, MAP, ORIGIN, WIDTH, FAMILY, A, B, C = range(8)
 LOG_AGE, LOG_COUNT, POWER, SPREAD, MEANS_POWER, CENTRED_PRIOR, COLUMNS = range(8, 15)
+# A step of a random walk has these in their place.
+PREVIOUS, ROUGHNESS, PRECISION = range(8, 11)
 # The handle: the likelihood's address, whether priors count, the table's rows, then an address and a size an array.
 KERNEL, WITH_PRIORS, ROWS, REALS, INTS, WEIGHTS, TEMPLATE, MEANS, TABLE, CENTRE, FACTOR = 0, 1, 2, *range(3, 19, 2)
 EVALUATE, HANDLE_SIZE = FACTOR + 2, FACTOR + 3  # last, the address of ``evaluate``, so that it is compiled only once
@@ -72,7 +74,7 @@ def evaluate(
         z[i], by_z[i] = centre[i], 0.0
         for j in range(size):
             z[i] += factor[i * size + j] * point[j]
-        if table[i, MAP] != ANCHORED:
+        if table[i, MAP] < ANCHORED:
             slot = int(table[i, SLOT])
             theta[slot], slope[i], bend = _mapped(table[i, MAP], table[i, ORIGIN], table[i, WIDTH], z[i])
             if with_priors:
@@ -89,12 +91,24 @@ def evaluate(
             slope[i] = (table[i, LOG_COUNT] + z[i] / _spread(theta, table[i, SPREAD])) / _at(theta, table[i, POWER])
             log_scale = table[i, LOG_AGE] - slope[i] + shift / _at(theta, table[i, MEANS_POWER])
             theta[int(table[i, SLOT])] = math.exp(log_scale)
+        elif table[i, MAP] == WALKED:
+            # For a step, ``slope`` holds its spread.
+            slope[i] = 1 / math.sqrt(_at(theta, table[i, ROUGHNESS]) ** -2 + table[i, PRECISION])
+            theta[int(table[i, SLOT])] = _at(theta, table[i, PREVIOUS]) * math.exp(slope[i] * z[i])
     if not with_likelihood:
         return 0.0
 
     ints = carray(pointer(handle[INTS]), handle[INTS + 1], np.int64)
     result += total(handle[KERNEL], theta, _reals(handle, REALS), ints, _reals(handle, WEIGHTS), by_theta)
 
+    for i in range(size - 1, -1, -1):
+        if table[i, MAP] == WALKED:
+            slot, previous, roughness = int(table[i, SLOT]), int(table[i, PREVIOUS]), int(table[i, ROUGHNESS])
+            by_log, share = by_theta[slot] * theta[slot], slope[i] / theta[roughness]
+            result += math.log(share) - (share * z[i]) ** 2 / 2
+            by_z[i] = by_log * slope[i] - share * share * z[i]
+            by_theta[previous] += by_log / theta[previous]
+            by_theta[roughness] += (share * share * (1 + z[i] * (by_z[i] + z[i])) - 1) / theta[roughness]
     for i in range(size):
         if table[i, MAP] == ANCHORED:
             power, spread = _at(theta, table[i, POWER]), _spread(theta, table[i, SPREAD])
@@ -117,7 +131,7 @@ def evaluate(
                 by_theta[int(table[i, SPREAD])] += by_log_spread * (1 - spread / 2) / _at(theta, table[i, SPREAD])
             by_z[i] = -by_centred / (spread * power)
     for i in range(size):
-        if table[i, MAP] != ANCHORED:
+        if table[i, MAP] < ANCHORED:
             by_z[i] += by_theta[int(table[i, SLOT])] * slope[i]
     for j in range(size):
         gradient[j] = 0.0

@@ -41,12 +41,20 @@ def build(binding: Binding, terms: Terms | None = None) -> pm.Model:
     coords = {members[0].dim: binding.labels[name] for name, members in groups.items() if members[0].dim}
     values: dict[str, Any] = {}
     with pm.Model(coords=coords) as graph:
+        anchored = {name: members for name, members in groups.items() if any(p.key in centred for p in members)}
         for name, members in groups.items():
-            if name not in centred:
+            if name not in anchored:
                 values |= _variables(name, members, priors)
-        for key, anchor in centred.items():
-            at_means = _variable(f"{key}_at_means", groups[key][0], priors[key])
-            values[key] = pm.Deterministic(key, at_means * pt.exp(anchor.shift(values)))
+        for name, members in anchored.items():
+            for parameter in members:
+                key, anchor = parameter.key, centred.get(parameter.key)
+                suffix = "" if not anchor else "_step" if anchor.previous else "_at_means"
+                own = _variable(key + suffix, parameter, priors[key])
+                values[key] = anchor.value(own, values, pt.exp) if anchor else own
+            if members[0].label is None:
+                values[name] = pm.Deterministic(name, values[name])
+            else:
+                pm.Deterministic(name, pt.stack([values[p.key] for p in members]), dims=members[0].dim)
         for name, derived in binding.derived(values, pt).items():
             pm.Deterministic(name, pt.as_tensor(derived))
         _attach(binding, values, "history", "system", terms)

@@ -11,14 +11,20 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level
+from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
-from bayesrepair.errors import DataError, silence
+from bayesrepair.errors import ConvergenceWarning, DataError, silence, warn
 from bayesrepair.inference.binding import Binding
 from bayesrepair.inference.mode_search import find_modes
 from bayesrepair.inference.profiles import Profiler
 from bayesrepair.inference.target import Target
 from bayesrepair.inference.values import nested, users_priors
+
+_STALLED = (
+    "The search for the maximum stopped where the likelihood was still rising, so these estimates may not be the "
+    "maximum. It may lie at the edge of what the model allows. Use fit(), or a simpler model."
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,16 @@ class Highest:
     def unbounded(self) -> list[str]:
         """The keys along which the likelihood rises without end."""
         return [key for each in self.profilers for key in each.unbounded()]
+
+    def stalled(self) -> bool:
+        """Whether the search ended where a step of Newton's method still promises a real gain."""
+        for each in self.profilers:
+            target, top = each.target, each.modes[0]
+            slope = target.evaluate(top.point)[1][0] if target.size else np.empty(0)
+            slope *= ~(target.held | np.where(slope < 0, top.point <= target.lower, top.point >= target.upper))
+            if slope @ top.covariance @ slope > 1.0 and not each.unbounded():
+                return True
+        return False
 
 
 def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
@@ -55,6 +71,11 @@ def check_representable(binding: Binding, values: Mapping[str, Any]) -> None:
         if anchor.means and anchor.scale in values and np.abs(np.log10(values[anchor.scale])).max() > 130:
             pulls = {key: np.abs(mean * values.get(key, 0.0)).max() for key, mean in anchor.means.items()}
             key = max(pulls, key=pulls.__getitem__)
+            if pulls[key] > 20 and not key.startswith("coef["):
+                raise DataError(
+                    f"With this {key}, {anchor.scale} at age 0 is beyond the range of numbers: the ages in the log are "
+                    "far from 0 for their span. Count them from about where the log begins."
+                )
             if pulls[key] > 20:
                 raise DataError(
                     f"The covariate {key[5:-1]!r} lies far from zero for its spread (its mean is "
@@ -74,6 +95,8 @@ def maximum_likelihood(binding: Binding) -> "MaximumLikelihood":
     _ = binding.layout
     best = highest(binding)
     check_representable(binding, best.values)
+    if best.stalled():
+        warn(_STALLED, ConvergenceWarning)
     return MaximumLikelihood(binding, best)
 
 
@@ -99,7 +122,13 @@ class MaximumLikelihood:
     @property
     def params(self) -> dict[str, Any]:
         """The estimates, in the form that ``loglik``, ``simulate`` and ``at`` take."""
-        return nested(self._binding.parameters, self._best.values)
+        return nested(self._shown, self._best.values)
+
+    @property
+    def _shown(self) -> list[Parameter]:
+        """Those that only serve a prior are left out, unless the user fixed them."""
+        values = self._best.values
+        return [p for p in self._binding.parameters if not (isinstance(p.default, Prior) and values[p.key] == p.idle)]
 
     @property
     def loglik(self) -> float:
@@ -171,12 +200,15 @@ class MaximumLikelihood:
         model = self._binding.model
         lines = [f"Maximum likelihood of {model!r} on {model._wording.data(self._binding)}: {self.loglik:.4f}"]
         width = max(map(len, self._best.values))
-        lines += [f"  {key:<{width}}  {number(value, 5)}" for key, value in self._best.values.items()]
+        lines += [f"  {p.key:<{width}}  {number(self._best.values[p.key], 5)}" for p in self._shown]
+        lines += [_STALLED] * self._best.stalled()
         if endless := self._without_maximum():
             return [*lines, endless]
         for key in (key for each in self._best.profilers for key in each.runaways()):
             lines.append(f"The likelihood is as high far beyond this {key}: the data do not settle it.")
-        if others and math.isfinite(max(others)):
+        if jumps := self._binding.hints.discontinuous:
+            lines.append(f"The likelihood jumps along {' and '.join(jumps)}, so intervals() are rough. Prefer fit().")
+        elif others and math.isfinite(max(others)):
             lines.append(f"Another maximum is nearly as high, at {max(others):.4f}. See profile().")
         return lines
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from bayesrepair.inference.mode_search import Mode
 from bayesrepair.inference.target import Target
 
 _COMPONENTS = 12
@@ -72,6 +73,23 @@ class Mixture:
             shares = counts / counts.sum() + 0.1 / len(counts)
             mixture = Mixture(shares / shares.sum(), centres, np.linalg.cholesky(covariances))
         return mixture
+
+
+def population(target: Target, modes: list[Mode], generator: np.random.Generator, cores: int) -> np.ndarray:
+    """Pilot draws that need no gradient: points about the modes, moved by differential evolution (ter Braak, 2006)."""
+    size = _BATCH // 4
+    chosen = generator.choice(len(modes), size, p=softmax([mode.log_mass / 1.5 for mode in modes]))
+    factors = np.linalg.cholesky([mode.covariance for mode in modes])[chosen]
+    points = np.array([mode.point for mode in modes])[chosen]
+    points += np.einsum("nij,nj->ni", factors, generator.normal(size=points.shape))
+    heights = target.evaluate(points, cores)[0]
+    for _ in range(10 + 2 * target.size):
+        lengths = 2.0 / math.sqrt(target.size) * generator.uniform(0.1, 1, (size, 1))
+        tried = points + lengths * (generator.permutation(points) - generator.permutation(points))
+        values = target.evaluate(tried, cores)[0]
+        moves = values + generator.standard_exponential(size) > heights
+        points[moves], heights[moves] = tried[moves], values[moves]
+    return points[heights > np.median(heights) - 10 - target.size]
 
 
 def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> Mixture:

@@ -14,6 +14,7 @@ from bayesrepair.inference.target import Target
 _NUDGE = 1e-5  # of a coordinate, for the curvature by differences of the gradient
 _GAIN = 1e-9  # in log density, below which a climb has ended
 _MOST_STEPS = 150
+_SCANNED = 32  # evenly spread values of a parameter along which the density jumps
 _WIDEST = 2.0  # the largest standard deviation that a mode is given, in any direction
 
 
@@ -57,7 +58,7 @@ def ascend(target: Target, starts: np.ndarray, cores: int | None = None) -> tupl
         if not active.size:
             break
         here, slope = points[active], gradients[active]
-        free = ~(((here <= target.lower) & (slope < 0)) | ((here >= target.upper) & (slope > 0)))
+        free = ~(((here <= target.lower) & (slope < 0)) | ((here >= target.upper) & (slope > 0)) | target.held)
         curvature = _curvature(target, here, slope, cores) * free[:, :, None] * free[:, None, :]
         bends, axes = np.linalg.eigh(curvature)
         along = np.einsum("sij,si->sj", axes, slope * free)
@@ -91,6 +92,8 @@ def find_modes(target: Target, cores: int | None = None, also: np.ndarray | None
         starts = starts[np.isfinite(target.evaluate(starts, cores)[0])][:count]
     points, heights = ascend(target, starts if also is None else np.vstack([starts, also]), cores)
     modes: list[Mode] = []
+    if target.held.any() and np.isfinite(heights).any():
+        return _scanned(target, points, heights, cores)
     for row in np.argsort(-heights):
         if np.isfinite(heights[row]) and not any(mode.holds(points[row]) for mode in modes):
             modes.append(Mode(points[row], float(heights[row]), _covariance(target, points[row])))
@@ -103,8 +106,49 @@ def find_modes(target: Target, cores: int | None = None, also: np.ndarray | None
     return modes
 
 
+def _grid(target: Target, column: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates across a parameter's prior, and those at which the density is known to jump."""
+    key, guide, at = target.free[column].key, target.guides[column], target.values(point[None])
+    tail = 1e-6 if np.isfinite([guide.lower, guide.upper]).all() else 1e-3
+    values = np.r_[guide.quantile(np.linspace(tail, 1 - tail, _SCANNED)), target.binding.hints.discontinuous[key]]
+    found = target.points(at | {key: values})[:, column]
+    return found[:_SCANNED], np.sort(found[_SCANNED:][np.isfinite(found[_SCANNED:])])
+
+
+def _thinned(values: np.ndarray, most: int) -> np.ndarray:
+    return values[np.unique(np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int))]
+
+
+def _scanned(target: Target, points: np.ndarray, heights: np.ndarray, cores: int | None) -> list[Mode]:
+    """The best of the other coordinates at many values of those that are held, ever closer about the highest."""
+    columns = np.flatnonzero(target.held)
+    for column in np.tile(columns, min(len(columns), 2)):
+        starts = points[[heights.argmax()]]
+        even, jumps = _grid(target, column, starts[0])
+        grids, first = [np.r_[even, starts[0, column], _thinned(jumps, 8 * _SCANNED)]], len(points)
+        for _ in range(3 if target.posterior else 7):
+            starts = np.repeat(starts, [len(grid) for grid in grids], axis=0)
+            starts[:, column] = np.concatenate(grids)
+            found = ascend(target, starts, cores)
+            points, heights = np.vstack([points, found[0]]), np.r_[heights, found[1]]
+            tried, rows = np.unique(points[first:, column], return_index=True)
+            best = np.argsort(-heights[first + rows])[:3]
+            starts, grids = points[first + rows[best]], []
+            for low, high in zip(
+                tried[np.maximum(best - 1, 0)], tried[np.minimum(best + 1, len(tried) - 1)], strict=True
+            ):
+                grids.append(
+                    np.r_[np.linspace(low, high, 10)[1:-1], _thinned(jumps[(low < jumps) & (jumps < high)], 16)]
+                )
+    order = np.argsort(-heights)
+    order = order[heights[order] > heights.max() - 12]
+    order = order[np.sort(np.unique(points[order][:, columns].round(2), axis=0, return_index=True)[1])]
+    return [Mode(points[row], float(heights[row]), _covariance(target, points[row])) for row in order]
+
+
 def _covariance(target: Target, point: np.ndarray) -> np.ndarray:
     if not target.size:
         return np.empty((0, 0))
-    bends, axes = np.linalg.eigh(_curvature(target, point[None], target.evaluate(point)[1], 1)[0])
+    curvature = _curvature(target, point[None], target.evaluate(point)[1], 1)[0]
+    bends, axes = np.linalg.eigh(curvature * np.outer(~target.held, ~target.held) + np.diag(400.0 * target.held))
     return (axes / np.clip(bends, _WIDEST**-2, 1e12)) @ axes.T

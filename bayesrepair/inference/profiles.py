@@ -25,7 +25,11 @@ class Profiler:
 
     def _tops(self, within: float) -> dict[str, np.ndarray]:
         near = [mode.point for mode in self.modes if mode.height >= self.modes[0].height - within]
-        return self.target.values(np.array(near[:8]))
+        if not self.target.held.any():
+            return self.target.values(np.array(near[:8]))
+        # No climb moves a parameter along which the likelihood jumps, so the starts must cover its range.
+        near.sort(key=lambda point: point[self.target.held][0])
+        return self.target.values(np.array([*near[:: len(near) // 32 + 1], near[-1], self.modes[0].point]))
 
     def _best(
         self, fixed: Mapping[str, float], near: Mapping[str, np.ndarray], thorough: bool = False
@@ -108,7 +112,7 @@ class Profiler:
         root = brentq(excess, inside, outside, xtol=1e-7 * abs(outside - inside))
         # A jump to a likelihood of zero is a true wall.
         beyond = min((place for place in drops if drops[place] > allowed), key=lambda place: abs(place - root))
-        is_wall = math.isinf(drops[beyond])
+        is_wall = math.isinf(drops[beyond]) or bool(self.target.held.any())
         return back(root), near, is_wall or abs(excess(root)) < 0.01
 
     def interval(self, key: str, level: float) -> tuple[float, float]:

@@ -26,9 +26,11 @@ _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% inter
 def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mapping[str, np.ndarray]) -> list[str]:
     draws = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
     flat: dict[str, Any] = {**draws, **{key: each.ravel() for key, each in values.items()}}
-    found = []
+    found, steps = [], {anchor.scale for anchor in binding.hints.anchors if anchor.previous}
     for parameter, distribution, own in under_priors(binding, priors, flat):
         key = parameter.key
+        if parameter.idle is not None or key in steps:  # these are meant to lean on their priors
+            continue
         # Where each draw lies in the prior. The density of these ranks is the parameter's marginal likelihood.
         ranks = np.sort(distribution.cdf(own))
         if np.abs(ranks - np.linspace(0, 1, len(ranks))).max() < 0.1:
@@ -50,7 +52,8 @@ def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapp
     for parameter in binding.parameters:
         prior, default = priors[parameter.key], parameter.default
         # The default prior of a shape, a slope or a coefficient is centred on the plain case.
-        if not (isinstance(prior, Prior) and default and default.arguments.get("mu") == 0) or parameter.name == "scale":
+        is_centred = isinstance(prior, Prior) and default and default.arguments.get("mu") == 0
+        if not is_centred or parameter.name in ("scale", "rate"):
             continue
         plain = float(default.name == "LogNormal")
         before, after = within_range(parameter, prior).cdf(plain), np.mean(draws[parameter.key] < plain)
@@ -67,6 +70,7 @@ def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapp
 def _conflicts(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
     """The user's priors that hold the fit far from what the data alone would give."""
     own = [p for p in binding.parameters if isinstance(priors[p.key], Prior) and priors[p.key] != p.default]
+    own = [parameter for parameter in own if parameter.idle is None]
     if not own or any(parameter.default is None for parameter in binding.parameters):
         return []
     best, thetas = highest(binding), binding.thetas(draws)

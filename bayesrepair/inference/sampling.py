@@ -10,7 +10,7 @@ import numpy as np
 from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
-from bayesrepair.inference.metropolis import Mixture, metropolis_hastings
+from bayesrepair.inference.metropolis import Mixture, metropolis_hastings, population
 from bayesrepair.inference.mode_search import Mode, ascend, find_modes
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
@@ -164,6 +164,8 @@ def sample(
 ) -> Sample:
     run = _Run(target, settings, generator, advance)
     modes = find_modes(target, run.cores)
+    if target.held.any():
+        return run.by_metropolis([population(target, modes, generator, run.cores)], modes[:1])
     largest = max(mode.log_mass for mode in modes)
     modes = [mode for mode in modes if mode.log_mass > largest + np.log(_LEAST_VISITED)]
     if len(modes) > 1:

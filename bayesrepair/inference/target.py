@@ -33,9 +33,13 @@ class Target:
         said = users_priors(binding)
         priors = priors_in_force(binding) if posterior else said
         self.fixed = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)} | dict(fixed or {})
+        if not posterior:
+            self.fixed = {p.key: p.idle for p in binding.parameters if p.idle is not None} | self.fixed
         self.free = [parameter for parameter in binding.parameters if parameter.key not in self.fixed]
         self.guides = [_guide(parameter, priors.get(parameter.key), posterior) for parameter in self.free]
         self.size = len(self.free)
+        #: The coordinates along which the density jumps.
+        self.held = np.array([parameter.key in binding.hints.discontinuous for parameter in self.free], bool)
 
         self._template = binding.thetas({p.key: self.fixed.get(p.key, 0.0) for p in binding.parameters})[0]
         self._means = np.zeros(len(self._template))
@@ -67,6 +71,10 @@ class Target:
 
     def _anchor(self, row: int, anchor: Anchor, guide: Distribution, *, is_default: bool) -> None:
         slots = {parameter.key: parameter.slot for parameter in self.binding.parameters}
+        if anchor.previous and is_default and self.posterior:
+            self._table[row, d.MAP] = d.WALKED
+            self._table[row, d.PREVIOUS :][:3] = slots[anchor.previous], slots["roughness"], anchor.precision
+            return
         for key, mean in anchor.means.items():
             self._means[slots[key]] = mean
         low, high = guide.quantile([0.16, 0.84])
@@ -133,6 +141,9 @@ class Target:
                     power, spread, divisor = padded[:, row[d.POWER : d.CENTRED_PRIOR].astype(int)].T
                     centred = np.log(x) - thetas @ self._means / divisor
                     share = 2 / (1 + 1 / spread) * (power * (row[d.LOG_AGE] - centred) - row[d.LOG_COUNT])
+                elif row[d.MAP] == d.WALKED:
+                    previous, roughness = thetas[:, row[d.PREVIOUS : d.PRECISION].astype(int)].T
+                    share = np.log(x / previous) * np.sqrt(roughness**-2 + row[d.PRECISION])
                 elif row[d.MAP] != d.LINEAR:
                     share = np.log(share / (1 - share) if row[d.MAP] == d.BETWEEN else np.abs(share))
                 points[:, column] = share
@@ -154,7 +165,7 @@ class Target:
                 share = 0.5 + (share - 0.5) * (0.9 if parameter.label is None or parameter.lower == 0 else 0.2)
             values[parameter.key] = guide.quantile(share)
         points = self.points(values)
-        anchored = self._table[:, d.MAP] == d.ANCHORED
+        anchored = self._table[:, d.MAP] >= d.ANCHORED
         points[:, anchored] = 2 * shares[:, anchored] - 1
         return points
 

@@ -10,8 +10,9 @@ import numpy as np
 from bayesrepair.components.coefficients import covariate_means
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.parameter import Anchor, Parameter
-from bayesrepair.components.trends.base import Ages, Trend
-from bayesrepair.data.history import History, arrays
+from bayesrepair.components.trends.base import Ages, Seen, Trend
+from bayesrepair.data.history import FAILURE, History, arrays
+from bayesrepair.data.observed import observed
 from bayesrepair.engine.jit import Callback
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.linking import Linked
@@ -26,11 +27,21 @@ class TrendBinding(PlacedBinding):
 
     def __init__(self, model: Any, data: History, given: Labels | None, trend: type[Trend], **seen: Any) -> None:
         super().__init__(model, data, given, covariates=model.covariates, reference=model.reference, **seen)
+        self._knots = model.knots
         self._trend, self.frailty, self.view.uses_age = trend, FRAILTIES[model.frailty], trend.names != ("scale",)
 
     @cached_property
     def ages(self) -> Ages:
-        return Ages(float(arrays(self.data).end.max()), self.view.exposure, int(self.observed.sum()))
+        rows, exposure, labels = arrays(self.data), observed(self.data).exposure, (self.given or {}).get("rate")
+        youngest = float(rows.start[exposure > 0].min(initial=rows.end.max()))
+        typical = float(np.average(rows.end, weights=exposure)) if exposure.any() else 0.0
+        sizes = (float(rows.end.max()), typical, self.view.exposure, int(self.observed.sum()))
+        return Ages(youngest, *sizes, self.seen, self._knots, labels)
+
+    def seen(self) -> Seen:
+        seen = observed(self.data)
+        failures = seen.events.of(FAILURE)
+        return Seen(seen.stretches.start, seen.stretches.stop, failures.upper, failures.count, seen.is_exact)
 
     @cached_property
     def trend(self) -> Trend:
@@ -47,6 +58,7 @@ class TrendBinding(PlacedBinding):
         trend = [
             replace(each, slot=self.trend_slots.start + each.slot, meaning=each.meaning + where * (each.slot == 0))
             for each in self.trend.parameters()
+            if each.idle is None or self.given is None or each.name in self.given
         ]
         return trend + own + self.frailty.parameters(len(self.own_slots)) + coefficients
 
@@ -62,15 +74,14 @@ class TrendBinding(PlacedBinding):
         first = [*self.frailty.options(len(self.own_slots)), self.trend.key, slots.start, slots.stop - slots.start]
         return Layout.pack(kernel, first + options, [self.trend.knots, *reals], ints, weights)
 
-    def anchors(self, clearing: float = 0.0, more: float = 0.0, **changes: Any) -> list[Anchor]:
-        """At the typical age of a system that loses the share ``clearing`` of its age in a unit of time."""
-        if not self.view.exposure > 0:
+    def anchors(self, more: float = 0.0, *, on_age: bool = False, **changes: Any) -> list[Anchor]:
+        """``more`` is added to the count of a typical system."""
+        ages = self.ages
+        if not ages.exposure > 0:
             return []
-        age = 1 / (1 / float(np.average(self.view.events.end, weights=self.view.observed.exposure)) + clearing)
-        failures, power = int(self.observed.sum()), self.trend.power
-        count = max(failures, 1) * age / self.view.exposure + more
-        usual = Anchor("scale", age, count, failures, power, None, covariate_means(self.view.design), power)
-        return self.trend.anchors(replace(usual, **changes))
+        usual = Anchor("scale", ages.typical, ages.count + more, ages.failures, means=covariate_means(self.view.design))
+        found = self.trend.anchors(replace(usual, **changes), on_age)
+        return found if "roughness" in self.labels else [replace(each, previous=None) for each in found]
 
     def poisson_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cumulative, rate = self.trend.curves(thetas[:, self.trend_slots], ages) * np.exp(effects)[:, None]

@@ -108,9 +108,10 @@ def anchors_in_force(binding: Binding) -> dict[str, Anchor]:
 
 
 def centred_anchors(binding: Binding) -> dict[str, Anchor]:
-    """The anchors of the scales whose prior, being the default, is on the scale at the covariates' means."""
+    """The anchors of the scales whose prior, being the default, is not on the scale itself."""
     said = users_priors(binding)
-    return {key: anchor for key, anchor in anchors_in_force(binding).items() if anchor.means and key not in said}
+    anchors = anchors_in_force(binding)
+    return {key: anchor for key, anchor in anchors.items() if (anchor.means or anchor.previous) and key not in said}
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:
@@ -134,7 +135,7 @@ def prior_draws(binding: Binding, size: int, generator: np.random.Generator) -> 
             within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
         )
     for key, anchor in centred_anchors(binding).items():
-        draws[key] = draws[key] * np.exp(np.clip(anchor.shift(draws), -600, 600))
+        draws[key] = anchor.value(draws[key], draws, lambda shift: np.exp(np.clip(shift, -600, 600)))
     return draws | binding.latent_prior(draws, generator)
 
 
@@ -145,7 +146,7 @@ def under_priors(
     centred = centred_anchors(binding)
     for parameter in binding.parameters:
         if isinstance(prior := priors[key := parameter.key], Prior):
-            own = draws[key] / np.exp(centred[key].shift(draws)) if key in centred else draws[key]
+            own = centred[key].centred(draws) if key in centred else draws[key]
             yield parameter, within_range(parameter, prior), own
 
 

@@ -1,7 +1,8 @@
 """What a model needs to know of a trend, apart from the compiled functions that ``calls`` describes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,12 +16,49 @@ from bayesrepair.engine.linking import key, link
 type Draws = Mapping[str, np.ndarray]
 
 
-class Ages(NamedTuple):
-    """What a log shows of the ages at which its trend acts. Default priors follow it, and so depend on no unit."""
+class Seen(NamedTuple):
+    """The stretches of age at risk; and the ages of the failures, or the ends of their steps, with their counts."""
 
+    starts: np.ndarray
+    stops: np.ndarray
+    failures: np.ndarray
+    counts: np.ndarray
+    is_exact: bool
+
+    def failures_before(self, ages: np.ndarray) -> np.ndarray:
+        order = np.argsort(self.failures)
+        return np.r_[0, np.cumsum(self.counts[order])][np.searchsorted(self.failures[order], ages)]
+
+    def exposure_before(self, ages: np.ndarray) -> np.ndarray:
+        def passed(edges: np.ndarray) -> np.ndarray:
+            count = np.searchsorted(edges, ages)
+            return count * ages - np.r_[0, np.cumsum(edges)][count]
+
+        return passed(np.sort(self.starts)) - passed(np.sort(self.stops))
+
+
+class Ages(NamedTuple):
+    """What a log shows of the ages at which its trend acts. Default priors follow it, and so depend on no unit.
+
+    Attributes:
+        typical: The age that systems reach, on average over the time at risk.
+        seen: Works out the details.
+        knots, labels: The model's ``knots``; and the labels of ``rate``, where a fit or known parameters give them.
+    """
+
+    youngest: float
     oldest: float
+    typical: float
     exposure: float
     failures: int
+    seen: Callable[[], Seen]
+    knots: tuple[float, ...] | None
+    labels: Sequence[str] | None
+
+    @property
+    def count(self) -> float:
+        """About how many failures a system has by the typical age."""
+        return max(self.failures, 1) * self.typical / self.exposure
 
 
 class Sentences(NamedTuple):
@@ -47,6 +85,13 @@ class Trend(ABC):
     power: ClassVar[str | None] = None
     #: Whether log λ is linear in the age and its logarithm, so that their means stand for all failures.
     affine: ClassVar[bool] = False
+    #: Whether the rate has jumps, and whether the trend takes ``knots=``.
+    jumps: ClassVar[bool] = False
+    takes_knots: ClassVar[bool] = False
+    #: How many starts the search for modes needs.
+    starts: ClassVar[int] = 1
+    #: The degrees of freedom that a test against a constant rate adds for a parameter that it searches over.
+    more_degrees: ClassVar[int] = 0
     #: Whatever numbers the compiled functions need beside the parameters.
     knots = np.empty(0)
 
@@ -60,9 +105,23 @@ class Trend(ABC):
     def scale(self, meaning: str) -> Parameter:
         return scale_parameter(0, meaning, self.ages.exposure, self.ages.failures)
 
-    def anchors(self, usual: Anchor) -> list[Anchor]:
-        """How its scales are best sampled, from the anchor that suits a single one."""
-        return [usual]
+    @property
+    def span(self) -> tuple[float, float]:
+        """The youngest and the oldest age at risk."""
+        seen = self.ages.seen()
+        return (float(seen.starts.min()), float(seen.stops.max())) if len(seen.stops) else (0.0, 0.0)
+
+    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+        """How its scales are best sampled. Covariates multiply the rate or, with ``on_age``, the age."""
+        return [replace(usual, power=self.power, means_power=None if on_age else self.power)]
+
+    def discontinuous(self) -> dict[str, np.ndarray]:
+        """For each parameter along which the likelihood jumps, the values just beside the jumps."""
+        return {}
+
+    def constant(self, scale: float) -> dict[str, float]:
+        """The values, by key, that give a constant rate of 1 / scale."""
+        return {"scale": scale, **self.plain}
 
     def findings(self, draws: Draws, words: Sentences) -> list[str]:
         if len(self.plain) == 1:
@@ -78,11 +137,15 @@ class Trend(ABC):
             return rates[:, 1] / rates[:, 0]
 
     def owns(self, draws: Draws) -> np.ndarray:
-        return np.column_stack([draws[parameter.key] for parameter in self.parameters()])
+        return np.column_stack(np.broadcast_arrays(*(draws.get(each.key, 0.0) for each in self.parameters())))
 
     @property
     def key(self) -> int:
         return key(self.compiled[0].function.__module__)
+
+    @property
+    def is_monotone(self) -> bool:
+        return all(each.function.__name__ != "turn" for each in self.compiled)
 
     def curves(self, owns: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Λ and λ, each by draws and ages. ``owns`` has a row of parameters for each draw, as ``ages`` may."""

@@ -8,6 +8,9 @@ Two are ``over_ages``, and take ``(own, knots, ages, logs, found)``. They fill a
 A trend with a closed inverse also has ``closed(own, x, inverse)``, which is ``at_one_age``. It gives Λ(x), or the age
 at which Λ reaches x: infinity if it never does. Without it the simulators solve for that age.
 
+A trend that is not monotone also has ``turn``, which is ``over_ages`` and fills one row: the next age at which the rate
+may turn or jump, or infinity.
+
 ``own`` holds the trend's parameters, and ``logs`` the logarithms of the ages, with ``LOG_ZERO`` for age 0.
 """
 
@@ -26,7 +29,7 @@ from bayesrepair.engine.vector import exp_in_place
 LOG_ZERO = -1e300
 #: A layout's options about its trend, which follow the frailty's. The knots are its first array.
 TREND_KEY, TREND_SLOT, TREND_SIZE, FIRST_OPTION = range(3, 7)
-_CUMULATIVE, _LOG_RATE, _CLOSED = map(key, ("cumulative", "log_rate", "closed"))
+_CUMULATIVE, _LOG_RATE, _CLOSED, _TURN = map(key, ("cumulative", "log_rate", "closed", "turn"))
 
 _OVER_AGES = types.int64(REALS, REALS, REALS, REALS, types.float64[:, ::1])
 _AT_ONE_AGE = types.float64(NUMBERS, types.float64, types.int64)
@@ -90,6 +93,23 @@ def _at(trend: Curve, function: int, age: float) -> tuple[float, float]:
 def log_rate_at(trend: Curve, age: float) -> tuple[float, float]:
     """log λ, and its derivative by the age."""
     return _at(trend, np.int64(_LOG_RATE), age)
+
+
+@inline
+def turn_after(trend: Curve, age: float) -> float:
+    return _at(trend, np.int64(_TURN), age)[0] if find(trend.key ^ _TURN) else math.inf
+
+
+@inner
+def extremes_between(trend: Curve, low: float, high: float) -> tuple[float, float]:
+    """The least and the greatest λ at the turns between two ages. It is monotone from each to the next."""
+    least, greatest, age = math.inf, 0.0, turn_after(trend, low)
+    while age < high:
+        for side in (1 - 1e-12, 1 + 1e-12):
+            rate = math.exp(log_rate_at(trend, age * side)[0])
+            least, greatest = min(least, rate), max(greatest, rate)
+        age = turn_after(trend, age)
+    return least, greatest
 
 
 @inline

@@ -1,10 +1,11 @@
 """The log-linear rate (Cox and Lewis, 1966):  λ(t) = exp(slope t) / scale."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from bayesrepair.components.parameter import Parameter
+from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Trend
 from bayesrepair.components.trends.calls import at_one_age, log_mean_growth, over_ages
@@ -44,11 +45,20 @@ class Loglinear(Trend):
     plain = {"slope": 0.0}
 
     def parameters(self) -> list[Parameter]:
-        default = Prior("Normal", mu=0, sigma=3 / self.ages.oldest) if self.ages.oldest > 0 else None
+        # The span of ages that was watched, but none so short that the rate at age 0 leaves the range of numbers.
+        span = max(self.ages.oldest - self.ages.youngest, self.ages.oldest / 30)
+        default = Prior("Normal", mu=0, sigma=3 / span) if span > 0 else None
         return [
             self.scale("one over the rate at age 0"),
             Parameter("slope", 1, "the growth of the log of the rate per unit of age", default, -math.inf),
         ]
+
+    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+        """The default prior on the scale holds where the log begins, since the rate at age 0 may be anything."""
+        if not self.ages.youngest:
+            return [usual]
+        where = f"as one over the rate at age {self.ages.youngest:.4g}" + f", {usual.where}" * bool(usual.means)
+        return [replace(usual, means={**usual.means, "slope": self.ages.youngest}, where=where)]
 
 
 TREND = Loglinear

@@ -75,7 +75,8 @@ class TrendRenewalBinding(TrendBinding):
     def hints(self) -> Hints:
         # With a renewal law the level is that of the gaps, of which a system without failures still has one.
         anchors = self.anchors(more=1.0, spread="renewal_shape") if self.view.has_memory else self.anchors()
-        return Hints(max(self.frailty.starts, 6 if self.view.has_memory else 1), anchors)
+        starts = max(self.frailty.starts, self.trend.starts, 6 if self.view.has_memory else 1)
+        return Hints(starts, anchors, self.trend.discontinuous())
 
     @property
     def _usual_scale(self) -> Any:

@@ -43,6 +43,7 @@ def cube(
     frailty: str = "gamma",
     *,
     trend: str = "power",
+    knots: Sequence[float] | None = None,
     renewal: str = "weibull",
     covariates: Sequence[str] = (),
     priors: Mapping[str, Any] | None = None,
@@ -56,7 +57,8 @@ def cube(
     Args:
         data: A History, or anything that ``read`` takes.
         frailty: ``"gamma"`` or ``"two_point"``, for the back face.
-        trend: ``"power"`` or ``"loglinear"``, for the right face.
+        trend: Any trend but ``"constant"``, for the right face.
+        knots: Those of a piecewise or spline trend.
         renewal: ``"weibull"`` or ``"gamma"``, for the top face.
         covariates: Names of columns, for every corner.
         priors: Each goes to the corners that have its parameter.
@@ -77,7 +79,7 @@ def cube(
         fit_kwargs.get("progressbar", True),
     )
     settings = Settings(**{"cores": 1, **fit_kwargs, "progressbar": False} if executor else fit_kwargs)
-    full = TrendRenewal(trend, renewal, frailty, covariates, priors=priors or {})
+    full = TrendRenewal(trend, renewal, frailty, covariates, knots=knots, priors=priors or {})
     history = full._read(data)
     _ = full._bind(history).layout  # what a corner cannot serve is refused, and the ties are warned of, once and here
 
@@ -196,6 +198,10 @@ class Cube:
             found.append(f"No test is made of {listing(endless, 8)}, which can match so few failures exactly.")
         if len(binding.systems) < FEWEST_SYSTEMS:
             found.append("So few systems can say little or nothing of how systems differ.")
+        if not (binding.trend.is_monotone or binding.trend.takes_knots):
+            found.append(
+                "The p-values for this trend are rough, since under a constant rate it has a parameter too many."
+            )
         if binding.frailty.has_levels:
             found.append("The p-values for good and bad systems are from a chi-square on two degrees of freedom.")
         return found

@@ -50,7 +50,7 @@ def corner_models(full: TrendRenewal) -> dict[str, TrendRenewal]:
     models = {}
     for name, has in CORNERS.items():
         dropped: dict[str, Any] = {each: _WITHOUT[each] for each, kept in zip(DIRECTIONS, has, strict=True) if not kept}
-        bare = replace(full, priors={}, **dropped)
+        bare = replace(full, priors={}, knots=full.knots if has[0] else None, **dropped)
         own = bare._parameter_names()
         models[name] = replace(bare, priors={key: prior for key, prior in full.priors.items() if key in own})
     return models
@@ -61,14 +61,21 @@ def nested_maxima(fits: Mapping[str, Posterior], bindings: Mapping[str, Binding]
     found: dict[str, Maximum] = {}
     for name, fit in fits.items():
         inside = [found[smaller] for smaller, larger in EDGES if larger == name and _nests(fits[smaller], fit)]
-        best = maximum_of(fit, bindings[name], [_PLAIN | each.values for each in inside])
+        best = maximum_of(fit, bindings[name], [_lifted(fit, each) for each in inside])
         # The search stops a hair short of a bound, such as a variance of 0.
         for each in inside:
             if each.loglik > best.loglik - _NO_GAIN:
-                values = {key: (best.values | _PLAIN | each.values)[key] for key in best.values}
+                values = {key: (best.values | _lifted(fit, each))[key] for key in best.values}
                 best = Maximum(each.loglik, values, best.free, each.unbounded or best.unbounded)
         found[name] = best
     return found
+
+
+def _lifted(larger: Posterior, smaller: Maximum) -> dict[str, float]:
+    """The values at which a larger model is a smaller one at its maximum."""
+    trend, values = larger.binding.trend, smaller.values
+    has_trend = all(parameter.key in values for parameter in trend.parameters())
+    return _PLAIN | values | ({} if has_trend else trend.constant(values["scale"]))
 
 
 def _nests(smaller: Posterior, larger: Posterior) -> bool:
@@ -86,6 +93,7 @@ def edge_tests(fits: Mapping[str, Posterior], maxima: Mapping[str, Maximum]) -> 
         if maxima[larger].unbounded:
             tested = (math.nan, "none: the likelihood has no maximum")
         elif extra and _nests(fits[smaller], fits[larger]):
+            extra += fits[larger].binding.trend.more_degrees * (direction == "trend")
             tested = p_value(statistic, extra, on_boundary=direction == "frailty")
         else:
             tested = (math.nan, "none: the parameter is fixed")

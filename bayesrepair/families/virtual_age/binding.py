@@ -8,15 +8,17 @@ import numpy as np
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.trends import TRENDS
-from bayesrepair.components.trends.base import Ages
+from bayesrepair.components.trends.base import Ages, Seen
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.process import FAILED
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.virtual_age import pieces as slots
 from bayesrepair.families.virtual_age.layout import Pieces, pieces
 from bayesrepair.families.virtual_age.likelihood import virtual_age
 from bayesrepair.families.virtual_age.links import link_coefficients
+from bayesrepair.families.virtual_age.path import ages_at_start
 from bayesrepair.families.virtual_age.repair_memory import ALL, LAST, RECENT
 from bayesrepair.families.virtual_age.repair_rules import RepairRule, factor_parameter
 from bayesrepair.families.virtual_age.simulator import state_size, virtual_age_process
@@ -29,6 +31,10 @@ FACTORS = {
     "ageing_factor": (slots.AGEING, "the speed of ageing"),
     "count_factor": (slots.COUNT_FACTOR, "the intensity"),
 }
+
+
+def _reach(rule: RepairRule) -> int:
+    return {None: ALL, 1: LAST}.get(rule.memory, RECENT)
 
 
 class VirtualAgeBinding(TrendBinding):
@@ -95,7 +101,27 @@ class VirtualAgeBinding(TrendBinding):
         closes = np.isin(events.kind, [] if self.on_intensity else resets)
         closes[events.offsets[1:] - 1] = True
         ages, same = events.time[closes], np.diff(events.system[closes], prepend=-1) == 0
-        return super().ages._replace(oldest=float(np.where(same, np.diff(ages, prepend=0.0), ages).max()))
+        oldest, real = float(np.where(same, np.diff(ages, prepend=0.0), ages).max()), super().ages
+        # How fast systems would lose their virtual age, if each effect that is to be learnt were a half.
+        clearing = sum(
+            (0.5 if rule.effect is None else rule.effect) * self.view.count(*kinds) / (real.exposure or 1.0)
+            for rule, kinds in ((self.repair, [FAILURE]), (self.pm, [CAUGHT, PLANNED]))
+            if rule.memory is None and not rule.on_intensity
+        )
+        return real._replace(oldest=oldest, typical=real.typical / (1 + clearing * real.typical))
+
+    def seen(self) -> Seen:
+        """The virtual ages if each effect that is to be learnt were a half or, to check the user's knots by, 0."""
+        if self.on_intensity or not self.view.has_memory:
+            return super().seen()
+        own, guess = self.pieces, 0.0 if self.ages.knots else 0.5
+        rules = [
+            (1 - (guess if rule.effect is None else rule.effect), 0.0, _reach(rule)) for rule in (self.repair, self.pm)
+        ]
+        lengths, ages = np.outer([1.0, 0.0], own.lengths), np.empty((2, len(own.lengths)))
+        ages_at_start(own.starts, own.kinds, *rules, self.window, lengths, ages)
+        ends, lasts, failed = ages[0] + own.lengths, own.lengths > 0, own.kinds == FAILED
+        return Seen(ages[0, lasts], ends[lasts], ends[failed], np.ones(failed.sum()), True)
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -118,7 +144,7 @@ class VirtualAgeBinding(TrendBinding):
 
     @cached_property
     def exact_layout(self) -> Layout:
-        reaches = [{None: ALL, 1: LAST}.get(rule.memory, RECENT) for rule in (self.repair, self.pm)]
+        reaches = map(_reach, (self.repair, self.pm))
         in_use = sum(1 << each.slot for each in self.parameters if each.slot < len(self.own_slots))
         options = [len(self.view.design.labels), LINKS[self.link], self.on_intensity, *reaches, self.window, in_use]
         own, kernel = self.pieces, self.linked(virtual_age, "poisson")
@@ -136,15 +162,12 @@ class VirtualAgeBinding(TrendBinding):
 
     @cached_property
     def hints(self) -> Hints:
-        # How fast systems would lose their virtual age, if each effect that is to be learnt were a half.
-        clearing = sum(
-            (0.5 if rule.effect is None else rule.effect) * self.view.count(*kinds) / (self.view.exposure or 1.0)
-            for rule, kinds in ((self.repair, [FAILURE]), (self.pm, [CAUGHT, PLANNED]))
-            if rule.memory is None and not rule.on_intensity
-        )
-        by_link: dict[str, Any] = {"additive": {"means": {}}, "accelerated": {"means_power": None}}
-        starts = max(self.frailty.starts, 6 + 6 * len(self.effects))
-        return Hints(starts, self.anchors(clearing, **by_link.get(self.link, {})))
+        on_age, changes = self.link == "accelerated", {"means": {}} if self.link == "additive" else {}
+        starts = max(self.frailty.starts, self.trend.starts, 6 + 6 * len(self.effects))
+        # Where the hazard jumps, so does the likelihood as any parameter moves a failure's virtual age past that place.
+        moving = ["ageing_factor", *["repair_effect", "pm_effect"] * (not self.on_intensity), *["coef"] * on_age]
+        jumps = {each.key: np.empty(0) for each in self.parameters if self.trend.jumps and each.name in moving}
+        return Hints(starts, self.anchors(0.0, on_age=on_age, **changes), self.trend.discontinuous() | jumps)
 
     def _minimal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean function and the intensity of a system that is only ever repaired minimally."""
@@ -159,10 +182,12 @@ class VirtualAgeBinding(TrendBinding):
         pm, counts_failures = self.pm, bool(self.factors)
         settles = pm.memory is None and not self.on_intensity and not counts_failures
         is_minimal = self.repair.effect == 0 and not counts_failures
+        lowers_all = self.repair.memory is None and self.repair.effect != 0 and not self.on_intensity
         return PMRule(
             imperfect=not self.lacks_pm_effect and pm.effect != 0,
             idle=pm.effect == 0 and self._pm_was_named,
             kept=(lambda thetas: 1 - thetas[:, slots.PM_EFFECT]) if settles else None,
             slot=slots.PM_EFFECT if pm.effect is None else None,
             mean_at=self._minimal_mean if is_minimal else None,
+            repair_kept=(lambda thetas: 1 - thetas[:, slots.REPAIR_EFFECT]) if lowers_all else None,
         )

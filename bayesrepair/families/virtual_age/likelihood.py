@@ -16,6 +16,7 @@ from bayesrepair.components.trends.calls import (
     Curve,
     add_products,
     cumulatives,
+    extremes_between,
     log_mean_growth,
     log_rates,
     trend_of,
@@ -168,8 +169,9 @@ def _values(
                 factor, by_age = work[_FACTOR, i], late_rate - (early_rate if early_rate < math.inf else 0.0)
                 if hazard[_EARLY, 0, i] < CANCELS * hazard[_LATE, 0, i]:
                     by_age = _short_rise(trend, gain, i, hazard)
-                if offset < 0.0 and speed * min(early_rate, late_rate) < -offset * (1 - _ROUNDING):
-                    logs = -math.inf
+                if offset < 0.0:
+                    least = min(early_rate, late_rate, extremes_between(trend, work[_AGE, i], work[_END, i])[0])
+                    logs = -math.inf if speed * least < -offset * (1 - _ROUNDING) else logs
                 rise = factor * (hazard[_EARLY, 0, i] + offset * lengths[i])
                 load, by_age, by_speed = load + rise, factor * by_age, factor * late_rate * gain
             work[_BY_FACTOR, i], work[_LOAD_BY_AGE, i], work[_LOAD_BY_SPEED, i] = rise, by_age, by_speed

@@ -11,6 +11,7 @@ from bayesrepair.arguments import check_choice, column_names
 from bayesrepair.components.coefficients import checked_reference
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.trends import TRENDS
+from bayesrepair.components.trends.knots import checked_knots
 from bayesrepair.data.history import History
 from bayesrepair.families.virtual_age.binding import LINKS, VirtualAgeBinding
 from bayesrepair.families.virtual_age.findings import WORDING
@@ -26,11 +27,15 @@ class VirtualAge(HistoryModel):
     """Repairs and PM that leave a system between as bad as old and as good as new.
 
     After n failures the virtual age v runs at the speed θ = ageing_factor^n, and the intensity is
-    a exp(coef · x) count_factor^n θ λ(v), where a is the system's frailty. Each repair takes the share
-    ``repair_effect`` off v, and each PM the share ``pm_effect``: 0 is a minimal repair and 1 a perfect one.
+
+        a exp(coef · x) count_factor^n θ λ(v),
+
+    where a is the system's frailty and λ the hazard. Each repair takes the share ``repair_effect`` off v, and each PM
+    the share ``pm_effect``: 0 is a minimal repair and 1 a perfect one.
 
     Args:
-        hazard: ``"power"`` (Weibull) or ``"loglinear"``.
+        hazard: ``"power"`` (Weibull), ``"loglinear"``, ``"bathtub"``, ``"change_point"``, ``"piecewise"`` or
+            ``"spline"``.
         repair: What the share is of. ``"kijima2"``: the whole virtual age. ``"kijima1"``: what it gained since the
             last event. ``"ara"``: what it gained over the last ``memory`` gaps. ``"ari"``: what the intensity gained
             over them. ``"minimal"`` and ``"perfect"`` have no parameter.
@@ -42,6 +47,7 @@ class VirtualAge(HistoryModel):
         covariates: Names of columns, which may change over time.
         link: ``"proportional"``, as above. ``"additive"``: coef · x is added to θ λ(v). ``"accelerated"``:
             exp(coef · x) multiplies θ.
+        knots: The inner knots of a piecewise or spline hazard. By default they follow the failures.
         reference: The level of a category with which its others are compared, as ``{"site": "south"}``. By default it
             is the first in sorted order.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
@@ -56,6 +62,7 @@ class VirtualAge(HistoryModel):
     frailty: str | None = None
     covariates: Sequence[str] = ()
     link: str = "proportional"
+    knots: Sequence[float] | None = field(default=None, kw_only=True)
     reference: Mapping[str, Any] | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
@@ -70,6 +77,7 @@ class VirtualAge(HistoryModel):
         check_choice("frailty", self.frailty, FRAILTIES)
         check_choice("link", self.link, LINKS)
         object.__setattr__(self, "covariates", column_names(self.covariates))
+        object.__setattr__(self, "knots", checked_knots(self.knots, TRENDS[self.hazard], f"hazard={self.hazard!r}"))
         object.__setattr__(self, "reference", checked_reference(self.reference, self.covariates))
         for name in ("ageing_factor", "count_factor"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):

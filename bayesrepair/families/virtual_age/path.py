@@ -7,6 +7,7 @@ from bayesrepair.engine.jit import kernel
 from bayesrepair.engine.layout import int_part, real_part
 from bayesrepair.engine.process import FAILED, effect_of, reset
 from bayesrepair.families.virtual_age.pieces import COVARIATES, KINDS, LENGTHS, WIDTH
+from bayesrepair.families.virtual_age.repair_memory import Rule, carry
 from bayesrepair.families.virtual_age.simulator import AGE, GAIN, clock, repair
 
 
@@ -35,3 +36,11 @@ def virtual_ages(
             state[GAIN] += speed * lengths[piece]
             if kinds[piece] > 0:
                 repair(trend_of(theta, reals, ints), theta, ints, state, kinds[piece] == FAILED)
+
+
+@kernel
+def ages_at_start(
+    starts: np.ndarray, kinds: np.ndarray, repair: Rule, pm: Rule, window: int, lengths: np.ndarray, ages: np.ndarray
+) -> None:
+    """The virtual age at the start of each piece under given rules. Only the first row of the last two matters."""
+    carry(starts, kinds, repair, pm, window, lengths, ages)

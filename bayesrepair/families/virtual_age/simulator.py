@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from bayesrepair.components.frailties.calls import FRAILTY_SIZE, frailty_of, poisson_draw
-from bayesrepair.components.trends.calls import Curve, age_at, cumulative_at, log_rate_at, trend_of
+from bayesrepair.components.trends.calls import (
+    Curve,
+    age_at,
+    cumulative_at,
+    extremes_between,
+    log_rate_at,
+    trend_of,
+    turn_after,
+)
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, real_part
 from bayesrepair.engine.linking import stack
@@ -65,7 +73,7 @@ def _rate(hazard: Curve, age: float) -> float:
 def _gain_until(hazard: Curve, age: float, rise: float) -> float:
     """The gain in age over which Λ rises by so much: infinite if it never does, and 0 if all has overflowed."""
     reached = cumulative_at(hazard, age)
-    if rise >= CANCELS * reached:
+    if rise >= CANCELS * reached or turn_after(hazard, age) < math.inf:
         gain = age_at(hazard, reached + rise, age) - age
     else:
         rate, growth = log_rate_at(hazard, age)
@@ -80,8 +88,8 @@ def _gain_until(hazard: Curve, age: float, rise: float) -> float:
 def _thinned_wait(hazard: Curve, age: float, speed: float, factor: float, cut: float, longest: float) -> float:
     """The wait under the intensity  factor (speed λ - cut),  by thinning (Lewis and Shedler, 1979).
 
-    Once the cut is most of λ, proposals from λ would nearly all be lost. They then come from the greater of the
-    intensities at the two ends of a stretch, which is kept short enough to hold only a few.
+    Once the cut is most of λ, proposals from λ would nearly all be lost. They then come from the greatest
+    intensity over a stretch, which is kept short enough to hold only a few.
     """
     wait, stretch = 0.0, 1 / (factor * cut)
     while wait < min(longest, _NEVER):
@@ -92,7 +100,9 @@ def _thinned_wait(hazard: Curve, age: float, speed: float, factor: float, cut: f
                 return wait
             continue
         stretch = min(stretch, _NEVER)
-        bound = factor * (max(here, speed * _rate(hazard, age + speed * (wait + stretch))) - cut)
+        end = age + speed * (wait + stretch)
+        ahead = max(_rate(hazard, end), extremes_between(hazard, age + speed * wait, end)[1])
+        bound = factor * (max(here, speed * ahead) - cut)
         if math.isnan(bound) or stretch == 0.0:  # all has overflowed
             return wait
         step = np.random.standard_exponential() / bound if bound > 0.0 else math.inf

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import bayesrepair as br
-from bayesrepair.inference.values import flat_values
+from bayesrepair.inference.values import flat_values, labels_of
 from tests.support import case_name, dataset, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning")
@@ -95,7 +95,7 @@ def slow_loglik(model, params, failures, end, effect=0.0):
 
 
 def assert_gradient(model, data, params):
-    binding = model._bind(data)
+    binding = model._bind(data, labels_of(params, model))
     theta = binding.thetas(flat_values(binding, params))[0]
     values, jacobian = binding.layout.with_jacobian(theta)
     assert np.isfinite(values).all()
