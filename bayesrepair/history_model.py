@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayesrepair.components.origins import origins_in
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import History, restore, settings
 from bayesrepair.errors import NotApplicableError
@@ -50,7 +51,11 @@ class HistoryModel(Model):
                 f"or {{'{names[0]}[level]': 0.5}} for a category."
             )
         # Zero for a number; for a category, a level that has no coefficient and so is the reference.
-        values = {name: 0.0 if name in labels else "(reference)" for name in getattr(self, "covariates", ())}
+        origins = origins_in(given.get("origin"))
+        values = {
+            name: origins.get(name, 0.0) if name in labels else "(reference)"
+            for name in getattr(self, "covariates", ())
+        }
         return windows([0.0], covariates=values)
 
     def _store(self, data: History) -> tuple[pd.DataFrame, dict[str, Any]]:

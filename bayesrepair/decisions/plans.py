@@ -71,7 +71,7 @@ def _coded(fit: HistoryPosterior, name: str, values: pd.Series) -> np.ndarray:
         numbers = pd.to_numeric(values, errors="coerce").to_numpy(float)
         if not np.isfinite(numbers).all():
             raise DataError(f"The covariate {name!r} takes numbers, not {listing(values[~np.isfinite(numbers)])}.")
-        matrix[:, labels.index(name)] = numbers
+        matrix[:, labels.index(name)] = numbers - fit.binding.view.origin(name)
         return matrix
     columns = {label[len(name) + 1 : -1]: at for at, label in enumerate(labels) if label.startswith(f"{name}[")}
     values = values.astype("str")

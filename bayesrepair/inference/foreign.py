@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import is_number
+from bayesrepair.components import origins
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.data.labels import listing
 from bayesrepair.errors import ConvergenceWarning, DataError, warn
@@ -34,7 +35,8 @@ def from_idata(model: Specification, idata: Any, data: Any, params: Mapping[str,
     observed = params.pop("name", "history")
     theirs = _groups(idata)
     posterior = theirs["posterior"]
-    named = {name: name for name in model._parameter_names() if name in posterior}
+    names = [*model._parameter_names(), *["origin"] * (origins.DIM in posterior.dims)]
+    named = {name: name for name in names if name in posterior}
     entries = {name: _looked_up(entry, posterior, name) for name, entry in (named | params).items()}
     binding = _bound(model, data, entries)
     own = {p.key: _draws(p, entry, binding, posterior) for p, entry in _by_parameter(binding, entries).items()}

@@ -1,12 +1,13 @@
 """A History as one model sees it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bayesrepair.components.origins import far_origins, from_origins
 from bayesrepair.data import ties
 from bayesrepair.data.covariates import Design, design
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, Arrays, History, arrays
@@ -37,6 +38,7 @@ class LogView:
         reference: The level of each category with which its others are compared, where that is not the first.
         places_events: Whether the binding sums its likelihood over the times of events within their steps.
         uses_age: Whether the intensity depends on the age, so that an unknown age matters.
+        origins: The values from which covariates are counted, where that is not 0. None until they have been chosen.
     """
 
     model: object
@@ -51,6 +53,7 @@ class LogView:
     reference: Mapping[str, Any] | None = None
     places_events: bool = False
     uses_age: bool = True
+    origins: Mapping[str, float] | None = field(default_factory=dict)
 
     @property
     def simulated(self) -> list[int]:
@@ -141,7 +144,14 @@ class LogView:
         return self.hidden.evenly()
 
     def _coded(self, log: History) -> Design:
-        return design(log, list(self.covariates), self.labels, self.reference)
+        coded = design(log, list(self.covariates), self.labels, self.reference)
+        if self.origins is None:
+            self.origins = far_origins(coded, observed(log))
+        return from_origins(coded, self.origins)
+
+    def origin(self, name: str) -> float:
+        _ = self.design
+        return (self.origins or {}).get(name, 0.0)
 
     @property
     def events(self) -> Arrays:

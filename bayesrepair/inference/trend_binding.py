@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrepair.components.coefficients import covariate_means
 from bayesrepair.components.frailties import FRAILTIES
+from bayesrepair.components.origins import origin_parameters, origins_in
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.trends.base import Ages, Seen, Trend
 from bayesrepair.data.history import FAILURE, History, arrays
@@ -21,7 +22,10 @@ from bayesrepair.inference.placed_binding import PlacedBinding
 
 
 class TrendBinding(PlacedBinding):
-    """``theta`` holds the family's ``own_slots``, then the frailty's parameters, the trend's, and the coefficients."""
+    """``theta`` holds the family's ``own_slots``, then the frailty's parameters, the trend's, and the coefficients.
+
+    The origins of covariates, which no kernel reads, share a slot before the frailty's.
+    """
 
     own_slots: Sequence[float]
 
@@ -29,6 +33,19 @@ class TrendBinding(PlacedBinding):
         super().__init__(model, data, given, covariates=model.covariates, reference=model.reference, **seen)
         self._knots = model.knots
         self._trend, self.frailty, self.view.uses_age = trend, FRAILTIES[model.frailty], trend.names != ("scale",)
+        # A user's prior on a scale is at covariates of zero, and an added rate is proportional to its covariate.
+        is_free = not ({"scale", "early_scale", "rate"} & {*model.priors} or getattr(model, "link", "") == "additive")
+        chooses = is_free if given is None else given.get("origin", ()) is None
+        self.view.origins = None if chooses else origins_in((given or {}).get("origin"))
+
+    @cached_property
+    def _origins(self) -> list[Parameter]:
+        _ = self.view.origins is None and self.view.design
+        return origin_parameters(self.view.origins or {}, len(self.own_slots))
+
+    @property
+    def frailty_slot(self) -> int:
+        return len(self.own_slots) + bool(self._origins)
 
     @cached_property
     def ages(self) -> Ages:
@@ -49,18 +66,19 @@ class TrendBinding(PlacedBinding):
 
     @cached_property
     def trend_slots(self) -> slice:
-        first = len(self.own_slots) + len(self.frailty.names)
+        first = self.frailty_slot + len(self.frailty.names)
         return slice(first, first + len(self.trend.parameters()))
 
     def with_components(self, own: list[Parameter], coefficients: list[Parameter]) -> list[Parameter]:
         """All the parameters, in the order in which they are shown."""
         where = ", at covariates of zero" if self.view.covariates else ""
+        where += "".join(f" but for {each.label}" for each in self._origins)
         trend = [
             replace(each, slot=self.trend_slots.start + each.slot, meaning=each.meaning + where * (each.slot == 0))
             for each in self.trend.parameters()
             if each.idle is None or self.given is None or each.name in self.given
         ]
-        return trend + own + self.frailty.parameters(len(self.own_slots)) + coefficients
+        return trend + own + self.frailty.parameters(self.frailty_slot) + coefficients + self._origins
 
     @cached_property
     def template(self) -> np.ndarray:
@@ -71,7 +89,7 @@ class TrendBinding(PlacedBinding):
 
     def packed(self, kernel: Linked, options: list[int], reals: list[Any], ints: list[Any], weights: Any) -> Layout:
         slots = self.trend_slots
-        first = [*self.frailty.options(len(self.own_slots)), self.trend.key, slots.start, slots.stop - slots.start]
+        first = [*self.frailty.options(self.frailty_slot), self.trend.key, slots.start, slots.stop - slots.start]
         return Layout.pack(kernel, first + options, [self.trend.knots, *reals], ints, weights)
 
     def anchors(self, more: float = 0.0, *, on_age: bool = False, **changes: Any) -> list[Anchor]:

@@ -191,7 +191,7 @@ def labels_of(params: Mapping[str, Any], model: "Specification") -> Labels:
 
 def flat_entries(binding: Binding, params: Mapping[str, Any]) -> dict[str, Any]:
     """The entry of ``params`` for each key, unchecked. A parameter that the model fixes may be left out."""
-    allowed = {*binding.model._parameter_names(), *binding.derived_meanings}
+    allowed = {*binding.model._parameter_names(), *binding.labels, *binding.derived_meanings}
     for name, entry in params.items():
         if name not in allowed:
             raise ValueError(f"{binding.model!r} has no parameter {name!r}. It has {', '.join(binding.labels)}.")

@@ -65,7 +65,7 @@ class Setting:
         columns: dict[str, Any] = {}
         for name in binding.view.covariates:
             level = labels[0][len(name) + 1 : -1] if labels[0].startswith(f"{name}[") else "(reference)"
-            columns[name] = float(name == labels[0]) if name in labels else level
+            columns[name] = binding.view.origin(name) + (name == labels[0]) if name in labels else level
         if labels:
             thetas[:, -len(labels)] = self.effects
         if mechanism is not None:

@@ -99,7 +99,7 @@ class TrendRenewalBinding(TrendBinding):
         ages = np.where(new, 1e-20 * (self.ages.oldest or 1.0), ages)
         clocks, speeds = self.poisson_mean(thetas, effects, ages)
         link(self.frailty.functions())
-        levels = frailty_levels(thetas, np.array(self.frailty.options(len(self.own_slots))))
+        levels = frailty_levels(thetas, np.array(self.frailty.options(self.frailty_slot)))
         means, slopes = renewal_function(self.renewal.code, shapes, *levels, clocks)
         with np.errstate(all="ignore"):
             power = np.round(shapes[:, None] * speeds * ages / clocks, 9)
