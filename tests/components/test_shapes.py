@@ -126,8 +126,8 @@ def test_the_pumps_of_the_textbook():
     fit = br.TrendRenewal("constant", frailty="gamma").fit(dataset("pump_counts"), **QUIET)
     rates = fit.forecast(10, random_seed=1).counts.mean(["chain", "draw"]) / 10
     # The textbook's posterior standard deviations are 0.025 and 0.42. Its priors differ: a quarter of each serves.
-    assert float(rates.sel(system=1)) == pytest.approx(0.060, abs=0.006)
-    assert float(rates.sel(system=10)) == pytest.approx(1.99, abs=0.1)
+    assert float(rates.sel(system="1")) == pytest.approx(0.060, abs=0.006)
+    assert float(rates.sel(system="10")) == pytest.approx(1.99, abs=0.1)
 
 
 def test_the_samplers_density_of_a_free_curve_is_the_likelihood_and_the_random_walk():
@@ -200,7 +200,7 @@ def test_bad_knots_are_named(options, message):
 
 
 def test_labels_that_do_not_give_the_knots_are_refused():
-    with pytest.raises(br.DataError, match="'0 to 40', '40 to 110'"):
+    with pytest.raises(br.DataError, match="'0 to 40' and '40 to 110'"):
         br.TrendRenewal("piecewise", knots=[40]).loglik(history(), {"rate": {"early": 0.1, "late": 0.2}})
 
 

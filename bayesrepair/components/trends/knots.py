@@ -59,7 +59,7 @@ def checked_edges(seen: Seen, knots: tuple[float, ...]) -> np.ndarray:
 
 
 def default_edges(seen: Seen, degree: int) -> np.ndarray:
-    """Pieces with about equal shares of the failures. Time at risk counts a little, so that a quiet span has its own."""
+    """Pieces with about equal shares of the failures. Time at risk counts a little, for the quiet spans."""
     oldest, total, ages = _oldest(seen), seen.counts.sum(), np.unique(seen.failures)
     pieces = int(min(np.clip(round(1.3 * total ** (1 / 3)), 2, 12) - degree // 2, len(ages) - degree))
     if pieces < 2:

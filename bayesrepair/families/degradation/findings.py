@@ -6,6 +6,7 @@ from bayesrepair.components.wording import estimate, number
 from bayesrepair.data.labels import counted
 from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.inference.binding import Draws, Wording
+from bayesrepair.inference.caution import Caution
 
 
 def describe(binding: DegradationBinding) -> str:
@@ -34,10 +35,11 @@ def notes(binding: DegradationBinding) -> list[str]:
     if binding.path.is_curve and binding.record.model.frailty is None and len(binding.systems) > 1:
         found.append('Without a frailty all units follow one curve, and any difference is noise. Try frailty="gamma".')
     if record.span and (worn := np.nanmax(record.wear, initial=0.0)) < record.span / 2 and not record.failed.any():
-        found.append(
+        text = (
             f"No reading is beyond {worn / record.span:.0%} of the way to the threshold, so every life rests on "
             "the path keeping its form for the rest of the way."
         )
+        found.append(Caution("extrapolation", text))
     return found
 
 

@@ -38,6 +38,7 @@ class VirtualAgePath(Result):
     system: Any
     level: float
     _unit: str | None
+    _is_sketch: bool = False
 
     _format = {"max_rows": 12, "index": False, "float_format": "{:.5g}".format}
 
@@ -53,7 +54,8 @@ class VirtualAgePath(Result):
         unit = f" {self._unit}" if self._unit else ""
         return [
             f"At the age of {number(time, 5)}{unit}, system {self.system} has a virtual age of "
-            f"{number(middle)}{unit}{band}."
+            f"{number(middle)}{unit}{band}.",
+            *["The log has its events only to a step, so they are drawn evenly within each."] * self._is_sketch,
         ]
 
     def _shown(self) -> pd.DataFrame:
@@ -101,7 +103,7 @@ def virtual_age(
     table = pd.DataFrame(columns)
     if times is not None:
         table = table.iloc[np.argsort(order)].reset_index(drop=True)
-    return VirtualAgePath(table, binding.systems[position], level, binding.data.unit)
+    return VirtualAgePath(table, binding.systems[position], level, binding.data.unit, binding.view.hides_times)
 
 
 def _checked(times: Any, end: float) -> np.ndarray:
