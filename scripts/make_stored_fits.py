@@ -45,6 +45,14 @@ def load_sharing() -> tuple[Any, Any]:
     return model, model.simulate({"scale": 100, "shape": 2, "load_exponent": 1}, [120] * 8, random_seed=1)
 
 
+def fleet_model() -> tuple[Any, Any]:
+    installed = [f"{2010 + system}-0{1 + system}-10" for system in range(6)]
+    about = {"site": ["north", "south", "west"] * 2, "length": [1, 2, 3, 1.5, 2.5, 0.5]}
+    plain, ends = br.FleetModel("constant", False, False, False, None), [2900 - 400 * system for system in range(6)]
+    data = plain.simulate({"scale": 150}, ends, covariates=about, installed=installed, random_seed=1)
+    return br.FleetModel(covariates="site", exposure="length", changes="2015-06-01", period="year"), data
+
+
 EXAMPLES: dict[str, Callable[[], tuple[Any, Any]]] = {
     "TrendRenewal": trend_renewal,
     "VirtualAge": virtual_age,
@@ -54,6 +62,7 @@ EXAMPLES: dict[str, Callable[[], tuple[Any, Any]]] = {
     "PeriodicTest": periodic_test,
     "Degradation": degradation,
     "LoadSharing": load_sharing,
+    "FleetModel": fleet_model,
 }
 
 

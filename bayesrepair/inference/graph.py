@@ -35,30 +35,36 @@ _OTHER_COUNTS = (
 
 def build(binding: Binding, terms: Terms | None = None) -> pm.Model:
     """``terms`` gives each system's log-likelihood from tensors by key, for a family whose graph is open."""
-    priors, centred = priors_in_force(binding), centred_anchors(binding)
     binding.check_fittable()
-    groups = {name: [p for p in binding.parameters if p.name == name] for name in binding.labels}
-    coords = {members[0].dim: binding.labels[name] for name, members in groups.items() if members[0].dim}
-    values: dict[str, Any] = {}
-    with pm.Model(coords=coords) as graph:
-        anchored = {name: members for name, members in groups.items() if any(p.key in centred for p in members)}
-        for name, members in groups.items():
-            if name not in anchored:
-                values |= _variables(name, members, priors)
-        for name, members in anchored.items():
-            for parameter in members:
-                key, anchor = parameter.key, centred.get(parameter.key)
-                suffix = "" if not anchor else "_step" if anchor.previous else "_at_means"
-                own = _variable(key + suffix, parameter, priors[key])
-                values[key] = anchor.value(own, values, pt.exp) if anchor else own
-            if members[0].label is None:
-                values[name] = pm.Deterministic(name, values[name])
-            else:
-                pm.Deterministic(name, pt.stack([values[p.key] for p in members]), dims=members[0].dim)
+    with pm.Model() as graph:
+        values = parameter_variables(binding)
         for name, derived in binding.derived(values, pt).items():
             pm.Deterministic(name, pt.as_tensor(derived))
         _attach(binding, values, "history", "system", terms)
     return graph
+
+
+def parameter_variables(binding: Binding) -> dict[str, Any]:
+    """Add the parameters with their priors to the model in force, and give their tensors by key."""
+    priors, centred = priors_in_force(binding), centred_anchors(binding)
+    groups = {name: [p for p in binding.parameters if p.name == name] for name in binding.labels}
+    pm.modelcontext(None).add_coords({p.dim: binding.labels[p.name] for p in binding.parameters if p.dim})
+    values: dict[str, Any] = {}
+    anchored = {name: members for name, members in groups.items() if any(p.key in centred for p in members)}
+    for name, members in groups.items():
+        if name not in anchored:
+            values |= _variables(name, members, priors)
+    for name, members in anchored.items():
+        for parameter in members:
+            key, anchor = parameter.key, centred.get(parameter.key)
+            suffix = "" if not anchor else "_step" if anchor.previous else "_at_means"
+            own = _variable(key + suffix, parameter, priors[key])
+            values[key] = anchor.value(own, values, pt.exp) if anchor else own
+        if members[0].label is None:
+            values[name] = pm.Deterministic(name, values[name])
+        else:
+            pm.Deterministic(name, pt.stack([values[p.key] for p in members]), dims=members[0].dim)
+    return values
 
 
 def _variable(name: str, parameter: Parameter, prior: Prior | float) -> Any:

@@ -30,10 +30,9 @@ class Refitter:
     def of(cls, fit: Posterior, cores: int | None = None) -> "Refitter":
         if fit.foreign:
             fit.need_priors("A comparison of so few systems, which fits their earlier part again,")
+        is_latent = bool(fit.binding.latent) or fit.record.sampler == "blocks"
         inherited = Inherited(fit.record.priors, anchors_in_force(fit.binding))
-        return cls(
-            fit.binding.model.to_json(), fit.binding.data, fit.record, inherited, cores, bool(fit.binding.latent)
-        )
+        return cls(fit.binding.model.to_json(), fit.binding.data, fit.record, inherited, cores, is_latent)
 
     def bind(self, data: Any) -> Binding:
         """The model, with the fit's parameters, on other data."""

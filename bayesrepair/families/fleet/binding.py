@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
+from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.data.history import History
-from bayesrepair.families.fleet import prior, terms
+from bayesrepair.families.fleet import modes, prior, terms
 from bayesrepair.families.fleet.layout import Layout
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
 from bayesrepair.families.fleet.periods import as_timestamps
@@ -24,7 +25,7 @@ MOST_HELD = 4_000_000
 
 
 class FleetBinding(Binding):
-    """A row of ``thetas`` holds the scalar parameters, then the coordinates, then the calendar's level.
+    """A row of ``thetas`` holds the scalar parameters, then the coordinates, the calendar's level and the modes.
 
     The periods, knots and levels come from the log, so the parameters of one log mean nothing on another.
     """
@@ -36,7 +37,8 @@ class FleetBinding(Binding):
     ) -> None:
         super().__init__(model, data, given)
         self.plane, self.has_frailty = plane, frailty
-        self.view = LogView(model, data, has_memory=False, takes_counts=True)
+        self.frailty = FRAILTIES["gamma" if frailty else None]
+        self.view = LogView(model, data, model._columns(), has_memory=False, takes_counts=True)
         self.latent = list(self.latent_axes)
 
     @cached_property
@@ -54,6 +56,9 @@ class FleetBinding(Binding):
                 found[block.name] = ("wave" if block.name == "season_waves" else "knot", np.arange(block.size))
         if labels := [f"{name}[{level}]" for name, levels in plane.coding.levels.items() for level in levels]:
             found["category_effect"] = ("level", labels)
+        for block in modes.blocks(plane):
+            is_by_mode = block.name != "mode_bends"
+            found[block.name] = ("mechanism", list(plane.modes)) if is_by_mode else ("mode_knot", np.arange(block.size))
         return found
 
     @property
@@ -80,14 +85,15 @@ class FleetBinding(Binding):
             block.coordinate(values[block.name]) for block in blocks if not block.name.startswith("category_effect")
         ]
         parts += [values[name] for name in ("category_effect", "calendar_level") if name in self.latent]
+        parts += [values[block.name] for block in modes.blocks(self.plane)]
         return np.hstack([scalars, *(np.reshape(part, (len(scalars), -1)) for part in parts)])
 
     def draws(self, thetas: np.ndarray) -> Draws:
-        columns, scalars = np.array(thetas.T, order="C"), len(self.parameters)
+        columns = np.array(thetas.T, order="C")
         values = {parameter.key: columns[parameter.slot] for parameter in self.parameters}
-        return Draws(
-            values, *np.split(columns[scalars:], [len(columns) - scalars - self.plane.grid.size * self.plane.has_drift])
-        )
+        periods = self.plane.grid.size * self.plane.has_drift
+        sizes = [len(values), periods + sum(block.size for block in terms.blocks(self.plane)), periods]
+        return Draws(values, *np.split(columns, np.cumsum(sizes))[1:])
 
     def on(self, data: History) -> "FleetBinding":
         """On a part of this log."""
@@ -125,13 +131,14 @@ class Pointwise:
 
     def __init__(self, binding: FleetBinding) -> None:
         self._binding, self.size = binding, len(binding.systems)
+        self.weights = np.ones(self.size)
 
     def pointwise(
         self, thetas: np.ndarray, first: int = 0, last: int | None = None, cores: int | None = None
     ) -> np.ndarray:
         """Draws by the systems from ``first`` up to ``last``."""
         binding, layout = self._binding, self._binding.likelihood
-        last, rates = self.size if last is None else last, binding.past_rates(thetas)
+        last, rates = self.size if last is None else min(last, self.size), binding.past_rates(thetas)
         is_alike = rates.draws.variance < LEAST_VARIANCE
         shape = 1 / np.where(is_alike, 1.0, rates.draws.variance)
         values = layout.statistics[first:last] @ rates.draws.points + layout.constants[first:last, None]

@@ -9,6 +9,7 @@ from scipy.special import exprel, logsumexp
 
 from bayesrepair.arguments import age_list, check_level
 from bayesrepair.data.history import arrays
+from bayesrepair.data.labels import listing
 from bayesrepair.decisions.extrapolation import beyond_for_new
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.coding import Unseen
@@ -32,14 +33,16 @@ class NewSystem:
     """The mean rate as a power law between knots, which is exact for a power law and close for a smooth curve.
 
     Attributes:
-        logs: Draws by knots: the log of the rate.
+        table: A row a draw: the log of the rate at each knot, and then the mean failures up to each.
+        ratios: For each system in service, its rate at a given age over their mean.
     """
 
     def __init__(self, fit: Posterior[FleetBinding], covariates: Any, generator: np.random.Generator) -> None:
         plane = fit.binding.plane
         shapes = Shapes(plane, fit.binding.draws(fit.thetas))
         values, curve = shapes.draws.values, plane.age
-        common = _over_the_fleet(shapes, covariates, generator) - np.log(values["scale"])
+        common, self.ratios = _over_the_fleet(shapes, covariates, generator)
+        common -= np.log(values["scale"])
         common += sum(values[f"change[{label}]"] for label in plane.changes)
         if plane.has_drift:
             common += shapes.draws.level[-1] + values["period_sd"] ** 2 / 2
@@ -56,28 +59,26 @@ class NewSystem:
         logs = shapes.age(ages) + common
         if curve and plane.is_smooth:
             logs += beyond(curve.position(np.maximum(ages, curve.youngest)), values["age_sd"], generator)
-        self._knots, self.logs = ages / plane.unit, np.ascontiguousarray(logs.T)
+        self._knots, widths = ages / plane.unit, np.diff(np.log(ages))[:, None]
+        powers, heights = np.diff(logs, axis=0) / widths + 1, np.exp(logs) * self._knots[:, None]
+        parts = [heights[0] / np.maximum(powers[0], _LEAST_SHAPE), heights[:-1] * widths * exprel(powers * widths)]
+        self.table = np.vstack([logs, np.cumsum(np.vstack(parts), axis=0)]).T.copy()
 
-    def at(self, logs: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of ``logs`` by ages: the mean failures, and their rate."""
-        knots, widths = self._knots, np.diff(np.log(self._knots))
-        powers = np.diff(logs, axis=1) / widths + 1
-        first = np.maximum(powers[:, :1], _LEAST_SHAPE)
-        heights = np.exp(logs) * knots
-        whole = np.cumsum(
-            np.hstack([heights[:, :1] / first, heights[:, :-1] * widths * exprel(powers * widths)]), axis=1
-        )
-        below = np.clip(np.searchsorted(knots, ages) - 1, 0, len(widths) - 1)
+    def at(self, table: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of ``table`` by ages: the mean failures, and their rate."""
+        knots = self._knots
+        below, is_early = np.clip(np.searchsorted(knots, ages) - 1, 0, len(knots) - 2), ages < knots[0]
+        logs, whole, share = table[:, below], table[:, len(knots) + below], ages / knots[below]
+        power = (table[:, below + 1] - logs) / np.diff(np.log(knots))[below] + 1
+        # Rounding must not make a level rate infinite at age 0.
+        power = np.where(is_early, np.maximum(power.round(12), _LEAST_SHAPE), power)
         with np.errstate(all="ignore"):
-            share, is_early = ages / knots[below], ages < knots[0]
-            power = np.where(is_early, first, powers[:, below])
-            later = whole[:, below] + heights[:, below] * np.log(share) * exprel(power * np.log(share))
-            rates = np.exp(logs[:, below]) * share ** (power - 1)
-            return np.where(is_early, whole[:, :1] * share**first, later), rates
+            later = whole + np.exp(logs) * knots[below] * np.log(share) * exprel(power * np.log(share))
+            return np.where(is_early, whole * share**power, later), np.exp(logs) * share ** (power - 1)
 
 
-def _over_the_fleet(shapes: Shapes, covariates: Any, generator: np.random.Generator) -> np.ndarray:
-    """The log of the mean factor of the exposure and the covariates, over the systems in service."""
+def _over_the_fleet(shapes: Shapes, covariates: Any, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The log of the mean factor of the exposure and covariates of the systems in service, and each one's over that."""
     coding, rows = shapes.plane.coding, arrays(shapes.plane.history)
     table = coding.rows[rows.offsets[1:] - 1][~rows.retired if not rows.retired.all() else slice(None)]
     unseen: Unseen = {}
@@ -102,8 +103,14 @@ def _over_the_fleet(shapes: Shapes, covariates: Any, generator: np.random.Genera
     for name, codes in zip(coding.levels, levels.T, strict=True):
         fresh = values[f"category_sd[{name}]"] * generator.standard_normal(size)
         logs += fresh if codes[0] < 0 else shapes.levels(name)[codes]
-    with np.errstate(divide="ignore"):
-        return logsumexp(logs + np.log(weights)[:, None], axis=0)
+    if not weights.sum():
+        raise ValueError(f"Every system's exposure is now 0. Give one, as in covariates={{{coding.exposure!r}: 1}}.")
+    _, numbers, levels = coding.split(table)
+    typical = numbers @ np.array([values[f"coef[{name}]"].mean() for name in coding.means])
+    for name, codes in zip(coding.levels, levels.T, strict=True):
+        typical += shapes.levels(name).mean(axis=1)[codes]
+    ratios = table[:, 0] * np.exp(typical)
+    return logsumexp(logs, axis=0, b=weights[:, None]), ratios / ratios.mean()
 
 
 def curve(
@@ -111,7 +118,7 @@ def curve(
 ) -> xr.DataArray:
     ignore_planned(planned)
     ages, new = age_list(times, "times"), NewSystem(fit, covariates, np.random.default_rng(random_seed))
-    found = fit.by_draw(new.at(new.logs, ages)[rate], "rocof" if rate else "expected_failures", time=ages)
+    found = fit.by_draw(new.at(new.table, ages)[rate], "rocof" if rate else "expected_failures", time=ages)
     doubt = beyond_for_new(fit, ages.min() if rate else 0.0, ages.max()) if fit.binding.plane.age else None
     return found.assign_attrs(assumes=assumed(fit.binding, covariates), cautions=among([doubt]))
 
@@ -120,8 +127,8 @@ def assumed(binding: FleetBinding, covariates: Any) -> str:
     plane = binding.plane
     today = [name for name, own in (("vintage", plane.vintage), ("level", plane.has_drift)) if own]
     rest = [name for name in plane.coding.columns if name is not None and name not in (covariates or ())]
-    parts = [f"today's {' and '.join(today)}"] * bool(today) + [f"the fleet's mix of {', '.join(rest)}"] * bool(rest)
-    return ", ".join(parts)
+    parts = [f"today's {' and '.join(today)}"] * bool(today) + [f"the fleet's mix of {listing(rest)}"] * bool(rest)
+    return "; ".join(parts)
 
 
 def plot_curve(
@@ -144,9 +151,9 @@ def plot_curve(
     ages = np.linspace(0, oldest, 151)[int(rate) :] if times is None else np.sort(np.ravel(times))
     draws = curve(fit, ages, covariates, planned, random_seed, rate=rate)
     bounds = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=(0, 1), method="inverted_cdf")
-    ax, assumes = style.axes(ax), draws.attrs["assumes"]
-    label = label or f"A new system{f' of {assumes}' if assumes else ''}" + f", with {100 * level:g}% band" * (
-        not fit.known
+    ax, label = style.axes(ax), label or "Model" + f", with {100 * level:g}% band" * (not fit.known)
+    ax.set_title(
+        f"A new system: {style.plain(draws.attrs['assumes'], 70)}".removesuffix(": "), loc="left", fontsize="medium"
     )
     style.curve(ax, draws["time"], *bounds, label=label, index=len(ax.lines))
     ax.set_xlabel(style.with_unit("Age", unit))

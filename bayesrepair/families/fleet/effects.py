@@ -28,14 +28,16 @@ class Effect(Result):
     """One term of a `FleetModel`, as a factor on the rate with all else held. ``Fit.effects`` makes it.
 
     A factor of 1 is the log's average: over its time at risk for ``"age"`` and ``"vintage"``, and over the periods,
-    months or levels for the others. For ``"changes"`` it is the rate before.
+    months or levels for the others. For ``"changes"`` it is the rate before. For ``"mechanisms"`` the factor
+    is each mode's share of today's rate.
 
     Attributes:
         term: Its name.
         table: The factor's ``median`` and its interval from ``lower`` to ``upper``, by age, date, month, value or
             level. A category's levels come worst first, with their ``systems``, their ``failures`` and the chance
             ``p_worse`` of being above the average. The calendar's factor is its lasting level, and ``period`` is the
-            median with that period's own luck. A change has its chance ``p_gain`` of having lowered the rate.
+            median with that period's own luck. A change has its chance ``p_gain`` of having lowered the rate, and
+            a mode its chance ``p_later`` of coming later in life than the average mode.
         draws: The factor by chain, draw and row of the table.
         trend: For ``"age"`` and ``"vintage"``, what the log clearly shows: ``"rises"``, ``"falls"``, ``"bathtub"`` or
             ``"hump"``. Otherwise None.
@@ -68,7 +70,7 @@ class Effect(Result):
         return self._found
 
     def _shown(self) -> pd.DataFrame:
-        is_curve = len(self.table) > _SHOWN and "p_worse" not in self.table
+        is_curve = len(self.table) > _SHOWN and "failures" not in self.table
         return self.table.iloc[np.linspace(0, len(self.table) - 1, 7).round().astype(int)] if is_curve else self.table
 
 
@@ -76,7 +78,7 @@ def terms_of(binding: FleetBinding) -> list[str]:
     """The terms that ``effects`` takes for this fit."""
     plane = binding.plane
     present = {"age": plane.age, "calendar": plane.has_drift, "season": plane.has_season, "vintage": plane.vintage}
-    named = [term for term, own in {**present, "changes": plane.changes}.items() if own]
+    named = [term for term, own in {**present, "changes": plane.changes, "mechanisms": len(plane.modes)}.items() if own]
     return [*named, *plane.coding.means, *plane.coding.levels]
 
 
@@ -156,10 +158,22 @@ def _category(shapes: Shapes, term: str) -> Parts:
     return labels[order].rename("level"), logs[order], findings.of_category(shapes, term), ranked
 
 
+def _modes(shapes: Shapes, term: str) -> Parts:
+    plane, logs = shapes.plane, shapes.modes_now()
+    mode = plane.modes.get_indexer(plane.failure_modes)
+    columns = {"failures": np.bincount(mode + 1, plane.failures.count, len(plane.modes) + 1)[1:].astype(int)}
+    if plane.age:
+        columns["p_later"] = (shapes.mode_ageing() > 0).mean(axis=1)
+    order = np.argsort(-np.median(logs, axis=1), kind="stable")
+    ranked = {name: values[order] for name, values in columns.items()}
+    return plane.modes[order].rename("mechanism"), logs[order], findings.of_modes(shapes), ranked
+
+
 _TERMS: dict[str, Callable[[Shapes, str], Parts]] = {
     "age": _age,
     "calendar": _calendar,
     "season": _season,
     "vintage": _vintage,
     "changes": _changes,
+    "mechanisms": _modes,
 }

@@ -62,7 +62,7 @@ def findings(binding: FleetBinding, draws: Mapping[str, np.ndarray]) -> list[str
     found += of_changes(shapes) + of_numbers(shapes, plane.coding.means)
     for name in plane.coding.levels:
         found += of_category(shapes, name)
-    return found + _of_frailty(shapes)
+    return found + (of_modes(shapes) if len(plane.modes) else []) + _of_frailty(shapes)
 
 
 def _date(days: float, form: str = "%Y-%m-%d") -> str:
@@ -219,6 +219,21 @@ def of_category(shapes: Shapes, name: str) -> list[str]:
                 + (f"; so {'is' if len(own) == 2 else 'are'} {more}." if len(own) > 1 else ".")
             )
     return found or [f"No level of {name} clearly differs from the others."]
+
+
+def of_modes(shapes: Shapes) -> list[str]:
+    shares, labels = np.exp(shapes.modes_now()), shapes.plane.modes
+    top = int(np.median(shares, axis=1).argmax())
+    low, middle, high = np.quantile(shares[top], [0.025, 0.5, 0.975])
+    found = [
+        f"The commonest failure mode is now {clipped(labels[top])}, at {middle:.0%} "
+        f"(95% interval {low:.0%} to {high:.0%})."
+    ]
+    if shapes.plane.age and (
+        later := [label for label, own in zip(labels, shapes.mode_ageing(), strict=True) if _side(own) > 0]
+    ):
+        found.append(f"The share of {listing(map(clipped, later), _FEW)} grows with age.")
+    return found
 
 
 def _of_frailty(shapes: Shapes) -> list[str]:

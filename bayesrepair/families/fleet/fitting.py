@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from bayesrepair.errors import ConvergenceWarning, warn
-from bayesrepair.families.fleet import terms
+from bayesrepair.families.fleet import modes, terms
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.field import FURTHEST, SCORES, Field
 from bayesrepair.families.fleet.sampler import sample, statistics
 from bayesrepair.families.fleet.sweeps import Kept
 from bayesrepair.inference import groups
 from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.diagnostics import Diagnostics
 from bayesrepair.inference.fitting import with_data
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
@@ -23,12 +24,21 @@ from bayesrepair.inference.values import priors_in_force
 
 def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posterior[FleetBinding]:
     priors, generator = priors_in_force(binding), np.random.default_rng(random_seed)
-    field = terms.field(binding.plane, terms.distributions(binding.parameters, priors))
+    laws, mode_blocks = terms.distributions(binding.parameters, priors), modes.blocks(binding.plane)
+    of_modes = {block.scaled_by: laws.pop(block.scaled_by) for block in mode_blocks if block.scaled_by}
+    field = terms.field(binding.plane, laws)
     run, diagnostics = sample(binding.likelihood.pooled, field, settings, generator)
     values = field.parameters(run.values, run.points)
     values |= {"calendar": run.points[..., : field.periods], "calendar_level": run.levels}
     if "category_effect" in binding.latent:
         values["category_effect"] = run.points[..., binding.likelihood.first_levels[0] :]
+    sample_stats, doubts = statistics(run), _held_back(field, run)
+    if mode_blocks:
+        field = Field(of_modes, mode_blocks)
+        run, found = sample(modes.likelihood(binding.plane), field, settings, generator)
+        values, doubts = values | field.parameters(run.values, run.points), doubts + _held_back(field, run)
+        sample_stats["diverging"] |= statistics(run)["diverging"]
+        diagnostics = _worse(diagnostics, found, int(sample_stats["diverging"].sum()))
     record = Record(
         labels=dict(binding.labels),
         priors=priors,
@@ -38,12 +48,20 @@ def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posteri
         },
         sampler="blocks",
         diagnostics=diagnostics,
-        notes=[*binding.model._wording.notes(binding), *_held_back(field, run)],
+        notes=[*binding.model._wording.notes(binding), *doubts],
     )
     if not diagnostics.clean:
         warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    made = posterior(binding, values, record, statistics(run))
+    made = posterior(binding, values, record, sample_stats)
     return with_data(made, pointwise=settings.pointwise, cores=settings.cores)
+
+
+def _worse(one: Diagnostics, other: Diagnostics, divergences: int) -> Diagnostics:
+    r_hat, ess = (
+        max((each.r_hat, each.r_hat_of) for each in (one, other)),
+        min((each.ess, each.ess_of) for each in (one, other)),
+    )
+    return Diagnostics(*r_hat, *ess, divergences, one.draws)
 
 
 def _held_back(field: Field, run: Kept) -> list[Caution]:

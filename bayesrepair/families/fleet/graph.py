@@ -12,23 +12,32 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesrepair.families.fleet import modes
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.level import JUMP_CHANCE, JUMP_SIZE, start_variance
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
 from bayesrepair.families.fleet.periods import YEAR
 from bayesrepair.families.fleet.pieces import Pieces
 from bayesrepair.families.fleet.terms import blocks
-from bayesrepair.inference.graph import _variables, observed_counts
-from bayesrepair.inference.values import priors_in_force
+from bayesrepair.inference.graph import observed_counts, parameter_variables
+from bayesrepair.inference.tensors import tensors_by_key
 
 
 def build(binding: FleetBinding) -> pm.Model:
-    priors, values = priors_in_force(binding), {}
-    with pm.Model(coords={p.dim: binding.labels[p.name] for p in binding.parameters if p.dim}) as graph:
-        for name in binding.labels:
-            values |= _variables(name, [p for p in binding.parameters if p.name == name], priors)
-        attach(binding, values)
+    with pm.Model() as graph:
+        attach(binding, parameter_variables(binding))
     return graph
+
+
+def observe(binding: FleetBinding, params: Mapping[str, Any]) -> Any:
+    if pm.Model.get_context(error_if_none=False) is None:
+        raise TypeError("Call observe() inside your own 'with pm.Model():' block. For a whole model, use build().")
+    values = tensors_by_key(binding, dict(params))
+    if several := [key for key, value in values.items() if value.ndim]:
+        raise ValueError(
+            f"FleetModel takes one {several[0]} for all systems. Let systems differ by covariates= instead."
+        )
+    return attach(binding, values)
 
 
 def attach(binding: FleetBinding, values: Mapping[str, Any]) -> Any:
@@ -79,14 +88,21 @@ def attach(binding: FleetBinding, values: Mapping[str, Any]) -> Any:
         terms += _summed(counted, layout.interval_systems, size)
     terms += _without_frailty(integrals(plane.at_risk, size), binding.observed, own.get("frailty_variance"))
 
+    if of_modes := [own[block.name] for block in modes.blocks(plane)]:
+        basis, counts = modes.tallied(plane)
+        shares = pt.special.softmax(basis.T @ pt.concatenate(of_modes).reshape((len(basis), -1)), axis=1)
+        pm.Multinomial("modes", counts.sum(axis=1).astype(int), shares, observed=counts.astype(int))
+
     calendar, level = ([own[name]] if plane.has_drift else [] for name in ("calendar", "calendar_level"))
     scalars = pt.stack([pt.cast(values[parameter.key], "float64") for parameter in binding.parameters])
-    return observed_counts(binding, pt.concatenate([scalars, *calendar, *weights.values(), *level])[None], terms)
+    return observed_counts(
+        binding, pt.concatenate([scalars, *calendar, *weights.values(), *level, *of_modes])[None], terms
+    )
 
 
 def _latent(binding: FleetBinding, values: Mapping[str, Any]) -> dict[str, Any]:
     plane, found = binding.plane, {}
-    for block in blocks(plane):
+    for block in blocks(plane) + modes.blocks(plane):
         if block.scaled_by and block.name in binding.latent:
             dim = binding.latent_axes[block.name][0]
             weights = values[block.scaled_by] * pm.Normal(f"{block.name}_raw", dims=dim)

@@ -4,23 +4,30 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
+import numpy as np
 import pandas as pd
 
 from bayesrepair.arguments import check_choice, column_names, is_number
+from bayesrepair.checks.cautions.search import recorded
+from bayesrepair.checks.prior_check import PriorCheck
 from bayesrepair.data.history import History
 from bayesrepair.errors import NotApplicableError
-from bayesrepair.families.fleet import curves, findings, fitting, systems
+from bayesrepair.families.fleet import cautions, checks, curves, findings, fitting, known, replacement, systems
 from bayesrepair.families.fleet.binding import FleetBinding
-from bayesrepair.families.fleet.effects import effects
+from bayesrepair.families.fleet.effects import effects, terms_of
 from bayesrepair.families.fleet.forecast import forecast
 from bayesrepair.families.fleet.periods import PERIODS
 from bayesrepair.families.fleet.plane import Plane
-from bayesrepair.families.fleet.simulator import replicate
+from bayesrepair.families.fleet.simulator import replicate, simulated
+from bayesrepair.fit import Fit
 from bayesrepair.history_model import HistoryModel
 from bayesrepair.inference.binding import Labels, Wording
+from bayesrepair.inference.caution import Caution, among
+from bayesrepair.inference.fitting import with_data
 from bayesrepair.inference.posterior import Posterior
+from bayesrepair.inference.record import Record
 from bayesrepair.inference.sampling import Settings
-from bayesrepair.inference.simulation import Seed
+from bayesrepair.inference.simulation import Seed, windows
 from bayesrepair.inference.values import FrozenDict
 
 if TYPE_CHECKING:
@@ -77,8 +84,12 @@ class FleetModel(HistoryModel):
         "plot_expected_failures": curves.plot_curve,
         "plot_rocof": curves.plot_curve,
         "simulate": replicate,
+        "check": checks.check,
+        "residuals": checks.residuals,
+        "prior_check": lambda fit, random_seed=0: checks.prior_check(fit.binding, random_seed),
+        "optimal_pm": replacement.optimal_pm,
     }
-    _answers: ClassVar[frozenset[str]] = frozenset({*_own_answers, "backtest"})
+    _answers: ClassVar[frozenset[str]] = frozenset({*_own_answers, "backtest", "mtbf"})
     _wording = Wording(findings.describe, findings.findings, findings.notes)
 
     def __post_init__(self) -> None:
@@ -129,6 +140,12 @@ class FleetModel(HistoryModel):
 
         return build(binding)
 
+    def _terms(self, binding: Any) -> list[str]:
+        return terms_of(binding)
+
+    def _cautions(self, fit: Any) -> tuple[Caution, ...]:
+        return among([*recorded(fit), *cautions.of_fleet(fit)])
+
     def _columns(self) -> Sequence[str]:
         return list(dict.fromkeys([*self.covariates, *([self.exposure] if self.exposure else [])]))
 
@@ -146,6 +163,58 @@ class FleetModel(HistoryModel):
         raise NotApplicableError(
             "FleetModel takes its periods and knots from a log, so give one: model.at(params, data)."
         )
+
+    def at(self, params: Mapping[str, Any], data: Any = None) -> Fit:
+        """A fit of one draw, so that every answer also serves known parameters.
+
+        ``params`` may give a latent vector, such as ``calendar``, as an array. One that it leaves out is 0.
+        """
+        binding = self._bind(self._blank({}) if data is None else self._read(data))
+        values = {name: each[None] for name, each in known.values_of(binding, params).items()}
+        record = Record(dict(binding.labels), notes=findings.notes(binding))
+        return Fit(with_data(fitting.posterior(binding, values, record, {})))
+
+    def loglik(self, data: Any, params: Mapping[str, Any]) -> pd.Series:
+        """The log-likelihood of each system's failures, with its frailty integrated out. ``params`` is as in ``at``."""
+        binding = self._bind(self._read(data))
+        values = binding.layout.pointwise(binding.thetas(known.values_of(binding, params)))[0]
+        return pd.Series(values, index=binding.systems, name="loglik")
+
+    def observe(self, data: Any, **params: Any) -> Any:
+        """Inside your own ``with pm.Model():``, add the latent vectors and the likelihood, given your scalars."""
+        from bayesrepair.families.fleet.graph import observe
+
+        return observe(self._bind(self._read(data)), params)
+
+    def simulate(
+        self,
+        params: Mapping[str, Any],
+        ends: Any,
+        *,
+        planned: Any = None,
+        covariates: Any = None,
+        starts: Any = None,
+        installed: Any = None,
+        random_seed: Seed = None,
+    ) -> History:
+        """Simulate a fleet. The arguments are those of the other models, and one more.
+
+        Args:
+            params: A value for each parameter. A latent vector that it leaves out is drawn, given the spreads.
+            ends: The age at which each system's watch ends.
+            planned: Planned PM, which is recorded and has no effect.
+            covariates: The covariates and the exposure, by system or as readings.
+            starts: The ages at which the watches begin.
+            installed: Each system's date of age 0, which makes the log a dated one, with its ages in days.
+            random_seed: Makes the fleet repeatable.
+        """
+        blank, generator = windows(ends, planned, covariates, starts), np.random.default_rng(random_seed)
+        binding = self._bind(blank if installed is None else known.dated(blank, installed))
+        return simulated(binding, binding.thetas(known.values_of(binding, params, generator))[0], generator)
+
+    def prior_check(self, data: Any, *, random_seed: Seed = 0) -> PriorCheck:
+        """What the priors alone expect of a fleet, before any fit."""
+        return checks.prior_check(self._bind(self._read(data)), random_seed)
 
     def mle(self, data: Any) -> NoReturn:
         """Refused, since the model's curves and calendar have no maximum without their priors."""

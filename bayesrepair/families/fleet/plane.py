@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from bayesrepair.data.history import FAILURE, History, arrays
+from bayesrepair.data.history import FAILURE, History, arrays, extra_columns
 from bayesrepair.data.labels import listing
 from bayesrepair.data.observed import observed
 from bayesrepair.errors import DataError
@@ -43,6 +43,8 @@ class Options(Protocol):
     @property
     def changes(self) -> Any: ...
     @property
+    def mechanisms(self) -> bool: ...
+    @property
     def period(self) -> str | float | None: ...
 
 
@@ -56,6 +58,7 @@ class Plane:
         today: When a new unit is installed: the end of the log.
         known: The part of ``at_risk`` in which the age is known.
         age, vintage: The curves' forms, or None where the model has no such term.
+        modes: The failure modes that have rates of their own.
         left_out: For each term that was asked for and that the log cannot inform, the reason.
     """
 
@@ -88,6 +91,7 @@ class Plane:
         self.age = None if options.age == "constant" else self._age_curve()
         self.vintage = self._vintage_curve(undated) if options.vintage else None
         self.has_unknown_ages = 0 < len(self.known) < len(self.at_risk) and bool(self.age or self.vintage)
+        self.modes = self._modes() if options.mechanisms else pd.Index([], dtype="str")
 
     def _observe(self, history: History) -> None:
         self.history, self.seen = history, observed(history)
@@ -161,6 +165,24 @@ class Plane:
             )
         return pieces.take(np.argsort(pieces.owner, kind="stable"))
 
+    @property
+    def failure_modes(self) -> pd.Index:
+        """The mode of each of ``failures``, where the log gives it."""
+        return pd.Index(extra_columns(self.history)["mechanism"].iloc[self.failures.row].astype("str"))
+
+    def _modes(self) -> pd.Index:
+        if "mechanism" not in extra_columns(self.history):
+            raise DataError(
+                "mechanisms=True needs each failure's mode, and the log has no column of them. Name it when reading, "
+                "as in columns={'mechanism': 'Fault code'}, or leave the option out."
+            )
+        modes = self.failure_modes.dropna().unique().sort_values()
+        return (
+            modes
+            if self._informed("mechanisms", len(modes) < 2 and "the log has under two failure modes")
+            else modes[:0]
+        )
+
     def cell_ages(self, steps: np.ndarray) -> np.ndarray:
         """The age of a cohort so many periods after that of its installation."""
         return self.periods.length * np.where(steps > 0, steps + self._first_cell[0], self._first_cell[1])
@@ -212,13 +234,20 @@ class Plane:
             found[OWN_DATES][positions] = [as_days(date) for date in changes.values()]
         else:
             found = {date: np.full(len(systems), as_days(date)) for date in changes}
-        for dates in found.values():
-            outside = np.unique(dates[np.isfinite(dates) & ((dates <= self.start) | (dates >= self.stop))])
-            if len(outside):
+        for label, dates in found.items():
+            # A system that was changed before the log began has its first day, as long as others were changed later.
+            is_early = (
+                dates < self.start
+                if label == OWN_DATES and dates[np.isfinite(dates)].max() > self.start
+                else dates <= self.start
+            )
+            if len(outside := np.unique(dates[np.isfinite(dates) & (is_early | (dates >= self.stop))])):
                 first, last, *strays = as_timestamps([self.start, self.stop, *outside]).strftime("%Y-%m-%d")
                 raise DataError(
                     f"The change on {listing(strays)} lies outside the log, which runs from {first} to {last}, so "
                     "the log cannot compare before with after. Correct the date, or leave that change out."
+                    + f" For a system that was changed before the log began, give {first}."
+                    * (label == OWN_DATES)
                 )
         return found
 

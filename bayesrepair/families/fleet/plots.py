@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from bayesrepair.families.fleet.periods import YEAR, as_timestamps
 from bayesrepair.families.fleet.plane import OWN_DATES, Plane
@@ -17,7 +17,7 @@ _MOST_LEVELS = 24
 
 def plot_effect(term: str, table: pd.DataFrame, level: float, plane: Plane, ax: Axes | None) -> Axes:
     interval = f"{100 * level:g}% interval"
-    if "p_worse" in table:
+    if "failures" in table:
         return _ranked(term, table, interval, ax)
     ax = style.axes(ax)
     title, against = _CURVES.get(term if term not in plane.coding.means else "", _by_value)(
@@ -118,15 +118,19 @@ def _ranked(term: str, table: pd.DataFrame, interval: str, ax: Axes | None) -> A
     places = -np.arange(len(shown)) - (np.arange(len(shown)) >= half) * (len(table) > len(shown))
     ax.hlines(places, shown["lower"], shown["upper"], color=style.COLOURS[0])
     ax.plot(shown["median"], places, "o", color=style.COLOURS[0])
-    ax.axvline(1, color=style.MUTED, linewidth=0.8, zorder=0)
     ax.set_yticks(places, [f"{style.plain(label, 28)} ({count:,})" for label, count in shown["failures"].items()])
     ax.set_ylim(places[-1] - 0.7, 0.7)
-    ax.set_xscale("log")
-    _ratios(ax.xaxis, *ax.get_xlim())
-    ax.set_xlabel(f"Failure rate, against the average level (median and {interval})")
-    ax.set_ylabel("Level (failures)")
-    part = f": the worst and best {half} of {len(table):,}" if len(table) > len(shown) else ""
-    ax.set_title(f"The rate by {style.plain(term, 30)}{part}", loc="left")
+    part = f": the first and last {half} of {len(table):,}" if len(table) > len(shown) else ""
+    if "p_worse" in table:
+        ax.axvline(1, color=style.MUTED, linewidth=0.8, zorder=0)
+        ax.set_xscale("log")
+        _ratios(ax.xaxis, *ax.get_xlim())
+        ax.set(xlabel=f"Failure rate, against the average level (median and {interval})", ylabel="Level (failures)")
+        ax.set_title(f"The rate by {style.plain(term, 30)}{part}", loc="left")
+    else:
+        ax.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
+        ax.set(xlabel=f"Share of the failures now (median and {interval})", ylabel="Mode (failures)", xlim=(0, None))
+        ax.set_title(f"The failure modes{part}", loc="left")
     return ax
 
 

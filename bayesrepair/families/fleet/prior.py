@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayesrepair.families.fleet import modes
 from bayesrepair.families.fleet.level import JUMP_CHANCE, JUMP_SIZE, start_variance
 from bayesrepair.families.fleet.periods import YEAR
 from bayesrepair.families.fleet.plane import Plane
@@ -31,7 +32,7 @@ def _steps(plane: Plane, values: Values) -> tuple[np.ndarray, np.ndarray]:
 def _spreads(plane: Plane, values: Values) -> dict[str, np.ndarray]:
     """Draws by coordinates, for each vector whose coordinates are independent."""
     found: dict[str, list[np.ndarray]] = {}
-    for block in blocks(plane):
+    for block in blocks(plane) + modes.blocks(plane):
         if block.scaled_by:
             found.setdefault(block.name.split("[")[0], []).append(
                 np.outer(values[block.scaled_by], np.ones(block.size))

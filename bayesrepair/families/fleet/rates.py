@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrepair.data.rows import runs
+from bayesrepair.data.rows import search
 from bayesrepair.engine.jit import kernel
 from bayesrepair.families.fleet.periods import Grid
 from bayesrepair.families.fleet.pieces import Pieces, Windows, profiles
@@ -23,11 +23,13 @@ class Draws:
         values: The scalar parameters, by key.
         points: Coordinates by draws, in the order of ``terms.blocks`` after the calendar.
         level: Periods by draws: the wandering part of the calendar.
+        modes: The coordinates of the failure modes' shares.
     """
 
     values: Mapping[str, np.ndarray]
     points: np.ndarray
     level: np.ndarray
+    modes: np.ndarray
 
     def __len__(self) -> int:
         return self.points.shape[1]
@@ -113,14 +115,14 @@ class Rates:
             _add_up(totals, listed, pieces.exposure[order], windows, factors, self.age, self.vintage, *slots)
         return totals
 
-    def running(self, pieces: Pieces, dates: np.ndarray) -> np.ndarray:
-        """Dates by draws: the integral of one system's pieces up to each date."""
-        edges, position = np.unique(dates, return_inverse=True)
-        first, last = np.searchsorted(edges, pieces.start, "right"), np.searchsorted(edges, pieces.stop)
-        source, place = runs(np.maximum(np.minimum(last, len(edges) - 1) - first + 1, 0))
-        step = first[source] + place
-        parts = pieces.take(source, owner=step).between(np.r_[-np.inf, edges][step], edges[step])
-        return np.cumsum(self.integrals(parts, len(edges)), axis=0)[position]
+    def running(self, pieces: Pieces, system: np.ndarray, dates: np.ndarray) -> np.ndarray:
+        """Dates by draws: the integral of a system's pieces up to each date."""
+        whole = np.cumsum(self.integrals(pieces.take(slice(None), owner=np.arange(len(pieces))), len(pieces)), axis=0)
+        whole = np.vstack([np.zeros(len(self.draws)), whole])
+        done = search(pieces.owner, pieces.stop, system, dates, inclusive=True)
+        inside = np.flatnonzero(np.r_[pieces.owner, -1][done] == system)
+        parts = pieces.take(done[inside], owner=inside).between(-np.inf, dates[inside])
+        return whole[done] - whole[np.searchsorted(pieces.owner, system)] + self.integrals(parts, len(dates))
 
     def at(self, instants: Pieces) -> np.ndarray:
         """Instants by draws: the rate just before each one's date."""

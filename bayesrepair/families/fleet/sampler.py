@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesrepair.engine.cache import folder
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.families.fleet.field import Field
 from bayesrepair.families.fleet.laplace import Approximation, chances, new_chain, room
@@ -102,6 +103,9 @@ def sample(
     """Draws that pass the checks, if more sweeps can make them. A short run is not run again for being short."""
     tuning = max(round(_TUNING_SHARE * settings.tune), min(settings.tune, 60))
     total, accept = settings.chains * (tuning + settings.draws), settings.target_accept or _ACCEPT
+    if not sweep.signatures and not any(folder().glob(f"{sweep.__module__}.*")):
+        with progress("Compiling, on first use only", 1, show=settings.progressbar, at_once=True):
+            Approximation(likelihood, field)
     # Matrices this small lose time when LAPACK shares them out.
     with np.errstate(all="ignore"), threadpool_limits(1), progress("Sampling", total, show=settings.progressbar) as bar:
         sampler = Sampler(likelihood, field, settings, generator)

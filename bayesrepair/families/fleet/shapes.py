@@ -4,10 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesrepair.families.fleet import modes
 from bayesrepair.families.fleet.plane import Plane
 from bayesrepair.families.fleet.rates import Draws
 from bayesrepair.families.fleet.smooths import HARMONICS
 from bayesrepair.families.fleet.terms import age_basis, blocks, vintage_basis
+from bayesrepair.inference.draws import spaced
 
 _SHARES = (np.arange(50) + 0.5) / 50
 
@@ -44,6 +46,18 @@ class Shapes:
     def category(self, name: str) -> np.ndarray:
         """The effects of a category's levels, less their average."""
         return self.levels(name) - self.levels(name).mean(axis=0)
+
+    def modes_now(self) -> np.ndarray:
+        """The log of each mode's share at the log's end, at the ages of the systems that failed last."""
+        plane, pieces = self.plane, self.plane.failure_pieces
+        latest = pieces.installed[np.argsort(pieces.stop)[-50:]]
+        dates = np.full(len(latest), plane.stop) if plane.is_dated else np.sort(pieces.stop)[spaced(len(pieces), 50)]
+        return np.log(modes.shares(plane, self.draws.modes, self.draws.values, latest, dates).mean(axis=0))
+
+    def mode_ageing(self) -> np.ndarray:
+        """How far each mode's shape lies above the modes' mean."""
+        own = self.draws.modes[len(self.plane.modes) :][: len(self.plane.modes)]
+        return own - own.mean(axis=0)
 
     @cached_property
     def usual_ages(self) -> np.ndarray:

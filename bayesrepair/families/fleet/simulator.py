@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesrepair.data.history import History
 from bayesrepair.data.recording import recorded_like
+from bayesrepair.families.fleet import modes
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
 from bayesrepair.inference.posterior import Posterior
@@ -70,7 +71,12 @@ def simulated(binding: FleetBinding, theta: np.ndarray, generator: np.random.Gen
             f"The simulation would have over {MOST_EVENTS:,} failures. Check that the parameters and the ages share a "
             "unit, or shorten the watch."
         )
-    return recorded_like(binding.data, *found)
+    plane, draws, (system, ages) = binding.plane, binding.draws(theta[None]), found
+    if not len(plane.modes):
+        return recorded_like(binding.data, system, ages)
+    shares = modes.shares(plane, draws.modes, draws.values, plane.installed[system], plane.dates(system, ages))[..., 0]
+    mode = (shares.cumsum(axis=1)[:, :-1] < generator.random((len(system), 1))).sum(axis=1)
+    return recorded_like(binding.data, system, ages, mechanism=plane.modes[mode])
 
 
 def replicate(fit: Posterior[FleetBinding], random_seed: Seed) -> History:

@@ -13,18 +13,15 @@ KNOTS = 12
 _FADE = 0.5  # the share of the observed range over which a change of slope falls to 1/e
 
 
-def _ramps(position: np.ndarray) -> np.ndarray:
-    past = np.maximum(position - np.arange(KNOTS)[:, None] / KNOTS, 0)
-    rounded = np.where(past < 1 / KNOTS, KNOTS * past**2 / 2, past - 0.5 / KNOTS)
+def _ramps(position: np.ndarray, knots: int) -> np.ndarray:
+    past = np.maximum(position - np.arange(knots)[:, None] / knots, 0)
+    rounded = np.where(past < 1 / knots, knots * past**2 / 2, past - 0.5 / knots)
     return -np.expm1(-rounded / _FADE)
 
 
-_SIZE = np.sqrt(_ramps(np.linspace(0, 1, 101)).var(axis=1).sum())
-
-
-def bends(position: np.ndarray) -> np.ndarray:
+def bends(position: np.ndarray, knots: int = KNOTS) -> np.ndarray:
     """Knots by positions, of which the log covers 0 to 1. With standard weights, the curve's spread there is 1."""
-    return _ramps(np.minimum(position, 2.0)) / _SIZE
+    return _ramps(np.minimum(position, 2.0), knots) / np.sqrt(_ramps(np.linspace(0, 1, 101), knots).var(axis=1).sum())
 
 
 def fresh_bends(position: np.ndarray) -> np.ndarray:

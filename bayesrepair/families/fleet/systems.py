@@ -11,6 +11,7 @@ from bayesrepair.arguments import check_level, checked_ages
 from bayesrepair.data.history import locate
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.intensity import Intensity
+from bayesrepair.decisions.systems import mean_of_others
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
@@ -18,6 +19,7 @@ from bayesrepair.inference.draws import spaced
 from bayesrepair.inference.posterior import Posterior
 
 _MOST_WORK, _FEWEST_DRAWS, _POINTS = 20_000_000, 1000, 300
+_FEW = 1024  # systems, above which the mean of the others is 1
 
 
 def systems(fit: Posterior[FleetBinding], level: float) -> pd.DataFrame:
@@ -26,19 +28,30 @@ def systems(fit: Posterior[FleetBinding], level: float) -> pd.DataFrame:
     binding, thetas = fit.binding, fit.futures()[0]
     rates = binding.past_rates(thetas[spaced(len(thetas), max(_FEWEST_DRAWS, _MOST_WORK / len(binding.systems)))])
     shape, generator = 1 / np.maximum(rates.draws.variance, LEAST_VARIANCE), np.random.default_rng(0)
-    ranks = (np.array([1 - level, 1 + level]) / 2 * (len(shape) - 1)).round().astype(int)
-    found = np.ones((len(binding.systems), 4))
+    ranks = (np.array([1, 1 - level, 1 + level]) / 2 * (len(shape) - 1)).round().astype(int)
+    size, failures = len(binding.systems), binding.observed[:, None]
+    found, others = np.ones((size, 7)), None
     # Systems with the same count share their gamma draws, so that their order owes nothing to chance.
     shares = (generator.permutation(len(shape)) + 0.5) / len(shape)
     counts, position = np.unique(binding.observed, return_inverse=True)
     standard = special.gammaincinv(shape + counts[:, None], shares) if binding.has_frailty else None
+    if standard is not None and 1 < size <= _FEW:
+        others = mean_of_others(
+            generator.gamma(shape + failures) / (shape + rates.integrals(binding.plane.at_risk, size))
+        )
     for part, expected in binding.expected(rates):
         found[part, 3] = expected.mean(axis=1)
         if standard is not None:
-            expected += shape
-            found[part, 0] = ((shape + binding.observed[part, None]) / expected).mean(axis=1)
-            found[part, 1:3] = np.sort(standard[position[part]] / expected, axis=1)[:, ranks]
-    table = pd.DataFrame(found, binding.systems, ["frailty", "lower", "upper", "expected"])
+            drawn = standard[position[part]] / (shape + expected)
+            found[part, 0] = ((shape + failures[part]) / (shape + expected)).mean(axis=1)
+            found[part, 4:] = np.sort(drawn, axis=1)[:, ranks]
+            found[part, 1:3] = found[part, 5:]
+            if others is not None:
+                found[part, 4:] = np.sort(drawn / others[part], axis=1)[:, ranks]
+    if standard is not None and size == 1:
+        found[:, 4:] = np.nan
+    names = ["frailty", "lower", "upper", "expected", "relative", "relative_lower", "relative_upper"]
+    table = pd.DataFrame(found, binding.systems, names)
     table.insert(0, "failures", binding.observed)
     return table
 
@@ -70,7 +83,9 @@ def intensity(fit: Posterior[FleetBinding], system: Any, times: Any, level: floa
     before = (events.upper < ages[:, None]) @ events.count
     # A count is known only when its step is over, and so is the time that it covers.
     lower = plane.seen.steps_of(np.full(len(ages), position), ages)[0]
-    so_far = rates.running(own, plane.dates(position, np.where(np.isnan(lower), ages, lower)))
+    so_far = rates.running(
+        own, np.zeros(len(ages), np.int64), plane.dates(position, np.where(np.isnan(lower), ages, lower))
+    )
     variance = rates.draws.variance
     values = rate * (1 + variance * before[:, None]) / (1 + variance * so_far)
     curve = xr.DataArray(values.T, {"draw": draws, "time": ages}, name="intensity")

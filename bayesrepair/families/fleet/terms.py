@@ -12,6 +12,7 @@ import numpy as np
 from bayesrepair.components.distributions import LOG_NORMAL, NORMAL, Distribution
 from bayesrepair.components.parameter import Parameter, scale_parameter
 from bayesrepair.components.prior import Prior
+from bayesrepair.families.fleet import modes
 from bayesrepair.families.fleet.field import Block, Field
 from bayesrepair.families.fleet.periods import YEAR
 from bayesrepair.families.fleet.plane import Cells, Plane
@@ -37,7 +38,8 @@ _SPREADS = {
 def spread(name: str, label: str | None = None) -> Parameter:
     """A spread, whose default prior has weight near 0 and lets the log show a far larger one."""
     meaning, size = _SPREADS[name]
-    default = Prior("HalfStudentT", nu=4, sigma=size)
+    # A sharp turn in a curve, such as one bad decade, takes many times the spread of a gentle one.
+    default = Prior("HalfStudentT", nu=2 if name in ("age_sd", "vintage_sd") else 4, sigma=size)
     return Parameter(name, 0, meaning, default, closed=True, label=label, dim=label and "category")
 
 
@@ -75,6 +77,7 @@ def parameters(plane: Plane, *, frailty: bool) -> list[Parameter]:
         found.append(
             Parameter("frailty_variance", 0, "how much systems differ: 0 if they are alike", default, closed=True)
         )
+    found += [spread(block.scaled_by) for block in modes.blocks(plane) if block.scaled_by]
     return [replace(parameter, slot=slot) for slot, parameter in enumerate(found)]
 
 
