@@ -43,7 +43,7 @@ def at_risk_curve(fit: HistoryPosterior, times: np.ndarray, planned: Any, random
     if len(levels) > most:
         group = np.digitize(effects, np.linspace(levels[0], levels[-1], most + 1)[1:-1])
     ages = np.union1d(times, np.linspace(0, min(times.max(), pieces.stop.max()), _CELLS + 1))
-    rises, exposure = 0.0, np.zeros(len(ages) - 1)
+    rises, exposure = np.zeros(1), np.zeros(len(ages) - 1)
     for members in (np.flatnonzero(group == each) for each in np.unique(group)):
         members = members[np.argsort(effects[members])]
         start, stop = pieces.start[members], pieces.stop[members]

@@ -14,7 +14,7 @@ from bayesrepair.data.history import arrays
 from bayesrepair.decisions.curves import curve
 from bayesrepair.decisions.extrapolation import beyond_for_new
 from bayesrepair.errors import NotApplicableError, silence
-from bayesrepair.inference.caution import undermining
+from bayesrepair.inference.caution import ANSWERS, Caution, undermining
 from bayesrepair.inference.posterior import HistoryPosterior, asked
 from bayesrepair.inference.result import Result, duration, span
 from bayesrepair.inference.simulation import Seed
@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 _RECENT = 1.25  # the growth rate is taken from the present age over this, up to the present age
 #: Times the present age, up to which a target is looked for: by formula, and where every failure is simulated.
 _REACH, _SIMULATED_REACH = 1e6, 10.0
+_FREE_CURVE = (
+    "A free curve learns nothing of the ages past the log's end, so the further test time comes from its prior. To "
+    "project growth, fit br.TrendRenewal() or br.TrendRenewal('change_point')."
+)
 _BAND = ("mtbf", "lower", "upper")
 
 
@@ -153,6 +157,8 @@ class Growth(Result):
         ahead = self.time_to_target(0.5) if self.target else 0.0
         last = self.age + (ahead if math.isfinite(ahead) else 0.0)
         far = beyond_for_new(self._fit, self.age, last, what="the projection" if last > self.age else "the MTBF")
+        if "beyond" in self._fit.draws and self.target and self.time_to_target(0.9) and not self._fit.known:
+            far = Caution("prior", _FREE_CURVE, ANSWERS)
         return [*filter(None, [" ".join([first, *scope]), self._trend(), *self._outlook(), far])]
 
     def _trend(self) -> str:
