@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.answers.fleet import FleetAnswers
-from bayesrepair.answers.growth import GrowthAnswers
 from bayesrepair.answers.history import HistoryAnswers
 from bayesrepair.answers.periodic import PeriodicAnswers
 from bayesrepair.answers.repair import RepairAnswers
@@ -25,7 +24,7 @@ from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.summary import summary
 
 
-class Fit(HistoryAnswers, FleetAnswers, GrowthAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, WearAnswers):
+class Fit(HistoryAnswers, FleetAnswers, RepairAnswers, VirtualAgeAnswers, PeriodicAnswers, WearAnswers):
     """A model, its data and its posterior, as ``fit``, ``at`` and ``load`` give them.
 
     Printed, it says what it found. A method that does not apply to its model says why.

@@ -7,20 +7,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesrepair.checks.backtest import Backtest
+from bayesrepair.checks.backtest_windows import windows_of
+from bayesrepair.checks.check import Check
+from bayesrepair.checks.prior_check import PriorCheck
+from bayesrepair.checks.replicates import replicate
+from bayesrepair.checks.residuals import Residuals
+from bayesrepair.checks.sensitivity import Sensitivity
 from bayesrepair.data.history import History
+from bayesrepair.decisions.curves import curve
+from bayesrepair.decisions.forecast import Forecast, forecast
+from bayesrepair.decisions.growth import Growth, mtbf
+from bayesrepair.decisions.intensity import Intensity, intensity
+from bayesrepair.decisions.systems import systems
 from bayesrepair.inference.posterior import Fitted
 from bayesrepair.inference.simulation import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bayesrepair.checks.backtest import Backtest
-    from bayesrepair.checks.check import Check
-    from bayesrepair.checks.prior_check import PriorCheck
-    from bayesrepair.checks.residuals import Residuals
-    from bayesrepair.checks.sensitivity import Sensitivity
-    from bayesrepair.decisions.forecast import Forecast
-    from bayesrepair.decisions.intensity import Intensity
 
 
 class HistoryAnswers(Fitted):
@@ -36,8 +40,6 @@ class HistoryAnswers(Fitted):
             model every system has it. ``relative``, from ``relative_lower`` to ``relative_upper``, is the frailty over
             the mean of the other systems in the log, and is the one by which to name the bad ones.
         """
-        from bayesrepair.decisions.systems import systems
-
         return self._ask("systems", systems, of_data=True)(level)
 
     def forecast(
@@ -49,7 +51,7 @@ class HistoryAnswers(Fitted):
         systems: Any = None,
         new_units: Any = None,
         random_seed: Seed = None,
-    ) -> "Forecast":
+    ) -> Forecast:
         """The failures to come, with each system going on from its own history. Retired systems are left out.
 
         Args:
@@ -68,8 +70,6 @@ class HistoryAnswers(Fitted):
         Returns:
             A result with ``.counts``, ``.total``, ``.table()``, ``.spares(level)`` and ``.plot()``.
         """
-        from bayesrepair.decisions.forecast import forecast
-
         return self._ask("forecast", forecast)(horizon, planned, covariates, systems, new_units, random_seed)
 
     def expected_failures(
@@ -87,8 +87,6 @@ class HistoryAnswers(Fitted):
         Returns:
             One curve for each draw, by chain, draw and time.
         """
-        from bayesrepair.decisions.curves import curve
-
         return self._ask("expected_failures", curve)(times, covariates, planned, random_seed, rate=False)
 
     def rocof(
@@ -98,8 +96,6 @@ class HistoryAnswers(Fitted):
 
         At the age of a planned PM it is the rate just before. At age 0 it may be infinite.
         """
-        from bayesrepair.decisions.curves import curve
-
         return self._ask("rocof", curve)(times, covariates, planned, random_seed, rate=True)
 
     def plot_expected_failures(
@@ -125,7 +121,37 @@ class HistoryAnswers(Fitted):
 
         return self._ask("plot_rocof", plot_curve)(times, level, ax, rate=True, **options)
 
-    def intensity(self, system: Any = None, times: ArrayLike | None = None, *, level: float = 0.95) -> "Intensity":
+    def mtbf(
+        self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
+    ) -> xr.DataArray:
+        """The mean time between failures at each age: one over ``rocof``, whose arguments it takes.
+
+        This is the instantaneous MTBF: what a system would show if its rate stayed as it is at that age.
+
+        Returns:
+            One curve for each draw, by chain, draw and time.
+        """
+        return self._ask("mtbf", mtbf)(times, covariates, planned, random_seed)
+
+    def growth(
+        self, target: float | None = None, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0
+    ) -> Growth:
+        """The MTBF that a test has reached, whether it is growing, and how far off a target is.
+
+        "Now" is the end of the log: the oldest age that any system has reached.
+
+        Args:
+            target: The MTBF that is required, in the log's unit.
+            covariates: As for ``expected_failures``.
+            planned: As for ``expected_failures``.
+            random_seed: For the models whose curve is simulated.
+
+        Returns:
+            A result with ``.mtbf``, ``.growth_rate``, ``.p_met``, ``.further_time``, ``.table`` and ``.plot()``.
+        """
+        return self._ask("growth", Growth, of_data=True)(target, covariates, planned, random_seed)
+
+    def intensity(self, system: Any = None, times: ArrayLike | None = None, *, level: float = 0.95) -> Intensity:
         """One system's rate of failure at each age, given all that had happened to it by then.
 
         Args:
@@ -136,18 +162,14 @@ class HistoryAnswers(Fitted):
         Returns:
             A result with ``.table``, ``.draws`` and ``.plot()``.
         """
-        from bayesrepair.decisions.intensity import intensity
-
         return self._ask("intensity", intensity, of_data=True)(system, times, level)
 
-    def residuals(self) -> "Residuals":
+    def residuals(self) -> Residuals:
         """The intensity summed from each event to the next. If the model is right these are exponential, of mean 1.
 
         Returns:
             A result with ``.table``, ``.passed`` and ``.plot()``.
         """
-        from bayesrepair.checks.residuals import Residuals
-
         return self._ask("residuals", Residuals, of_data=True)()
 
     def simulate(self, *, random_seed: Seed = None) -> History:
@@ -156,11 +178,9 @@ class HistoryAnswers(Fitted):
         A watch that ended in an event runs to as many events. A list of sojourns draws its censoring from the
         Kaplan-Meier estimate of it.
         """
-        from bayesrepair.checks.replicates import replicate
-
         return self._ask("simulate", replicate, of_data=True)(random_seed)
 
-    def check(self, *, replicates: int | None = None, random_seed: Seed = 0) -> "Check":
+    def check(self, *, replicates: int | None = None, random_seed: Seed = 0) -> Check:
         """Compare the log with replicates from the fit, and say what the model misses.
 
         Args:
@@ -170,24 +190,18 @@ class HistoryAnswers(Fitted):
         Returns:
             A result with ``.table``, ``.passed`` and ``.plot()``.
         """
-        from bayesrepair.checks.check import Check
-
         return self._ask("check", Check, of_data=True)(replicates, random_seed)
 
-    def prior_check(self, *, random_seed: Seed = 0) -> "PriorCheck":
+    def prior_check(self, *, random_seed: Seed = 0) -> PriorCheck:
         """What the priors alone expect of this fleet. The model's ``prior_check(data)`` does so before any fit."""
-        from bayesrepair.checks.prior_check import PriorCheck
-
         return self._ask("prior_check", lambda fit, seed: PriorCheck(fit.binding, seed), of_data=True)(random_seed)
 
-    def sensitivity(self) -> "Sensitivity":
+    def sensitivity(self) -> Sensitivity:
         """How much each parameter owes to the priors, by ArviZ's power-scaling. It needs no refit.
 
         Returns:
             A result with ``.table``, ``.plot()``, and ``.idata`` with the group ``log_prior``.
         """
-        from bayesrepair.checks.sensitivity import Sensitivity
-
         return Sensitivity(self._posterior)
 
     def backtest(
@@ -199,7 +213,7 @@ class HistoryAnswers(Fitted):
         executor: Executor | None = None,
         random_seed: Seed = 0,
         progressbar: bool = True,
-    ) -> "Backtest":
+    ) -> Backtest:
         """Fit the log as it stood on a date or at an age, forecast what followed, and set that beside what happened.
 
         Args:
@@ -217,8 +231,5 @@ class HistoryAnswers(Fitted):
             A result with ``.cuts``, ``.passed``, ``.beats_naive`` and ``.plot()``, and for the last cut its ``.table``,
             ``.fit`` and ``.forecast``.
         """
-        from bayesrepair.checks.backtest import Backtest
-        from bayesrepair.checks.backtest_windows import windows_of
-
         run = self._ask("backtest", Backtest, of_data=True)
         return run(windows_of(self._posterior.data, at, horizon, cuts), executor, random_seed, progressbar, type(self))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesrepair.decisions.survival import plot_survival, survival
 from bayesrepair.inference.posterior import Fitted
 
 if TYPE_CHECKING:
@@ -28,20 +29,13 @@ class WearAnswers(Fitted):
             sharing: If False, each component keeps the load that it had at first: a plain k-out-of-m system.
             progressbar: Whether long work shows a bar.
         """
-        from bayesrepair.decisions.survival import survival
-
         return self._ask("survival", survival)(times, load, sharing, progressbar)
 
     def plot_survival(
         self, times: ArrayLike | None = None, *, load: float | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """The mean of ``survival`` with its 95% band. A load-sharing system is drawn beside a plain one."""
-        from bayesrepair.decisions.survival import life_bands
-        from bayesrepair.families.degradation.plots import plot_survival
-
-        return plot_survival(
-            *self._ask("plot_survival", life_bands)(times, load), self._posterior.binding.data.unit, ax
-        )
+        return self._ask("plot_survival", plot_survival)(times, load, ax)
 
     def scales(self, *, load: float | None = None) -> xr.DataArray:
         """For LoadSharing: a component's Weibull scale, by chain, draw and the number of components ``working``."""

@@ -1,6 +1,6 @@
 """The life of a new system that fails once and for all."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,9 @@ from bayesrepair.decisions.lives import HasLife
 from bayesrepair.inference.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BLOCK = 500  # draws between two looks at the progress bar
 
@@ -38,12 +41,19 @@ def age_survived(fit: Posterior, chance: float, load: Any = None) -> float:
     return float(ages[len(ages) // 2])
 
 
-def life_bands(fit: Posterior, times: Any, load: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Ages, and for each curve its mean and its 95% band."""
+def plot_survival(fit: Posterior, times: Any, load: Any, ax: "Axes | None") -> "Axes":
+    """Each curve's mean with its 95% band."""
+    from bayesrepair.plotting import style
+
     load = fit.binding.plotted_load(load)
     ages = np.linspace(0, age_survived(fit, 0.02, load) * 1.1, 81) if times is None else age_list(times, "times")
-    ages, thetas, bands = np.sort(ages), spread_draws(fit, min(len(fit.thetas), 500)), {}
-    for label, curve in fit.binding.life_curves(load).items():
-        values = curve(thetas, ages)
-        bands[label] = np.vstack([values.mean(axis=0), np.quantile(values, [0.025, 0.975], axis=0)])
-    return ages, bands
+    ages, thetas = np.sort(ages), spread_draws(fit, min(len(fit.thetas), 500))
+    curves = {label: curve(thetas, ages) for label, curve in fit.binding.life_curves(load).items()}
+    ax, unit = style.axes(ax), fit.binding.data.unit
+    for index, (label, values) in enumerate(curves.items()):
+        band = np.quantile(values, [0.025, 0.975], axis=0)
+        style.curve(ax, ages, values.mean(axis=0), *band, label=label if len(curves) > 1 else None, index=index)
+    ax.set(xlabel=style.with_unit("Age", unit), ylabel="Chance that a new system still works", ylim=(0, 1.02))
+    ax.margins(x=0)
+    style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax

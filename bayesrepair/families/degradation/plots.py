@@ -1,7 +1,6 @@
 """Plots of wear, of lives, and of PM that cuts the wear."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bayesrepair.plotting import style
-
-
-def plot_survival(ages: np.ndarray, bands: Mapping[str, np.ndarray], unit: str | None, ax: Axes | None = None) -> Axes:
-    ax = style.axes(ax)
-    for index, (label, (mean, lower, upper)) in enumerate(bands.items()):
-        style.curve(ax, ages, mean, lower, upper, label=label if len(bands) > 1 else None, index=index)
-    ax.set(xlabel=style.with_unit("Age", unit), ylabel="Chance that a new system still works", ylim=(0, 1.02))
-    ax.margins(x=0)
-    style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    return ax
 
 
 def plot_remaining_life(wide: pd.DataFrame, narrow: pd.DataFrame, unit: str | None, most: int, ax: Axes | None) -> Axes:
