@@ -35,7 +35,7 @@ class PeriodicAnswers(Fitted):
 
     def plot_unavailability(self, interval: float, tests: int = 8, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the unavailability from new over a number of tests, with its band and its long-run average."""
-        from bayesrepair.families.periodic_test.plots import plot_unavailability
+        from bayesrepair.families.periodic_test.answers import plot_unavailability
 
         return self._ask("plot_unavailability", plot_unavailability)(interval, tests, ax)
 

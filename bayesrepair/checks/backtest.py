@@ -92,12 +92,34 @@ class Backtest(Result):
 
     def plot(self) -> "Figure":
         """What happened within each cut's interval or, for a single cut, within the forecast of the worst systems."""
-        from bayesrepair.checks.backtest_plot import plot_cuts
         from bayesrepair.decisions.forecast_plot import plot_forecast
+        from bayesrepair.plotting import style
 
-        if len(self.cuts) > 1:
-            return plot_cuts(self.cuts, self._unit)
-        return plot_forecast(self.forecast, self.table["actual"])
+        if len(cuts := self.cuts) == 1:
+            return plot_forecast(self.forecast, self.table["actual"])
+        figure, (ax,) = style.panels()
+        at, blue = cuts.index, style.COLOURS[0]
+        top = cuts[["actual", "naive", "upper"]].replace(np.inf, np.nan).max(axis=None)
+        ax.vlines(
+            at, cuts["lower"], cuts["upper"].clip(upper=2 * top), color=blue, alpha=0.3, lw=9, label="90% interval"
+        )
+        ax.plot(at, cuts["median"], "_", color=blue, markersize=12, markeredgewidth=2, label="Forecast")
+        ax.plot(
+            at, cuts["naive"], "o", color=style.MUTED, markerfacecolor="none", label="The same as the period before"
+        )
+        for held, marker, colour, label in (
+            (True, "o", style.INK, "What happened"),
+            (False, "X", style.COLOURS[1], "A miss"),
+        ):
+            if len(rows := cuts[cuts["held"] == held]):
+                ax.plot(rows.index, rows["actual"], marker, color=colour, label=label)
+        dated = isinstance(at, pd.DatetimeIndex)
+        ax.set_xlabel("Date of the forecast" if dated else style.with_unit("Age at the forecast", self._unit))
+        ax.set(ylabel="Failures in the period that followed", ylim=(0, 1.08 * top + 0.5))
+        if dated:
+            figure.autofmt_xdate()
+        style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        return figure
 
     def _unsound_sentence(self) -> str:
         return Caution(

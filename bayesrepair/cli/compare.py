@@ -38,13 +38,8 @@ def run(arguments: argparse.Namespace) -> None:
     with sampling.workers(arguments) as executor:
         table = compare(fits, executor=executor, random_seed=seed, progressbar=not arguments.quiet, **refits)
 
-    def draw() -> Any:
-        from bayesrepair.comparison.plot import plot_comparison
-
-        return plot_comparison(table)
-
     with outputs.printing(arguments, table.__repr__, lambda: _record(table, table._sentences(), fits, seed)):
-        outputs.save_plot(arguments, draw)
+        outputs.save_plot(arguments, table._plot)
         outputs.save_report(arguments, fits, comparison=table)
     return None
 

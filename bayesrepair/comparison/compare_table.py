@@ -1,7 +1,7 @@
 """The comparison's table: ArviZ's columns, which print with what they mean."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from scipy.special import ndtr
 
 from bayesrepair.comparison.loo import Score
 from bayesrepair.nonparametric.display import as_html, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: A lead is clear if it is above this many of its standard errors, and no smaller than ``SMALL``.
 ERRORS = 2
@@ -30,6 +33,24 @@ class Comparison(pd.DataFrame):
     def _shown(self) -> pd.DataFrame:
         """Without the columns whose content the sentences give."""
         return pd.DataFrame(self).drop(columns=["p_worse", "diag_diff", "diag_elpd"], errors="ignore")
+
+    def _plot(self) -> "Axes":
+        """How far each model's predictions are behind the best. A bar that reaches 0 is within its error."""
+        from bayesrepair.plotting import style
+
+        ax = style.axes(size=(7.0, 1.4 + 0.35 * len(self)))
+        score = "elpd" if "elpd" in self else "error"
+        rows, behind = np.arange(len(self)), self[f"{score}_diff"].to_numpy()
+        finite = np.isfinite(behind)
+        error = ERRORS * self["dse"].to_numpy()[finite]
+        ax.errorbar(behind[finite], rows[finite], xerr=error, fmt="o", color=style.COLOURS[0], capsize=3)
+        for row in rows[~finite]:
+            ax.text(0.01, row, "rules out some of the data", va="center", transform=ax.get_yaxis_transform())
+        ax.axvline(0, color=style.MUTED, linewidth=0.8)
+        ax.set_yticks(rows, [style.plain(name, 36) for name in self.index])
+        ax.set(ylim=(len(self) - 0.4, -0.6), ylabel="Model")
+        ax.set_xlabel(f"{score} less that of the best, ± {ERRORS} standard errors")
+        return ax
 
     def __repr__(self) -> str:
         return as_text(self._sentences(), self._shown().to_string(float_format="{:.2f}".format))

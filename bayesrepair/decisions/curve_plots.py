@@ -1,14 +1,13 @@
-"""A fit's curves over age: the mean function, its rate, and one system's intensity."""
+"""A fit's curves over age: the mean function and its rate."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from bayesrepair.arguments import check_level
-from bayesrepair.checks.replicates import gaps_of, mean_cumulative, observed_events
-from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, arrays
-from bayesrepair.data.observed import observed
+from bayesrepair.checks.replicates import mean_cumulative, observed_events
+from bayesrepair.data.history import arrays
 from bayesrepair.decisions.at_risk_curve import at_risk_curve, mix_changes
 from bayesrepair.decisions.curves import curve
 from bayesrepair.errors import NotApplicableError
@@ -16,11 +15,7 @@ from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.plotting import style
 
-if TYPE_CHECKING:
-    from bayesrepair.decisions.intensity import Intensity
-
 _POINTS = 150
-_MARKS = {FAILURE: ("x", "Failure"), CAUGHT: ("o", "Caught"), PLANNED: ("|", "Planned PM")}
 OBSERVED = "Observed"
 
 
@@ -83,29 +78,4 @@ def plot_curve(
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     style.legend(ax)
-    return ax
-
-
-def plot_intensity(intensity: "Intensity", ax: Axes | None) -> Axes:
-    ax, table, binding = style.axes(ax), intensity.table.sort_index(), intensity._binding
-    band = (table["lower"], table["upper"]) if intensity.draws.sizes["draw"] > 1 else ()
-    label = f"System {style.shortened(intensity.system, 24)}" + f", with {100 * intensity._level:g}% band" * bool(band)
-    style.curve(ax, table.index, table["median"], *band, label=label, linewidth=1.3)
-    events, gaps = observed(binding.data).events, gaps_of(binding.data)
-    for number, gap in enumerate(np.flatnonzero(gaps.system == intensity._position)):
-        shade: dict[str, Any] = {"color": style.MUTED, "alpha": 0.15, "linewidth": 0}
-        ax.axvspan(gaps.start[gap], gaps.stop[gap], label=None if number else "Not observed", **shade)
-    for kind, (marker, name) in _MARKS.items():
-        own = events.take((events.system == intensity._position) & (events.kind == kind))
-        ages, name = (own.lower + own.upper) / 2, name + " in this step" * bool((own.lower < own.upper).any())
-        if len(ages) and kind in binding.view.kinds:
-            marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
-            ax.plot(ages, np.zeros(len(ages)), marker, **marks)
-    # The spike just after a repair may be endless, and must not flatten the rest.
-    usual = np.interp(np.linspace(table.index[0], table.index[-1], 200), table.index, table["upper"])
-    top = min(table["upper"].max(), 4 * np.quantile(usual, 0.9))
-    ax.set_ylim(0, 1.08 * top if 0 < top < np.inf else None)
-    ax.set_xlabel(style.with_unit("Age", binding.data.unit))
-    ax.set_ylabel(style.with_unit("Intensity of failure", binding.data.unit, per=True))
-    style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return ax

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesrepair.arguments import check_level, checked_ages
+from bayesrepair.checks.replicates import gaps_of
 from bayesrepair.components.wording import estimate
-from bayesrepair.data.history import FAILURE, locate
+from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, locate
 from bayesrepair.data.labels import clipped, counted, listing
 from bayesrepair.data.observed import observed
 from bayesrepair.errors import NotApplicableError, silence
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _POINTS, _MOST_JUMPS, _PLACEMENTS = 200, 300, 50
 _MOST_WORK, _FEWEST_DRAWS = 2_000_000, 100  # rows of cut logs times draws
+_MARKS = {FAILURE: ("x", "Failure"), CAUGHT: ("o", "Caught"), PLANNED: ("|", "Planned PM")}
 
 
 class Intensity(Result):
@@ -44,9 +46,30 @@ class Intensity(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The intensity with its band, over the system's events."""
-        from bayesrepair.decisions.curve_plots import plot_intensity
+        from bayesrepair.plotting import style
 
-        return plot_intensity(self, ax)
+        ax, table, binding = style.axes(ax), self.table.sort_index(), self._binding
+        band = (table["lower"], table["upper"]) if self.draws.sizes["draw"] > 1 else ()
+        label = f"System {style.shortened(self.system, 24)}" + f", with {100 * self._level:g}% band" * bool(band)
+        style.curve(ax, table.index, table["median"], *band, label=label, linewidth=1.3)
+        events, gaps = observed(binding.data).events, gaps_of(binding.data)
+        for number, gap in enumerate(np.flatnonzero(gaps.system == self._position)):
+            shade: dict[str, Any] = {"color": style.MUTED, "alpha": 0.15, "linewidth": 0}
+            ax.axvspan(gaps.start[gap], gaps.stop[gap], label=None if number else "Not observed", **shade)
+        for kind, (marker, name) in _MARKS.items():
+            own = events.take((events.system == self._position) & (events.kind == kind))
+            ages, name = (own.lower + own.upper) / 2, name + " in this step" * bool((own.lower < own.upper).any())
+            if len(ages) and kind in binding.view.kinds:
+                marks: dict[str, Any] = {"color": style.INK, "fillstyle": "none", "clip_on": False, "label": name}
+                ax.plot(ages, np.zeros(len(ages)), marker, **marks)
+        # The spike just after a repair may be endless, and must not flatten the rest.
+        usual = np.interp(np.linspace(table.index[0], table.index[-1], 200), table.index, table["upper"])
+        top = min(table["upper"].max(), 4 * np.quantile(usual, 0.9))
+        ax.set_ylim(0, 1.08 * top if 0 < top < np.inf else None)
+        ax.set_xlabel(style.with_unit("Age", binding.data.unit))
+        ax.set_ylabel(style.with_unit("Intensity of failure", binding.data.unit, per=True))
+        style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+        return ax
 
     def _sentences(self) -> list[str]:
         events, latest = observed(self._binding.data).events.of(FAILURE), int(np.argmax(self.table.index))

@@ -21,6 +21,7 @@ from bayesrepair.nonparametric.sojourns import sojourns
 from bayesrepair.readers.reader import as_history
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _RESAMPLES = 1999
@@ -61,9 +62,44 @@ class RandomSigns:
 
     def plot(self) -> "Figure":
         """The two conditional distributions with the band, and the alert function on logarithmic axes."""
-        from bayesrepair.nonparametric.random_signs_plot import plot_random_signs
+        from bayesrepair.plotting import style
 
-        return plot_random_signs(self)
+        figure, (left, right) = style.panels(1, 2, size=(9.6, 4.0))
+        self._draw_distributions(left)
+        self._draw_alert(right)
+        for ax in (left, right):
+            ax.set_xlabel(style.with_unit("Length of sojourn", self._unit))
+        return figure
+
+    def _draw_distributions(self, ax: "Axes") -> None:
+        from bayesrepair.plotting import style
+
+        time, pm, failure = (
+            np.r_[0.0, self.table[name]] for name in ("time", "caught_conditional", "failure_conditional")
+        )
+        style.curve(ax, time, pm, label="Ended in PM", step=True)
+        floor = np.maximum(failure - self.margin, 0)
+        style.curve(ax, time, failure, floor, failure, label="Ended in failure", index=1, step=True)
+        ax.collections[-1].set_label(f"How far below chance can take PM ({100 * self.level:g}%)")
+        ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Share ended by then, of each kind")
+        ax.set_title("Random signs " + ("are possible" if self.consistent else "are contradicted"), fontsize="medium")
+        style.legend(ax, loc="lower right")
+
+    def _draw_alert(self, ax: "Axes") -> None:
+        from bayesrepair.plotting import style
+
+        ax.set_ylabel("Cumulative alert function")
+        if np.isnan(self.alert_slope):
+            ax.text(0.5, 0.5, "Needs failures at two lengths or more", ha="center", transform=ax.transAxes)
+            return
+        time, alert = self.alert["time"].to_numpy(), self.alert["alert"].to_numpy()
+        style.curve(ax, time, alert, label="Estimate at each failure", linestyle="none", marker="o", markersize=4)
+        ends = time[[0, -1]]
+        line = np.exp(np.log(alert).mean() + self.alert_slope * (np.log(ends) - np.log(time).mean()))
+        style.curve(ax, ends, line, label=f"Slope {self.alert_slope:.2g}", color=style.INK, linewidth=1)
+        ax.set(xscale="log", yscale="log")
+        ax.set_title("A power law is a straight line", fontsize="medium")
+        style.legend(ax, loc="upper left")
 
     def __repr__(self) -> str:
         return as_text(self._sentences())

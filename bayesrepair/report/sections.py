@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.comparison.plot import plot_comparison
 from bayesrepair.components.wording import number
 from bayesrepair.data import datasets
 from bayesrepair.data.history import History
@@ -63,7 +62,7 @@ def comparison(subject: Subject) -> Content:
     shown = compared._shown()
     blocks: list[Block] = [table(shown.rename_axis("model"), most=len(shown), decimals=2)]
     if (cube := subject.cube) is None:
-        blocks.append(picture(lambda: plot_comparison(compared), "Each model's distance behind the best"))
+        blocks.append(picture(compared._plot, "Each model's distance behind the best"))
         return [*blocks, *texts(compared._method, "aside")], []
     tests = cube.tests.drop(columns="null")
     statistics = [name for name in tests if name.startswith("statistic")]

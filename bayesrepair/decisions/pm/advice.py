@@ -170,9 +170,31 @@ class OptimalPM(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The cost rate against the interval, with its band, beside the cost without PM."""
-        from bayesrepair.decisions.pm.plot import plot_optimal_pm
+        from bayesrepair.plotting import style
 
-        return plot_optimal_pm(self, ax)
+        ax, table, unit = style.axes(ax), self.table, self._unit
+        within = f"first {duration(self.horizon, unit)}" if math.isfinite(self.horizon) else "long run"
+        band = "" if self._known else " (mean and 95% band)"
+        label = f"PM, {'long run' if self._tabled.long_run else within}{band}"
+        marker = None if self._tabled.long_run else "."
+        style.curve(
+            ax, table["interval"], table["cost_rate"], table["lower"], table["upper"], label=label, marker=marker
+        )
+        if "within_horizon" in table:
+            style.curve(ax, table["interval"], table["within_horizon"], label=f"PM, {within}", index=2, linewidth=1)
+        top = min(table["upper"].max(), 2.5 * table["upper"].min())
+        if self.no_pm_rate < 10 * top and not self._dies_out:
+            ax.axhline(self.no_pm_rate, label=style.plain(f"no PM, {within}"), **style.line_style(1))
+            top = np.maximum(top, self.no_pm_rate)
+        if math.isfinite(self.interval):
+            label = ("advised: {}" if self.recommended else "cheapest: {}, not shown to pay").format(
+                duration(self.interval, unit)
+            )
+            ax.plot(self.interval, self.cost_rate, "D", color=style.INK, label=style.plain(label))
+        ax.set(xlim=(0, None), ylim=(0, 1.35 * top), ylabel=style.with_unit("Cost of a system", unit, per=True))
+        ax.set_xlabel(style.with_unit("Interval of PM" if self._policy == "periodic" else "Age at PM", unit))
+        style.legend(ax, loc="best")
+        return ax
 
     def _sentences(self) -> list[str]:
         if self._runs_away:

@@ -62,9 +62,23 @@ class RemainingLife(Result):
 
     def plot(self, ax: "Axes | None" = None, *, most: int = 30) -> "Axes":
         """The median and the 50% and 95% intervals, for the ``most`` units that are due soonest."""
-        from bayesrepair.families.degradation.plots import plot_remaining_life
+        from bayesrepair.plotting import style
 
-        return plot_remaining_life(self.table(), self.table(0.5), self._unit, most, ax)
+        if not most >= 1:
+            raise ValueError(f"most must be at least 1, not {most!r}.")
+        wide, narrow = self.table(), self.table(0.5)
+        shown = wide.sort_values("median", kind="stable").index[:most]
+        ax, rows = style.axes(ax, size=(7.0, 1.6 + 0.2 * len(shown))), np.arange(len(shown))
+        for table, width, label in ((wide, 1.0, "95% interval"), (narrow, 3.5, "50% interval")):
+            lower, upper = table.loc[shown, ["lower", "upper"]].to_numpy().T
+            ax.hlines(rows, lower, upper, style.COLOURS[0], lw=width, label=label)
+        ax.plot(wide.loc[shown, "median"], rows, "o", color=style.INK, markersize=4, label="Median", clip_on=False)
+        ax.set_yticks(rows, [style.plain(label, 24) for label in shown])
+        some = "" if len(shown) == len(wide) else f" (the first {len(shown)} due, of {len(wide):,})"
+        ax.set(xlabel=style.with_unit("Life left", self._unit), ylabel=f"System{some}", ylim=(len(shown) - 0.4, -0.6))
+        ax.set_xlim(left=0)
+        style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        return ax
 
     def _sentences(self) -> list[str]:
         medians, found = self.table()["median"].to_numpy(), []

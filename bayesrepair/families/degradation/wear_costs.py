@@ -65,11 +65,45 @@ class WearPolicy(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The contours of the cost rate over interval and share, or its curve over the one that was searched."""
-        from bayesrepair.families.degradation.plots import plot_wear_costs
+        from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-        return plot_wear_costs(
-            self._grid, (self.interval, self.wear_kept, self.cost_rate), self.no_pm_rate, self._unit, ax
-        )
+        from bayesrepair.plotting import style
+
+        ax, costs, without = style.axes(ax), self._grid, self.no_pm_rate
+        names = {
+            "interval": style.with_unit("Interval between PM", self._unit),
+            "share": "Share of the wear that PM leaves",
+        }
+        cost_name = style.with_unit("Mean cost", self._unit, per=True)
+        along = "interval" if costs.sizes["interval"] > 1 else "share"
+        if min(costs.shape) > 1:
+            # In logs, so that a line between two points of the grid is not dragged by a cost that explodes.
+            logs, steps = np.log(costs), np.array([1.03, 1.1, 1.25, 1.5, 2, 3, 5, 10])
+            levels = np.unique([float(f"{each:.3g}") for each in float(costs.min()) * steps])
+            surface = costs["interval"], costs["share"], logs
+            lines = ax.contour(*surface, np.log(levels), colors=style.COLOURS[0], linewidths=1, linestyles="-")
+            ax.set(ylabel=names["share"], xscale="log", title=cost_name)
+            ax.clabel(lines, fmt=lambda level: f"{math.exp(level):.3g}", fontsize="small")
+            if without < float(costs.max()) and without > float(costs.min()):
+                ax.contourf(*surface, [math.log(without), 1e3], colors=style.MUTED, alpha=0.15)
+                ax.fill_between([], [], color=style.MUTED, alpha=0.15, linewidth=0, label="Dearer than no PM")
+            point = (self.interval, self.wear_kept)
+        else:
+            values = costs.to_numpy().ravel()
+            style.curve(ax, costs[along], values, label="With PM")
+            top = 1.15 * max(min(max(values.max(), without), 4 * self.cost_rate), values.min())
+            if without < top:
+                ax.axhline(without, color=style.MUTED, linestyle="--", label="Without PM")
+            ax.set(ylabel=cost_name, ylim=(0, top), xscale="log" if along == "interval" else "linear")
+            point = (self.interval if along == "interval" else self.wear_kept, self.cost_rate)
+        if math.isfinite(self.interval):
+            ax.plot(*point, "o", color=style.COLOURS[1], label="Cheapest", clip_on=False, zorder=5)
+        if along == "interval":
+            plain = FuncFormatter(lambda value, _: f"{value:,.10g}")
+            ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter=plain, minor_formatter=NullFormatter())
+        ax.set_xlabel(names[along])
+        style.legend(ax, frameon=True, edgecolor="none")
+        return ax
 
     def _sentences(self) -> list[str]:
         unit = f" {self._unit}" if self._unit else ""

@@ -76,9 +76,19 @@ class WearPM(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The intensity over age, with each cycle's mean."""
-        from bayesrepair.families.degradation.plots import plot_wear_pm
+        from bayesrepair.plotting import style
 
-        return plot_wear_pm(self.intensity, self.table, self._unit, ax)
+        ax = style.axes(ax)
+        style.curve(ax, self.intensity.index, self.intensity, label="Intensity", linewidth=1.2)
+        rates = self.table["rate"].to_numpy()
+        style.curve(
+            ax, np.r_[0, self.table["age"]], np.r_[rates, rates[-1]], label="Mean over a cycle", index=1, step=True
+        )
+        ax.set(xlabel=style.with_unit("Age", self._unit), ylabel=style.with_unit("Failure rate", self._unit, per=True))
+        ax.set_ylim(bottom=0)
+        ax.margins(x=0)
+        style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        return ax
 
     def _sentences(self) -> list[str]:
         policy = (

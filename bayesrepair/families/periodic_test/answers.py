@@ -1,6 +1,7 @@
 """The measures of a periodically tested system: in the long run, and over time from new."""
 
-from typing import Any
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,9 @@ from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.chances import transitions
 from bayesrepair.families.periodic_test.long_run import long_run_measures
 from bayesrepair.inference.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MEANINGS = {
     "mtbf_critical": "the time per test that finds a critical state: a failure left unrepaired counts again",
@@ -48,3 +52,23 @@ def unavailability(fit: Posterior[PeriodicTestBinding], times: Any, interval: fl
             critical = transitions(rates, ages[block] - count * interval)[..., chain.critical].sum(axis=3)
             values[:, block] = np.sum(left * critical, axis=2)
     return fit.by_draw(values, "unavailability", time=ages)
+
+
+def plot_unavailability(fit: Posterior[PeriodicTestBinding], interval: float, tests: int, ax: "Axes | None") -> "Axes":
+    """The chance of being in a critical state from new, which each test cuts back, and its long-run average."""
+    from bayesrepair.plotting import style
+
+    if not (isinstance(tests, Integral) and 1 <= tests <= 200):
+        raise ValueError(f"tests must be a whole number from 1 to 200, not {tests!r}.")
+    within = np.linspace(1e-6, 1, max(4, 160 // tests))
+    times = positive("interval", interval) * (np.arange(tests)[:, None] + within).ravel()
+    draws = unavailability(fit, times, interval).to_numpy().reshape(-1, len(times))
+    ax = style.axes(ax)
+    label = "at each age" if fit.known else "at each age: mean and 95% band"
+    style.curve(ax, times, draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0), label=label)
+    average = float(measures(fit, interval)["unavailability"].mean())
+    ax.axhline(average, label="long-run average", **style.line_style(1))
+    ax.set(xlabel=style.with_unit("Age", fit.binding.data.unit), ylabel="Chance of being in a critical state")
+    ax.set(xlim=(0, times[-1]), ylim=(0, 1.2 * ax.get_ylim()[1]))
+    style.legend(ax, loc="upper left", ncols=2)
+    return ax

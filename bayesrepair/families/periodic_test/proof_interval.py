@@ -58,9 +58,33 @@ class IntervalChoice(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The unavailability, or the cost rate, against the interval, with its band and the choice."""
-        from bayesrepair.families.periodic_test.plots import plot_choice
+        from bayesrepair.plotting import style
 
-        return plot_choice(self, ax)
+        ax, table = style.axes(ax), self.table
+        uncertain = bool((table["upper"] > table["lower"]).any())
+        band = table["lower"], table["upper"]
+        style.curve(ax, table["interval"], table["mean"], *band, label="mean and 95% band" if uncertain else None)
+        if self._target:
+            target, probability = self._target
+            if uncertain:
+                style.curve(
+                    ax, table["interval"], table["bound"], label=f"{100 * probability:g}% sure to be under", index=1
+                )
+            ax.axhline(target, color=style.MUTED, linestyle="-.", label=f"target {target:g}")
+            ax.set(ylabel="Long-run unavailability")
+        else:
+            ax.set(
+                ylabel=style.with_unit("Cost", self._unit, per=True),
+                ylim=(0 if math.isfinite(self.interval) else None, None),
+            )
+        if math.isfinite(self.interval):
+            name = "longest interval" if self._target else f"cheapest: {duration(self.interval, self._unit)}"
+            ax.axvline(self.interval, color=style.INK, linestyle=":", label=style.plain(name))
+        ax.set(xlabel=style.with_unit("Interval between tests", self._unit), xlim=self._span)
+        if self._target or math.isinf(self.interval):
+            ax.set(xscale="log", yscale="log")
+        style.legend(ax)
+        return ax
 
     def _sentences(self) -> list[str]:
         return list(self._words)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesrepair.arguments import as_floats
 from bayesrepair.engine.expint_arrays import terms
-from bayesrepair.inference.draws import summary_table
+from bayesrepair.inference.draws import quantiles, summary_table
 from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.result import Result
 from bayesrepair.nonparametric.sojourns import sojourns
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AGES = 60
+_LABELS = {"observed": "observed, with the crew", "naked": "naked, without the crew"}
 _HUGE_LOAD = 1e8  # beyond it, exp(x) E_ν(x) is 1 / (x + ν) to the last digit, and its log would cancel against x
 
 
@@ -41,9 +42,27 @@ class FailureRates(Result):
 
     def plot(self) -> "Figure":
         """The naked and the observed rate with their bands, in one panel for each mechanism."""
-        from bayesrepair.families.repair_alert.plots import plot_failure_rates
+        from bayesrepair.plotting import style
 
-        return plot_failure_rates(self)
+        draws = self.draws.sortby("age")
+        count = draws.sizes.get("mechanism", 1)
+        columns = min(count, 3)
+        figure, axes = style.panels(-(-count // columns), columns)
+        for position, ax in enumerate(axes):
+            if position >= count:
+                ax.remove()
+                continue
+            own = draws.isel(mechanism=position, missing_dims="ignore")
+            for index, (name, label) in enumerate(_LABELS.items()):
+                style.curve(ax, own["age"], *quantiles(own[name]).to_numpy().T, label=label, index=index)
+            ax.set_xlabel(style.with_unit("Age since the last renewal", self._unit))
+            ax.set_ylabel(style.with_unit("Failure rate", self._unit, per=True))
+            ax.set_xlim(left=0)
+            ax.set_ylim(bottom=0)
+            if count > 1:
+                ax.set_title(style.plain(own["mechanism"].item(), 40))
+        style.legend(axes[0])
+        return figure
 
     def _sentences(self) -> list[str]:
         return [

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrepair.families.repair_alert.crew import CrewEffect
-from bayesrepair.families.repair_alert.failure_rates import FailureRates
 from bayesrepair.inference.draws import quantiles
 from bayesrepair.plotting import style
 
@@ -57,25 +56,3 @@ def _side_by_side(ax: Axes, crewed: xr.DataArray, naked: xr.DataArray) -> None:
     ax.set_yticks(range(len(names)), [style.plain(name, 24) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.set_xlim(left=0)
-
-
-def plot_failure_rates(rates: FailureRates) -> Figure:
-    draws = rates.draws.sortby("age")
-    count = draws.sizes.get("mechanism", 1)
-    columns = min(count, 3)
-    figure, axes = style.panels(-(-count // columns), columns)
-    for position, ax in enumerate(axes):
-        if position >= count:
-            ax.remove()
-            continue
-        own = draws.isel(mechanism=position, missing_dims="ignore")
-        for index, (name, label) in enumerate((("observed", f"observed, {_WITH}"), ("naked", f"naked, {_WITHOUT}"))):
-            style.curve(ax, own["age"], *quantiles(own[name]).to_numpy().T, label=label, index=index)
-        ax.set_xlabel(style.with_unit("Age since the last renewal", rates._unit))
-        ax.set_ylabel(style.with_unit("Failure rate", rates._unit, per=True))
-        ax.set_xlim(left=0)
-        ax.set_ylim(bottom=0)
-        if count > 1:
-            ax.set_title(style.plain(own["mechanism"].item(), 40))
-    style.legend(axes[0])
-    return figure
