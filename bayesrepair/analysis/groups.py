@@ -24,9 +24,7 @@ from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.inference.sampling import Settings
 from bayesrepair.inference.values import priors_in_force
 from bayesrepair.model import Model
-from bayesrepair.nonparametric.display import as_html, as_text
-
-_SHOWN_ROWS = 40
+from bayesrepair.nonparametric.display import Printed
 
 
 def fit_groups(
@@ -93,8 +91,10 @@ def fit_groups(
     return groups
 
 
-class Groups(Mapping[Any, Fit]):
+class Groups(Printed, Mapping[Any, Fit]):
     """What ``fit_groups`` gives: a mapping from each group that could be fitted to its ``Fit``."""
+
+    _format = {"max_rows": 40}
 
     def __init__(
         self, model: Model, sizes: dict[Any, int], fits: dict[Any, Fit], failed: dict[Any, str], files: dict[Any, Path]
@@ -171,12 +171,6 @@ class Groups(Mapping[Any, Fit]):
             cells = table[[key, f"{key}_lower", f"{key}_upper"]].to_numpy()
             shown[key] = ["" if np.isnan(row[0]) else "{} ({} to {})".format(*map(number, row)) for row in cells]
         return shown
-
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self._shown().to_string(max_rows=_SHOWN_ROWS))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self._shown().to_html(max_rows=_SHOWN_ROWS))
 
 
 def _fit(model: str, data: Any, settings: Settings, seed: int, light: bool) -> Fit:

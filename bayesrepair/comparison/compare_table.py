@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from bayesrepair.comparison.loo import Score
-from bayesrepair.nonparametric.display import as_html, as_text
+from bayesrepair.nonparametric.display import Printed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,10 +20,11 @@ ERRORS = 2
 SMALL = 4
 
 
-class Comparison(pd.DataFrame):
+class Comparison(Printed, pd.DataFrame):
     """A DataFrame, one row a model, that also says what it means when printed. What is derived from it does not."""
 
     _metadata = ["_verdict", "_method"]
+    _format = {"float_format": "{:.2f}".format}
     _verdict: tuple[str, ...] = ()
     _method: tuple[str, ...] = ()
 
@@ -51,12 +52,6 @@ class Comparison(pd.DataFrame):
         ax.set(ylim=(len(self) - 0.4, -0.6), ylabel="Model")
         ax.set_xlabel(f"{score} less that of the best, ± {ERRORS} standard errors")
         return ax
-
-    def __repr__(self) -> str:
-        return as_text(self._sentences(), self._shown().to_string(float_format="{:.2f}".format))
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences(), self._shown().to_html(float_format="{:.2f}".format))
 
 
 def tabulate(scores: Mapping[Any, Score]) -> Comparison:

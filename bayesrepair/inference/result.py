@@ -1,27 +1,17 @@
 """How answers print."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Iterable
-from typing import Any, ClassVar
-
-import pandas as pd
 
 from bayesrepair.components.wording import number
 from bayesrepair.inference.caution import Answer, Caution, printed
-from bayesrepair.nonparametric.display import as_html, as_text
+from bayesrepair.nonparametric.display import Printed
 
 
-class Result(Answer, ABC):
-    """An answer that prints as sentences, and then a short table."""
+class Result(Answer, Printed, ABC):
+    """An answer that prints with its cautions, after its first sentence."""
 
-    #: What pandas is told when it prints the table.
-    _format: ClassVar[dict[str, Any]] = {"max_rows": 12, "float_format": number}
-
-    @abstractmethod
-    def _sentences(self) -> list[str]: ...
-
-    def _shown(self) -> pd.DataFrame | None:
-        return None
+    _format = {"max_rows": 12, "float_format": number}
 
     def _own_cautions(self) -> Iterable[str | None]:
         return self._sentences()
@@ -33,14 +23,6 @@ class Result(Answer, ABC):
     def _lines(self) -> list[str]:
         said = self._said()
         return [*said[:1], *printed(self.cautions), *said[1:]]
-
-    def __repr__(self) -> str:
-        table = self._shown()
-        return as_text(self._lines(), "" if table is None else table.to_string(**self._format))
-
-    def _repr_html_(self) -> str:
-        table = self._shown()
-        return as_html(self._lines(), "" if table is None else table.to_html(**self._format))
 
 
 def span(time: float, unit: str | None) -> str:

@@ -15,7 +15,7 @@ from bayesrepair.arguments import check_level
 from bayesrepair.data.history import CAUGHT, FAILURE, History, extra_columns
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.errors import DataError, warn
-from bayesrepair.nonparametric.display import as_html, as_text, p_text
+from bayesrepair.nonparametric.display import Printed, p_text
 from bayesrepair.nonparametric.kaplan_meier import kaplan_meier
 from bayesrepair.nonparametric.sojourns import sojourns
 from bayesrepair.readers.reader import as_history
@@ -30,7 +30,7 @@ _MOST_LENGTHS = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RandomSigns:
+class RandomSigns(Printed):
     """What `random_signs` returns.
 
     Attributes:
@@ -100,12 +100,6 @@ class RandomSigns:
         ax.set(xscale="log", yscale="log")
         ax.set_title("A power law is a straight line", fontsize="medium")
         style.legend(ax, loc="upper left")
-
-    def __repr__(self) -> str:
-        return as_text(self._sentences())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._sentences())
 
     def _sentences(self) -> list[str]:
         if not self.consistent:
