@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 
 @dataclass(frozen=True)
@@ -24,18 +23,6 @@ class KaplanMeier:
     def at(self, times: ArrayLike) -> np.ndarray:
         """The chance of lasting beyond each of these times."""
         return np.r_[1.0, self.survival][np.searchsorted(self.time, np.asarray(times), side="right")]
-
-    def band(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Pointwise bounds on ``survival``, from Greenwood's variance on the log-log scale, which stay in [0, 1]."""
-        alive = self.survival > 0
-        survival, at_risk, events = self.survival[alive], self.at_risk[alive], self.events[alive]
-        spread = np.sqrt(np.cumsum(events / at_risk / (at_risk - events))) / -np.log(survival)
-        power = np.exp(special.ndtri((1 + level) / 2) * spread)
-        lower, upper = np.zeros(len(alive)), np.zeros(len(alive))
-        lower[alive], upper[alive] = survival**power, survival ** (1 / power)
-        # Once the last has failed Greenwood's formula is silent, but the curve cannot have risen.
-        upper[~alive] = upper[alive][-1] if alive.any() else 1.0
-        return lower, upper
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> np.ndarray:
         """Draw lengths. The probability left beyond the last event gives ``inf``."""

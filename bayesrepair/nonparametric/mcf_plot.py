@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 _MOST_BANDS = 4
 
 
-def plot_mcf(estimate: "MeanCumulativeFunction", ax: Axes | None = None, **line: Any) -> Axes:
-    """Each group's curve, from its first entry to its last end. ``line`` overrides the style or the label."""
+def plot_mcf(estimate: "MeanCumulativeFunction", ax: Axes | None = None) -> Axes:
+    """Each group's curve, from its first entry to its last end."""
     ax = style.axes(ax)
     curves, by = estimate._curves, estimate._setting.by
     banded, sized = len(curves) <= _MOST_BANDS, by != "mechanism"
@@ -28,7 +28,7 @@ def plot_mcf(estimate: "MeanCumulativeFunction", ax: Axes | None = None, **line:
         name = (
             style.shortened(label, 24) + f" ({curve.tally.systems:,})" * sized if by else f"Observed, with {interval}"
         )
-        style.curve(ax, ages, mean, *(band if banded else ()), **{"label": name, "index": index, "step": step, **line})
+        style.curve(ax, ages, mean, *(band if banded else ()), label=name, index=index, step=step)
     if by is None:
         style.legend(ax, loc="upper left")
     else:

@@ -16,8 +16,6 @@ def test_agrees_with_scipy_on_tied_and_censored_lengths():
     ours = kaplan_meier(lengths, observed)
     peer = stats.ecdf(stats.CensoredData.right_censored(lengths, ~observed)).sf
     assert_allclose(ours.at(np.arange(30)), peer.evaluate(np.arange(30)))
-    band = peer.confidence_interval(0.9, method="log-log")
-    assert_allclose(ours.band(0.9), [band.low.evaluate(ours.time), band.high.evaluate(ours.time)])
 
 
 def test_draws_follow_the_estimate_and_leave_the_rest_at_infinity():
