@@ -180,16 +180,10 @@ def _fit(model: str, data: Any, settings: Settings, seed: int, light: bool) -> F
     return fit
 
 
-def _sampling(settings: Settings) -> dict[str, Any]:
-    """The settings on which the draws depend."""
-    sizes = {name: int(getattr(settings, name)) for name in ("draws", "tune", "chains")}
-    return {**sizes, "target_accept": settings.target_accept and float(settings.target_accept)}
-
-
 def _file_name(group: Any, model: Model, data: Any, settings: Settings, seed: int | None) -> str:
     """A hash of all that the fit depends on is in the name, so another run's file is neither taken nor overwritten."""
     frame, about = model._store(data)
-    described = [str(group), json.loads(model.to_json()), _sampling(settings), seed, about, list(frame)]
+    described = [str(group), json.loads(model.to_json()), settings.recorded, seed, about, list(frame)]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
     readable = re.sub(r"\W+", "_", str(group))[:48].strip("_") or "group"
@@ -203,14 +197,11 @@ def _saved(path: Path, model: Model, data: Any, settings: Settings) -> Fit | Non
     try:
         fit = load(path)
         with silence():
-            wanted = (model, data, _sampling(settings), priors_in_force(model._bind(data)))
+            wanted = (model, data, settings.recorded, priors_in_force(model._bind(data)))
     except ValueError:
         return None
-    return (
-        fit
-        if (fit.model, fit.data, posterior_of(fit).record.settings, posterior_of(fit).record.priors) == wanted
-        else None
-    )
+    record = posterior_of(fit).record
+    return fit if (fit.model, fit.data, record.settings, record.priors) == wanted else None
 
 
 def _warn(groups: Groups, changes: Mapping[Any, list[str]], unsaved: Mapping[Any, OSError]) -> None:

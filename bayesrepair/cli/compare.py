@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesrepair.cli import inputs, notation, outputs, sampling
 from bayesrepair.cli.fit import fit_record
+from bayesrepair.cli.messages import as_flag
 from bayesrepair.cli.models import chosen_models, no_use_for, typed_options
 from bayesrepair.comparison.compare import compare
 from bayesrepair.families.trend_renewal.cube import cube
@@ -87,7 +88,7 @@ def _loaded(arguments: argparse.Namespace) -> dict[str, Fit]:
         raise ValueError("compare takes one log, or else two saved fits or more, from bayesrepair fit --save.")
     typed = [key for key in _ONLY_TO_FIT if getattr(arguments, key) is not None]
     if idle := [*typed, *typed_options(arguments), *inputs.reader_options(arguments)]:
-        raise ValueError(f"Saved fits are compared as they are, so --{idle[0].replace('_', '-')} has no use here.")
+        raise ValueError(f"Saved fits are compared as they are, so {as_flag(idle[0])} has no use here.")
     if len(set(paths)) < len(paths):
         raise ValueError("One of the saved fits is named twice. Give each once.")
     stems = [Path(path).stem for path in paths]

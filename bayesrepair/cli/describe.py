@@ -3,6 +3,7 @@
 import argparse
 
 from bayesrepair.cli import inputs, outputs
+from bayesrepair.cli.messages import as_flag
 from bayesrepair.data import datasets
 from bayesrepair.data.record import record, record_text
 from bayesrepair.nonparametric.display import as_text
@@ -31,7 +32,7 @@ def _saved_fit(arguments: argparse.Namespace) -> None:
     from bayesrepair.fit import load
 
     if idle := [*inputs.reader_options(arguments), *(key for key in ("write", "plot") if getattr(arguments, key))]:
-        raise ValueError(f"{arguments.data} is a saved fit, and {inputs.flag(idle[0])} is for a log. Leave it out.")
+        raise ValueError(f"{arguments.data} is a saved fit, and {as_flag(idle[0])} is for a log. Leave it out.")
     fit = load(arguments.data)
     with outputs.printing(arguments, fit.__repr__, lambda: fit_record(fit)):
         pass

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesrepair.cli import notation
+from bayesrepair.cli.messages import as_flag
 from bayesrepair.cli.parser import READER
 from bayesrepair.data import datasets
 from bayesrepair.data.labels import listing
@@ -25,12 +26,7 @@ def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name in READER if (value := getattr(arguments, name)) is not None}
     if [word.strip().lower() for word in given.get("events", ())] == ["failure"]:
         given["events"] = "failure"
-    return {name: notation.pairs(v, flag(name)) if isinstance(v, list) else v for name, v in given.items()}
-
-
-def flag(name: str) -> str:
-    """The flag of one of the reader's arguments."""
-    return f"--{name.replace('_', '-')}"
+    return {name: notation.pairs(v, as_flag(name)) if isinstance(v, list) else v for name, v in given.items()}
 
 
 def is_bundled(name: str) -> bool:
@@ -51,7 +47,7 @@ def read_data(name: str, arguments: argparse.Namespace, model: "Model | None" = 
     options, reader = reader_options(arguments), getattr(model, "read", read)
     if model is not None and reader is not read:
         options = {key: value for key, value in options.items() if key not in model._options()}
-        if strays := [flag(key) for key in options if key not in inspect.signature(reader).parameters]:
+        if strays := [as_flag(key) for key in options if key not in inspect.signature(reader).parameters]:
             raise ValueError(
                 f"{type(model).__name__} reads a table of its own, which has no use for {listing(strays)}."
             )

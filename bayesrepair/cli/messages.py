@@ -27,11 +27,16 @@ def say(message: str) -> None:
     print(harmless(" ".join(message.splitlines())), file=sys.stderr, flush=True)
 
 
+def as_flag(name: str) -> str:
+    """The flag for an argument of the library."""
+    return f"--{name.replace('_', '-')}"
+
+
 def in_flags(message: str, flags: Collection[str]) -> str:
     """A message from the library, with ``end=`` turned into ``--end=`` wherever the command has such a flag."""
 
     def translated(found: re.Match[str]) -> str:
-        flag = f"--{(found['name'] or '').replace('_', '-')}"
+        flag = as_flag(found["name"] or "")
         if flag not in flags:
             return found[0]
         pairs = _pairs(found["value"]) if found["value"] else [""]

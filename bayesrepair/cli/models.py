@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrepair.cli import notation
+from bayesrepair.cli.messages import as_flag
 from bayesrepair.data.labels import listing
 from bayesrepair.families.trend_renewal.cube_edges import corner_models
 from bayesrepair.families.trend_renewal.model import TrendRenewal
@@ -24,9 +25,9 @@ def add_option_flags(command: argparse.ArgumentParser, taken: Collection[str]) -
     """A flag for every option of any model. One that is not typed leaves no trace in the arguments."""
     options = {field.name: field for model in models().values() for field in _options(model)}
     for name, field in options.items():
-        if _flag(name) not in taken:
+        if as_flag(name) not in taken:
             action = _ACTIONS.get(field.type, "store")
-            command.add_argument(_flag(name), dest=_OPTION + name, action=action, default=argparse.SUPPRESS)
+            command.add_argument(as_flag(name), dest=_OPTION + name, action=action, default=argparse.SUPPRESS)
 
 
 def typed_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def chosen_models(specs: Sequence[str], arguments: argparse.Namespace) -> dict[s
         found[name] = dataclasses.replace(model, priors={**model.priors, **extra})
         used |= {*given, *extra}
         if len(specs) == 1 and (clash := [key for key in flags if key in own and own[key] != flags[key]]):
-            raise ValueError(f"{text} has {clash[0]} {own[clash[0]]!r}, which {_flag(clash[0])} contradicts.")
+            raise ValueError(f"{text} has {clash[0]} {own[clash[0]]!r}, which {as_flag(clash[0])} contradicts.")
     if strays := [key for key in flags if key not in used]:
         raise ValueError(no_use_for(strays, listing(found)))
     if strays := [key for key in priors if key not in used]:
@@ -73,7 +74,7 @@ def no_use_for(options: Iterable[str], chosen: str) -> str:
     """Why these flags are refused, and which models take the first."""
     first = next(iter(options))
     owners = [name for name, model in models().items() if any(field.name == first for field in _options(model))]
-    return f"{_flag(first)} is an option of {listing(owners)}, and not of {chosen}. Choose the model with --model."
+    return f"{as_flag(first)} is an option of {listing(owners)}, and not of {chosen}. Choose the model with --model."
 
 
 def catalogue() -> str:
@@ -88,7 +89,7 @@ def catalogue() -> str:
             if isinstance(field.default, int | float):
                 default = f"default: {field.default}"
             words = " ".join(said.get(field.name, "").split())
-            lines.append(_entry(_flag(field.name), f"{words} ({default})"))
+            lines.append(_entry(as_flag(field.name), f"{words} ({default})"))
         lines += [
             _entry(f"{name}.{key}", (each.__doc__ or "").splitlines()[0]) for key, each in _presets(model).items()
         ]
@@ -113,10 +114,6 @@ def _presets(model: type[Model]) -> dict[str, Callable[..., Model]]:
 def _corners(flags: Mapping[str, Any]) -> dict[str, Model]:
     full = TrendRenewal(flags.get("trend", "power"), flags.get("renewal", "weibull"), flags.get("frailty", "gamma"))
     return dict(corner_models(full))
-
-
-def _flag(option: str) -> str:
-    return f"--{option.replace('_', '-')}"
 
 
 def _key(name: str) -> str:
@@ -153,7 +150,7 @@ def _made(make: Callable[..., Model], positional: list[Any], keywords: dict[str,
     if strays := [key for key in keywords if key not in takes]:
         raise ValueError(f"{make.__qualname__} has no option {strays[0]!r}. It has {listing(takes, 12)}.")
     needed = [key for key, each in list(takes.items())[len(positional) :] if each.default is each.empty]
-    if missing := [_flag(key) for key in needed if key not in keywords]:
+    if missing := [as_flag(key) for key in needed if key not in keywords]:
         raise ValueError(f"{make.__qualname__} needs {listing(missing)}. --list-models describes every option.")
     try:
         return make(*positional, **keywords)

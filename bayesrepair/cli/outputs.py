@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrepair.cli.messages import say, show
+from bayesrepair.cli.messages import as_flag, say, show
 from bayesrepair.data.atomic import replacing
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -46,7 +46,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         own = _FOR_THE_REPORT[2:] if arguments.command == "forecast" else _FOR_THE_REPORT
         own = own[getattr(arguments, "by", None) == "backtest" :]
         if not arguments.report and (idle := [key for key in own if getattr(arguments, key) is not None]):
-            raise ValueError(f"--{idle[0].replace('_', '-')} is for the report. Add --report FILE, or leave it out.")
+            raise ValueError(f"{as_flag(idle[0])} is for the report. Add --report FILE, or leave it out.")
         if (arguments.cost_failure is None) != (arguments.cost_pm is None):
             raise ValueError("Advice on PM needs both --cost-failure and --cost-pm.")
 

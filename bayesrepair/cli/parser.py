@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from bayesrepair import __version__
-from bayesrepair.cli.messages import show
+from bayesrepair.cli.messages import as_flag, show
 
 _EXAMPLES = """examples:
   bayesrepair compare valve_seats
@@ -159,7 +159,7 @@ def _forecast(command: ArgumentParser) -> None:
 def _reader(command: ArgumentParser) -> None:
     group = command.add_argument_group("reading the log")
     for name, options in READER.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **options)
+        group.add_argument(as_flag(name), **options)
 
 
 def _model(command: ArgumentParser, default: str) -> None:

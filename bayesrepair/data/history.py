@@ -415,8 +415,14 @@ def without_events(history: History, dropped: np.ndarray) -> History:
         return left
     rows = left._arrays  # A new reading may belong after the events at its time.
     order = row_order(rows.system, rows.time, rows.kind, left._extra)
-    ordered = packed(*(each[order] for each in (rows.system, rows.time, rows.kind, rows.counts, rows.since)))
-    return _changed(left, _arrays=ordered, _extra=left._extra.iloc[order].reset_index(drop=True))
+    return rows_at(left, order, left._extra.iloc[order], rows.counts[order])
+
+
+def rows_at(history: History, positions: np.ndarray, extra: pd.DataFrame, counts: np.ndarray | None = None) -> History:
+    """The log of these rows, which may repeat, with new other columns. Without ``counts`` each event counts once."""
+    rows = history._arrays
+    taken = packed(rows.system[positions], rows.time[positions], rows.kind[positions], counts, rows.since[positions])
+    return _changed(history, _arrays=taken, _extra=extra.reset_index(drop=True), _origin=None)
 
 
 def ages_at(history: History, date: Any) -> np.ndarray:

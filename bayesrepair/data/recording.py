@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesrepair.data.history import History, arrays, assemble, calendar_of, extra_columns, from_sorted, without_events
+from bayesrepair.data.history import History, arrays, assemble, calendar_of, extra_columns, rows_at, without_events
 from bayesrepair.data.observed import observed
 from bayesrepair.data.rows import COUNT, FAILURE, SINCE, runs
 from bayesrepair.data.stretches import placed
@@ -73,15 +73,4 @@ def one_row_each(history: History) -> History:
     extra = extra_columns(history).iloc[row]
     if "cost" in extra:
         extra["cost"] = extra["cost"] / np.maximum(rows.counts, 1)[row]
-    return from_sorted(
-        history.systems,
-        rows.system[row],
-        rows.time[row],
-        rows.kind[row],
-        extra,
-        history.unit,
-        history.resolution,
-        since=rows.since[row],
-        rounded=history.rounded,
-        calendar=calendar_of(history),
-    )
+    return rows_at(history, row, extra)

@@ -63,11 +63,7 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
     record = Record(
         labels=dict(binding.labels),
         priors=priors,
-        settings={
-            **{name: int(getattr(settings, name)) for name in ("draws", "tune", "chains")},
-            "target_accept": settings.target_accept and float(settings.target_accept),
-            **({"sampler": settings.sampler} if settings.sampler else {}),
-        },
+        settings=settings.recorded,
         sampler=next((each.sampler for each in samples if each.sampler != "NUTS"), "NUTS"),
         diagnostics=diagnostics,
         modes=[mode for each in samples for mode in each.modes],

@@ -46,6 +46,13 @@ class Settings:
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1, such as 0.95, not {self.target_accept!r}.")
 
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """Those on which the draws depend, in the form that a fit keeps for its refits."""
+        kept: dict[str, Any] = {name: int(getattr(self, name)) for name in ("draws", "tune", "chains")}
+        kept["target_accept"] = self.target_accept and float(self.target_accept)
+        return kept | ({"sampler": self.sampler} if self.sampler else {})
+
 
 @dataclass(frozen=True)
 class Sample:

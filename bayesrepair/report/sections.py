@@ -18,6 +18,7 @@ from bayesrepair.decisions.systems import verdict
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
 from bayesrepair.inference.caution import among
+from bayesrepair.inference.draws import summary_table
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.nonparametric.mcf import mcf
 from bayesrepair.nonparametric.trend_tests import trend_tests
@@ -213,9 +214,8 @@ def remaining_life(subject: Subject) -> Content:
     if not (subject.answers("remaining_life") and subject.fit.data is not None):
         return None
     life = subject.fit.remaining_life()
-    return [*_shown(life, "The life that each unit has left"), table(life._shown())], [
-        Text(" ".join(life._sentences()))
-    ]
+    blocks = [*_shown(life, "The life that each unit has left"), table(life._shown())]
+    return blocks, [Text(" ".join(life._sentences()))]
 
 
 def proof_tests(subject: Subject) -> Content:
@@ -223,10 +223,7 @@ def proof_tests(subject: Subject) -> Content:
     if not (subject.answers("measures") and fit.data is not None):
         return None
     interval = float(np.median(fit.data._gaps))
-    measures = fit.measures(interval)
-    levels = {"median": 0.5, "lower": 0.025, "upper": 0.975}
-    rows = {name: np.quantile(values, list(levels.values()), method="nearest") for name, values in measures.items()}
-    found = pd.DataFrame(rows, list(levels)).T.rename_axis("measure")
+    found = summary_table(fit.measures(interval), "measure")
     middle, low, high = map(number, found.loc["unavailability"])
     sentence = (
         f"Tested every {number(interval, 5)} {fit.data.unit or 'units of time'}, the log's usual interval, a system "
