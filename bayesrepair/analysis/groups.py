@@ -174,7 +174,8 @@ class Groups(Printed, Mapping[Any, Fit]):
 
 
 def _fit(model: str, data: Any, settings: Settings, seed: int, light: bool) -> Fit:
-    fit = Fit(fitting.fit(Model.from_json(model)._bind(data), settings, seed))
+    described = Model.from_json(model)
+    fit = Fit(described._sample(described._bind(data), settings, seed))
     if light and "log_likelihood" in fit.idata:  # all the groups' together would fill the memory
         del fit.idata["log_likelihood"]
     return fit

@@ -13,6 +13,7 @@ import bayesrepair as br
 from bayesrepair.analysis import groups as module
 from bayesrepair.errors import silence
 from bayesrepair.inference import executors, fitting
+from tests.families.fleet.fleets import AWKWARD, awkward
 from tests.support import ROOT
 
 MODEL = br.TrendRenewal()
@@ -203,3 +204,13 @@ def test_each_mechanism_is_fitted_with_every_system_at_risk():
         "bearing": 0.25,
         "seal": 0.75,
     }
+
+
+@pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning")
+def test_a_family_with_its_own_sampler_keeps_it_in_a_group():
+    data, short = awkward(), {"draws": 20, "tune": 20, "chains": 1, "progressbar": False}
+    with silence():
+        groups = br.fit_groups(AWKWARD, data, dict.fromkeys(data.systems, "all"), random_seed=1, **short)
+        alone = AWKWARD.fit(data, random_seed=executors.seed_for(executors.root_seed(1), "all"), **short)
+    assert groups.failed == {}
+    xr.testing.assert_equal(groups["all"].idata["posterior"].to_dataset(), alone.idata["posterior"].to_dataset())
