@@ -143,10 +143,36 @@ class Growth(Result):
         return table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The Duane plot: the MTBF against the test time, both on log scales, where a power law is a straight line."""
-        from bayesrepair.decisions.growth_plot import plot_duane
+        """The Duane (1964) plot: the MTBF against the test time, on log scales, where a power law is a straight line.
 
-        return plot_duane(self, ax)
+        It has the log's cumulative MTBF and the model's, the instantaneous MTBF, and its way on to a target.
+        """
+        from matplotlib.ticker import LogFormatter
+
+        from bayesrepair.plotting import style
+
+        ax, seen, now, known = style.axes(ax), self._observed, self.age, self._fit.known
+        youngest = min(seen.index.min() if len(seen) else now, self._first + (now - self._first) / 4)
+        past = self._table_at(np.geomspace(youngest, now, 150))
+        ax.plot(seen.index, seen, "o", color=style.INK, markersize=3.5, label="Cumulative MTBF, observed")
+        style.curve(
+            ax, past["time"], past["cumulative"], label="Cumulative MTBF, model", color=style.MUTED, linewidth=1.2
+        )
+        label = "Instantaneous MTBF" + ("" if known else ", with 95% band")
+        style.curve(ax, past["time"], past["mtbf"], past["lower"], past["upper"], label=label)
+        if self.target is not None:
+            ax.axhline(self.target, label="Target", **style.line_style(1))
+            if 0 < (further := self.time_to_target(0.5)) < np.inf:
+                ahead = self._table_at(np.geomspace(now, min(now + further, 100 * now), 30))
+                band = ahead["mtbf"], ahead["lower"], ahead["upper"]
+                style.curve(ax, ahead["time"], *band, label="If growth goes on", linestyle=":")
+        ax.set(xscale="log", yscale="log")
+        ax.set(xlabel=style.with_unit("Test time", self._unit), ylabel=style.with_unit("MTBF", self._unit))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter("{x:,.10g}")
+            axis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+        style.legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        return ax
 
     def _sentences(self) -> list[str]:
         now, unit = self.mtbf.to_numpy(), self._unit
