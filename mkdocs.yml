@@ -40,6 +40,7 @@ nav:
   - Models:
       - fleet-model.md
       - trend-renewal.md
+      - trends.md
       - virtual-age.md
       - repair-models.md
       - periodic-tests.md
