@@ -3,11 +3,11 @@
 import numpy as np
 
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
-from bayesrepair.components.wording import direction, estimate, number
+from bayesrepair.components.wording import chance, direction, estimate, number
 
 # A side of a bathtub or a hump is clear if, with this chance, it differs from the middle by more than this factor.
 # A bathtub falls and rises by its very form, so a mere direction would show nothing.
-_FACTOR, _CHANCE = 1.2, 0.9
+_FACTOR, _CHANCE, _LIKELY = 1.2, 0.9, 0.75
 _FLOOR = 1.5  # the useful life is where the rate is within this factor of its lowest
 
 
@@ -26,23 +26,31 @@ class Outline:
         # Chosen from all draws together, since each draw's own lowest point lies below its ends even by chance.
         self.lowest, self.highest = int(middle.argmin()), int(middle.argmax())
 
+    def chances(self, at: int, sign: int = 1) -> np.ndarray:
+        """The chances that the rate is well higher, or with a sign of -1 lower, at the first age and at the last."""
+        return np.mean((self.rates[:, [0, -1]] / self.rates[:, [at]]) ** sign > _FACTOR, axis=0)
+
     def sides(self, at: int, sign: int = 1) -> tuple[bool, bool]:
-        """Whether the rate is clearly higher, or with a sign of -1 lower, at the first age and at the last."""
-        first, last = np.mean((self.rates[:, [0, -1]] / self.rates[:, [at]]) ** sign > _FACTOR, axis=0) >= _CHANCE
+        first, last = self.chances(at, sign) >= _CHANCE
         return bool(first), bool(last)
 
     @property
     def is_bathtub(self) -> bool:
-        return all(self.sides(self.lowest))
+        """Clearly so, or with one side clear and the other likely."""
+        return any(self.sides(self.lowest)) and bool(self.chances(self.lowest).min() >= _LIKELY)
 
     def bathtub(self) -> list[str]:
         low = self.rates <= _FLOOR * self.rates.min(axis=1, keepdims=True)
         ends, begins = self.ages[low.argmax(axis=1)], self.ages[::-1][low[:, ::-1].argmax(axis=1)]
+        chances = self.chances(self.lowest)
+        side = ("early failures are", "wear is")[chances.argmin()]
+        doubt = [f"The chance that {side} real is only {chance(chances.min())}."] * bool(chances.min() < _CHANCE)
         return [
-            f"The rate is a bathtub: early failures end at age {estimate(ends)}, and wear begins at age "
-            f"{estimate(begins)}. Between those ages it is within {_FLOOR:g} times its lowest.",
+            f"The rate is {'probably ' * len(doubt)}a bathtub: early failures end at age {estimate(ends)}, and "
+            f"wear begins at age {estimate(begins)}. Between those ages it is within {_FLOOR:g} times its lowest.",
             f"At the oldest age, {number(self.ages[-1])}, the rate has risen by a factor of "
             f"{estimate(self.rates[:, -1] / self.rates[:, self.lowest])}.",
+            *doubt,
         ]
 
     def hump(self) -> list[str]:
