@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import bayesrepair as br
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.components.trends.base import logs_of
-from bayesrepair.components.trends.calls import age_at, cumulative_at, cumulatives, log_rates, trend_of
+from bayesrepair.components.trends.calls import _solved, age_at, cumulative_at, cumulatives, log_rates, trend_of
 from bayesrepair.engine.jit import kernel
 from bayesrepair.engine.linking import link
 from bayesrepair.inference.values import prior_draws
@@ -24,6 +24,11 @@ def evaluated(theta, reals, ints, ages, logs, found, single):
     log_rates(trend, ages, logs, found[1])
     for i in range(ages.size):
         single[0, i], single[1, i] = cumulative_at(trend, ages[i]), age_at(trend, found[0, 0, i], 0.5 * i)
+
+
+@kernel
+def solved(theta, reals, ints, cumulative):
+    return _solved(trend_of(theta, reals, ints), cumulative, 0.0)
 
 
 def terms(binding, theta, ages=AGES):
@@ -59,6 +64,13 @@ def test_the_derivatives_by_the_parameters(name):
             for which, size in enumerate((stated[0][0], 1.0)):
                 slopes = (above[which][0] - below[which][0]) / (2 * STEP)
                 assert_allclose(stated[which][slot] * theta[slot] / size, slopes / size, atol=1e-6, rtol=1e-6)
+
+
+def test_a_closed_inverse_agrees_with_the_general_solver(name):
+    binding, thetas = drawn(name)
+    for theta in thetas:
+        found = terms(binding, theta)[0][0]
+        assert_allclose([solved(theta, binding.layout.reals, binding.layout.ints, each) for each in found], AGES, 1e-8)
 
 
 def test_affine_is_declared_only_where_the_log_rate_is(name):

@@ -8,7 +8,7 @@ import numpy as np
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
-from bayesrepair.components.trends.calls import over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
 from bayesrepair.components.trends.outline import Outline
 from bayesrepair.engine.vector import vector_exp, vector_log
 
@@ -57,8 +57,30 @@ def turn(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndarray,
     return 0
 
 
+@at_one_age
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    """The inverse is by Newton's method. log Λ is convex in the log of the age, so from above it cannot overshoot."""
+    log_scale, shape, log_early_scale, early_shape = (
+        math.log(trend.own[0]),
+        trend.own[1],
+        math.log(trend.own[2]),
+        trend.own[3],
+    )
+    log_x = math.log(x)
+    if not inverse:
+        return math.exp(shape * (log_x - log_scale)) + math.exp(early_shape * (log_x - log_early_scale))
+    u = min(log_scale + log_x / shape, log_early_scale + log_x / early_shape)
+    for _ in range(60):
+        wear, early = math.exp(shape * (u - log_scale) - log_x), math.exp(early_shape * (u - log_early_scale) - log_x)
+        step = math.log(wear + early) * (wear + early) / (shape * wear + early_shape * early)
+        u -= step if step > 0.0 else 0.0
+        if not step * shape > 1e-7:
+            break
+    return math.exp(u)
+
+
 class Bathtub(Trend):
-    names, compiled = ("scale", "shape", "early_scale", "early_shape"), (cumulative, log_rate, turn)
+    names, compiled = ("scale", "shape", "early_scale", "early_shape"), (cumulative, log_rate, turn, closed)
     starts = 8
 
     def parameters(self) -> list[Parameter]:

@@ -5,8 +5,8 @@ Two are ``over_ages``, and take ``(own, knots, ages, logs, found)``. They fill a
 - ``cumulative`` with Λ, and its derivative by each of ``own``;
 - ``log_rate`` with log λ, its derivative by each of ``own``, and that by the age.
 
-A trend with a closed inverse also has ``closed(own, x, inverse)``, which is ``at_one_age``. It gives Λ(x), or the age
-at which Λ reaches x: infinity if it never does. Without it the simulators solve for that age.
+A trend with a closed inverse also has ``closed(trend, x, inverse)``, which is ``at_one_age`` and takes a ``Curve``. It
+gives Λ(x), or the age at which Λ reaches x: infinity if it never does. Without it the simulators solve for that age.
 
 A trend that is not monotone also has ``turn``, which is ``over_ages`` and fills one row: the next age at which the rate
 may turn or jump, or infinity.
@@ -32,9 +32,7 @@ TREND_KEY, TREND_SLOT, TREND_SIZE, FIRST_OPTION = range(3, 7)
 _CUMULATIVE, _LOG_RATE, _CLOSED, _TURN = map(key, ("cumulative", "log_rate", "closed", "turn"))
 
 _OVER_AGES = types.int64(REALS, REALS, REALS, REALS, types.float64[:, ::1])
-_AT_ONE_AGE = types.float64(NUMBERS, types.float64, types.int64)
 over_ages, _call_over_ages = callback(_OVER_AGES), caller(_OVER_AGES)
-at_one_age, _call_at_one_age = callback(_AT_ONE_AGE), caller(_AT_ONE_AGE)
 
 
 class Curve(NamedTuple):
@@ -46,6 +44,11 @@ class Curve(NamedTuple):
     own: Any
     knots: Any
     knots_size: int
+
+
+_CURVE = types.NamedTuple([types.int64] * 3 + [NUMBERS] * 2 + [types.int64], Curve)
+_AT_ONE_AGE = types.float64(_CURVE, types.float64, types.int64)
+at_one_age, _call_at_one_age = callback(_AT_ONE_AGE), caller(_AT_ONE_AGE)
 
 
 @inline
@@ -117,14 +120,14 @@ def cumulative_at(trend: Curve, age: float) -> float:
     if not age > 0.0:
         return 0.0
     closed = find(trend.key ^ _CLOSED)
-    return _call_at_one_age(closed, (trend.own, age, 0)) if closed else _at(trend, np.int64(_CUMULATIVE), age)[0]
+    return _call_at_one_age(closed, (trend, age, 0)) if closed else _at(trend, np.int64(_CUMULATIVE), age)[0]
 
 
 @inline
 def age_at(trend: Curve, cumulative: float, after: float) -> float:
     """The age at which Λ reaches ``cumulative``, which it has not by the age ``after``; infinite if it never does."""
     closed = find(trend.key ^ _CLOSED)
-    return _call_at_one_age(closed, (trend.own, cumulative, 1)) if closed else _solved(trend, cumulative, after)
+    return _call_at_one_age(closed, (trend, cumulative, 1)) if closed else _solved(trend, cumulative, after)
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrepair.components.parameter import Anchor, Parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
-from bayesrepair.components.trends.calls import at_one_age, over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
 from bayesrepair.components.wording import SURE, chance, direction, estimate, is_fixed, number
 from bayesrepair.engine.vector import vector_exp
 
@@ -55,7 +55,8 @@ def turn(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndarray,
 
 
 @at_one_age
-def closed(own: np.ndarray, x: float, inverse: int) -> float:
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    own = trend.own
     reached = own[1] * math.log(own[3] / own[0])
     if inverse:
         beyond = math.log(x) - reached

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.trends.base import Trend
-from bayesrepair.components.trends.calls import at_one_age, over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
 
 
 @over_ages
@@ -26,7 +26,8 @@ def log_rate(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndar
 
 
 @at_one_age
-def closed(own: np.ndarray, x: float, inverse: int) -> float:
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    own = trend.own
     return x * own[0] if inverse else x / own[0]
 
 

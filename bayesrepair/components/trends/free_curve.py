@@ -19,7 +19,7 @@ import numpy as np
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
-from bayesrepair.components.trends.calls import log_mean_growth, over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, log_mean_growth, over_ages
 from bayesrepair.components.trends.knots import checked_edges, default_edges
 from bayesrepair.components.trends.outline import Outline
 from bayesrepair.data.labels import listing
@@ -109,6 +109,52 @@ def turn(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndarray,
     return 0
 
 
+@at_one_age
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    own, knots, size = trend.own, trend.knots, trend.size - 2
+    pieces, areas, done = int(knots[0]), numbers(knots, 2 + int(knots[0])), 0.0
+    order = size + 1 - pieces
+    for piece in range(pieces):
+        edge, length, terms = (
+            knots[1 + piece],
+            knots[2 + piece] - knots[1 + piece],
+            numbers(areas, size + 5 * order * piece),
+        )
+        a, b, c, d, e, done = done, 0.0, 0.0, 0.0, 0.0, done + own[piece] * areas[piece]
+        if not (inverse or x <= edge + length):
+            continue
+        for spline in range(order):
+            at, weight = 5 * spline, own[piece + spline]
+            a, b, c = a + weight * terms[at], b + weight * terms[at + 1], c + weight * terms[at + 2]
+            d, e = d + weight * terms[at + 3], e + weight * terms[at + 4]
+        t = length if inverse else x - edge
+        reached = a + t * (b + t * (c + t * (d + t * e)))
+        if not inverse or x <= reached:
+            return edge + _root((a - x, b, c, d, e), length, (x - a) / (reached - a)) if inverse else reached
+    for spline in range(pieces, size):
+        done += own[spline] * areas[spline]
+    oldest, power = knots[1 + pieces], own[size] + 1
+    if not inverse:
+        further = math.log(x / oldest)
+        return done + own[size - 1] * oldest * further * math.exp(log_mean_growth(power * further)[0])
+    more = (x - done) / (own[size - 1] * oldest)
+    return oldest * math.exp(math.log1p(power * more) / power if power else more) if power * more > -1.0 else math.inf
+
+
+@inline
+def _root(c: tuple[float, float, float, float, float], length: float, share: float) -> float:
+    """Of a quartic that rises from 0 to ``length``: Newton's method within a bracket, from a share of the way."""
+    low, high, t = 0.0, length, length * share if share > 0.0 else 0.0
+    for _ in range(100):
+        excess = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+        step = excess / (c[1] + t * (2 * c[2] + t * (3 * c[3] + t * 4 * c[4])))
+        if not abs(step) > 1e-10 * t:
+            break
+        low, high = (low, t) if excess > 0.0 else (t, high)
+        t = t - step if low < t - step < high else (low + high) / 2
+    return t
+
+
 @lru_cache(maxsize=64)
 def _table(edges: tuple[float, ...], degree: int) -> np.ndarray:
     from scipy.interpolate import BSpline  # slow to import, and wanted by few models
@@ -125,7 +171,7 @@ def _table(edges: tuple[float, ...], degree: int) -> np.ndarray:
 class FreeCurve(Trend):
     """The labels of ``rate`` hold the knots, so that a fit, or its parameters, keep their meaning on any log."""
 
-    names, compiled, takes_knots = ("rate", "beyond", "roughness"), (cumulative, log_rate, turn), True
+    names, compiled, takes_knots = ("rate", "beyond", "roughness"), (cumulative, log_rate, turn, closed), True
     degree: ClassVar[int]
     meaning: ClassVar[str]
 

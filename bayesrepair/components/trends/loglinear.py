@@ -8,7 +8,7 @@ import numpy as np
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Trend
-from bayesrepair.components.trends.calls import at_one_age, log_mean_growth, over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, log_mean_growth, over_ages
 from bayesrepair.engine.vector import exp_in_place
 
 
@@ -33,7 +33,8 @@ def log_rate(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndar
 
 
 @at_one_age
-def closed(own: np.ndarray, x: float, inverse: int) -> float:
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    own = trend.own
     if not inverse:
         return math.exp(math.log(x / own[0]) + log_mean_growth(own[1] * x)[0])
     growth = own[1] * own[0] * x

@@ -66,5 +66,10 @@ class Outline:
         ]
 
     def overall(self, words: Sentences) -> list[str]:
-        name = f"the rate at age {number(self.ages[-1])} over that at {number(self.ages[0], 2)}:"
-        return [direction(self.rates[:, -1] / self.rates[:, 0], 1.0, name, *words) or f"{words.unclear}."]
+        # Means over some ages, since a free curve is least sure at its very ends.
+        fifth, weights = np.ptp(self.ages) / 5, np.gradient(self.ages)
+        early, late = (
+            np.average(self.rates, 1, weights * (np.abs(self.ages - end) <= fifth)) for end in self.ages[[0, -1]]
+        )
+        name = "the rate in the last fifth of the ages over that in the first:"
+        return [direction(late / early, 1.0, name, *words) or f"{words.unclear}."]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter, shape_parameter
 from bayesrepair.components.trends.base import Trend
-from bayesrepair.components.trends.calls import at_one_age, over_ages
+from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
 from bayesrepair.engine.vector import vector_exp
 
 
@@ -33,7 +33,8 @@ def log_rate(own: np.ndarray, knots: np.ndarray, ages: np.ndarray, logs: np.ndar
 
 
 @at_one_age
-def closed(own: np.ndarray, x: float, inverse: int) -> float:
+def closed(trend: Curve, x: float, inverse: int) -> float:
+    own = trend.own
     return own[0] * math.exp(math.log(x) / own[1]) if inverse else math.exp(own[1] * math.log(x / own[0]))
 
 
