@@ -122,3 +122,24 @@ def test_bad_questions(fit):
         fit.growth().time_to_target()
     with pytest.raises(NotApplicableError, match="own data"):
         POWER.at(GROWING).growth()
+
+
+def test_growth_after_a_change_of_slope_is_that_of_the_later_slope():
+    params = {"scale": 20, "shape": 1.2, "shape_after": 0.5, "change_age": 200}
+    now = 500 / (0.5 * 10**1.2 * 2.5**0.5)
+    found = br.TrendRenewal("change_point").at(params, log()).growth(2 * now)
+    assert (found.mtbf.item(), found.growth_rate.item(), found.time_to_target()) == pytest.approx((now, 0.5, 1500))
+
+
+def test_a_target_may_lie_beneath_a_bathtubs_floor():
+    known = br.TrendRenewal("bathtub").at({"scale": 3000, "shape": 4, "early_scale": 10, "early_shape": 0.5}, log())
+    ages = np.linspace(500, 3000, 25_001)
+    values = 1 / (0.05 * (ages / 10) ** -0.5 + 4 / 3000 * (ages / 3000) ** 3)
+    assert known.growth(200).time_to_target() == pytest.approx(ages[np.argmax(values >= 200)] - 500, rel=2e-3)
+    assert known.growth(1.01 * values.max()).time_to_target() == math.inf
+
+
+def test_a_free_curve_cannot_project_growth(fit):
+    free = br.TrendRenewal("piecewise").fit(fit.data, chains=2, random_seed=1)
+    assert "prior" in [each.kind for each in free.growth(200).cautions]
+    assert set(free.growth().cautions) <= set(free.cautions)

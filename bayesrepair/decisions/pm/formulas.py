@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline, make_interp_spline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator, make_interp_spline
 from scipy.special import expit
 
 from bayesrepair.components.pm_rule import MeanAt
@@ -166,7 +166,9 @@ class AgeReplacement(Costing):
         table = setting.averaged(np.stack([failed / lasts, (1 - failed) / lasts, (ended - failed) / lasts], axis=2))
         self._without = table[:, -1, ::2]
         # Rates times the age vary less than the rates, and so are the better to interpolate.
-        self._curve = CubicSpline(self._logs, table[..., :2] * self._ages[:, None], axis=1)
+        # A spline is the more exact on a fine grid, but on a coarse one it would dip before a jump of the hazard.
+        through = CubicSpline if is_known else PchipInterpolator
+        self._curve = through(self._logs, table[..., :2] * self._ages[:, None], axis=1)
 
     def _integral(self, values: np.ndarray) -> np.ndarray:
         return CubicSpline(self._logs, values, axis=1).antiderivative()(self._logs)

@@ -81,7 +81,7 @@ def best_within_horizon(choice: Choice, level: float) -> Choice:
     if not costing.simulated:
         grid = np.array(sorted(tried))
         finest = refined_minimum(lambda each: choice.at(each).expected, grid, np.array([tried[x][0] for x in grid]))[0]
-        is_better = choice.at(finest).expected < tried[order[0]][0] * (1 - 1e-9)
+        is_better = choice.at(finest).expected < tried[order[0]][0] * (1 - 1e-6)
         if is_better and choice.at(finest).standing(level) == SHOWN:
             return choice.at(finest)
     for interval in order:

@@ -131,7 +131,9 @@ def cheapest(costing: Costing, prices: np.ndarray) -> float:
         return math.inf
     if math.isinf(costing.setting.horizon) and not Choice(costing, prices, interval).p_pays:
         return math.inf
-    return float(interval)
+    # An interval that all but divides the horizon, as one at a knot may, must not be charged one more PM.
+    even = costing.longest / round(costing.longest / interval)
+    return float(even if math.isclose(even, interval, rel_tol=1e-6) else interval)
 
 
 def _through_noise(costing: Costing, cost: Callable[[float], float], grid: np.ndarray, costs: np.ndarray) -> float:
