@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
+from bayesrepair.checks.prior_check import PriorCheck
 from bayesrepair.components.origins import origins_in
 from bayesrepair.components.prior import Prior
-from bayesrepair.data.history import History, restore, settings
+from bayesrepair.data.history import History
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.inference.binding import Labels
 from bayesrepair.inference.history_binding import HistoryBinding
@@ -18,9 +18,6 @@ from bayesrepair.inference.simulation import Seed, simulate, windows
 from bayesrepair.inference.values import flat_values, labels_of, within_range
 from bayesrepair.model import Model
 from bayesrepair.readers.reader import as_history
-
-if TYPE_CHECKING:
-    from bayesrepair.checks.prior_check import PriorCheck
 
 HISTORY_ANSWERS = frozenset(
     {"systems", "forecast", "expected_failures", "rocof", "simulate", "intensity", "check", "residuals", "backtest"}
@@ -34,6 +31,7 @@ class HistoryModel(Model):
     """A model whose data are a History."""
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS
+    _table = History
     #: The parameters that ``simulate`` may draw anew at each repair.
     _redrawn: ClassVar[tuple[str, ...]] = ()
 
@@ -58,13 +56,7 @@ class HistoryModel(Model):
         }
         return windows([0.0], covariates=values)
 
-    def _store(self, data: History) -> tuple[pd.DataFrame, dict[str, Any]]:
-        return data.frame, settings(data)
-
-    def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> History:
-        return restore(frame, settings)
-
-    def prior_check(self, data: Any, *, random_seed: Seed = 0) -> "PriorCheck":
+    def prior_check(self, data: Any, *, random_seed: Seed = 0) -> PriorCheck:
         """What the priors alone expect of a fleet, before any fit.
 
         Args:
@@ -74,8 +66,6 @@ class HistoryModel(Model):
         Returns:
             A result with ``.table`` and ``.plot()``.
         """
-        from bayesrepair.checks.prior_check import PriorCheck
-
         if "prior_check" not in self._answers:
             raise NotApplicableError(self._refusal("prior_check"))
         return PriorCheck(self._bind(self._read(data)), random_seed)

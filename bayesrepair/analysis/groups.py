@@ -183,7 +183,7 @@ def _fit(model: str, data: Any, settings: Settings, seed: int, light: bool) -> F
 
 def _file_name(group: Any, model: Model, data: Any, settings: Settings, seed: int | None) -> str:
     """A hash of all that the fit depends on is in the name, so another run's file is neither taken nor overwritten."""
-    frame, about = model._store(data)
+    frame, about = data._stored()
     described = [str(group), json.loads(model.to_json()), settings.recorded, seed, about, list(frame)]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())

@@ -203,6 +203,46 @@ class History:
             object.__setattr__(self, "_seen", seen)
         return seen
 
+    def _stored(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The frame, and all else in a form that JSON holds."""
+        types, calendar = {"system": self._systems.dtype, **self._extra.dtypes}, self._calendar
+        return self.frame, {
+            "unit": self.unit,
+            "resolution": self.resolution,
+            "types": {name: str(dtype) if dtype.kind in "biuf" else "str" for name, dtype in types.items()},
+            "rounded": self.rounded,
+            "installed": calendar and calendar.origin.tolist(),
+            "unknown_ages": calendar and np.flatnonzero(~calendar.known).tolist(),
+        }
+
+    @staticmethod
+    def _restored(frame: pd.DataFrame, settings: dict[str, Any]) -> "History":
+        """The History that gave this frame and these settings. Missing text may come back as empty text."""
+        frame = frame.astype(settings["types"])
+        system, labels = pd.factorize(frame["system"])
+        own = {
+            name: np.array(frame.pop(name))
+            for name in (COUNT, SINCE)
+            if name in frame.columns.drop(list(settings["types"]))
+        }
+        calendar = None
+        if (origin := settings.get("installed")) is not None:  # Format 1 has no dates, and no rounding.
+            known = ~np.isin(np.arange(len(labels)), settings["unknown_ages"])
+            calendar = Calendar(np.array(origin, np.float64), known, SECONDS[settings["unit"]])
+        return from_sorted(
+            labels,
+            system.astype(np.int64),
+            np.array(frame["time"], np.float64),
+            pd.Index(KINDS).get_indexer(frame["event"]).astype(np.int8),
+            frame.drop(columns=["system", "time", "event"]).replace("", np.nan),
+            settings["unit"],
+            settings["resolution"],
+            counts=own.get(COUNT),
+            since=own.get(SINCE),
+            rounded=settings.get("rounded"),
+            calendar=calendar,
+        )
+
     def __len__(self) -> int:
         return len(self._systems)
 
@@ -495,47 +535,6 @@ def _seconds(date: Any) -> float:
     if moment is pd.NaT or isinstance(date, Real):
         raise DataError(f'{date!r} is not a date. Write it as "2016-01-31", or give an age as a number.')
     return moment.timestamp()
-
-
-def settings(history: History) -> dict[str, Any]:
-    """All that is not in the frame, fit for JSON."""
-    types, calendar = {"system": history._systems.dtype, **history._extra.dtypes}, history._calendar
-    return {
-        "unit": history.unit,
-        "resolution": history.resolution,
-        "types": {name: str(dtype) if dtype.kind in "biuf" else "str" for name, dtype in types.items()},
-        "rounded": history.rounded,
-        "installed": calendar and calendar.origin.tolist(),
-        "unknown_ages": calendar and np.flatnonzero(~calendar.known).tolist(),
-    }
-
-
-def restore(frame: pd.DataFrame, settings: dict[str, Any]) -> History:
-    """The History that gave this frame and these settings. Missing text may come back as empty text."""
-    frame = frame.astype(settings["types"])
-    system, labels = pd.factorize(frame["system"])
-    own = {
-        name: np.array(frame.pop(name))
-        for name in (COUNT, SINCE)
-        if name in frame.columns.drop(list(settings["types"]))
-    }
-    calendar = None
-    if (origin := settings.get("installed")) is not None:  # Format 1 has no dates, and no rounding.
-        known = ~np.isin(np.arange(len(labels)), settings["unknown_ages"])
-        calendar = Calendar(np.array(origin, np.float64), known, SECONDS[settings["unit"]])
-    return from_sorted(
-        labels,
-        system.astype(np.int64),
-        np.array(frame["time"], np.float64),
-        pd.Index(KINDS).get_indexer(frame["event"]).astype(np.int8),
-        frame.drop(columns=["system", "time", "event"]).replace("", np.nan),
-        settings["unit"],
-        settings["resolution"],
-        counts=own.get(COUNT),
-        since=own.get(SINCE),
-        rounded=settings.get("rounded"),
-        calendar=calendar,
-    )
 
 
 def locate(history: HasSystems, labels: Any) -> np.ndarray:

@@ -27,6 +27,8 @@ class Specification(ABC):
     #: The answers that the family works out in a way of its own, by the name of the method.
     _own_answers: ClassVar[Mapping[str, Callable[..., Any]]] = {}
     _wording: ClassVar[Wording]
+    #: The class of the validated data. Its ``_restored`` makes them again from what their ``_stored`` gave.
+    _table: ClassVar[Any]
 
     def __post_init__(self) -> None:
         """A subclass checks and tidies its own options, then calls this."""
@@ -47,13 +49,6 @@ class Specification(ABC):
     @abstractmethod
     def _blank(self, given: Labels) -> Any:
         """Data of one system about which nothing is known, for answers from known parameters alone."""
-
-    @abstractmethod
-    def _store(self, data: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
-        """The data as a frame and JSON-able settings, from which ``_restore`` makes them again."""
-
-    @abstractmethod
-    def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> Any: ...
 
     @abstractmethod
     def _graph(self, binding: Binding) -> Any:

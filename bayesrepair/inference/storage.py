@@ -47,7 +47,7 @@ def save(fit: Posterior, path: str | os.PathLike[str], log_likelihood: bool = Tr
         }
     )
     if fit.record.has_data:
-        frame, settings = fit.binding.model._store(fit.data)
+        frame, settings = fit.data._stored()
         groups[f"/{_DATA}"] = encode_frame(frame).assign_attrs(settings=json.dumps(settings))
     groups["/"] = groups["/"].assign_attrs({_CHECKSUM: _checksum(groups)})
     content = _netcdf(groups)
@@ -167,7 +167,7 @@ def _fit_of(tree: xr.DataTree) -> Posterior:
     if record.has_data:
         stored = groups.pop(f"/{_DATA}")
         with silence():
-            data = from_json(said[_MODEL])._restore(decode_frame(stored), json.loads(stored.attrs["settings"]))
+            data = from_json(said[_MODEL])._table._restored(decode_frame(stored), json.loads(stored.attrs["settings"]))
     fit = rebuilt(said[_MODEL], data, xr.DataTree.from_dict(groups), record)
     _ = fit.draws  # a parameter that is missing shows here, and not in some later answer
     if not is_unchanged:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bayesrepair as br
 from bayesrepair.data.covariates import design
-from bayesrepair.data.history import END, FAILURE, arrays, assemble, locate, restore, settings
+from bayesrepair.data.history import END, FAILURE, arrays, assemble, locate
 from bayesrepair.data.order import row_order
 from tests.data.samples import TIDY, ends, log, read, times
 
@@ -76,7 +76,7 @@ def test_until_is_the_log_as_it_stood():
 def test_settings_restore_it_exactly():
     data = log(READINGS, HEADER, unit="km", resolution=0.5)
     stored = data.frame.fillna({"site": ""}).astype({"system": object})
-    again = restore(stored, json.loads(json.dumps(settings(data))))
+    again = data._restored(stored, json.loads(json.dumps(data._stored()[1])))
     pd.testing.assert_frame_equal(again.frame, data.frame)
     assert (again.unit, again.resolution) == ("km", 0.5)
 

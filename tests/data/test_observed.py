@@ -7,7 +7,7 @@ import pytest
 
 from bayesrepair.data.covariates import design
 from bayesrepair.data.dating import DAY, Calendar
-from bayesrepair.data.history import assemble, restore, settings
+from bayesrepair.data.history import assemble
 from bayesrepair.data.observed import observed
 from bayesrepair.data.recording import one_row_each, recorded_like
 from bayesrepair.data.rows import END, FAILURE, PAUSED, READING, RESUMED, START
@@ -115,7 +115,7 @@ def test_a_cut_goes_back_to_the_last_whole_step():
 @pytest.mark.parametrize("make", [gapped, counted, monthly])
 def test_all_of_the_state_is_carried(make):
     data = make()
-    stored = restore(data.frame, json.loads(json.dumps(settings(data))))
+    stored = data._restored(data.frame, json.loads(json.dumps(data._stored()[1])))
     for other in (stored, pickle.loads(pickle.dumps(data)), data.select(data.systems), data.until(1e6)):
         assert other == data
         assert happened(other) == happened(data)
@@ -124,5 +124,5 @@ def test_all_of_the_state_is_carried(make):
 
 def test_settings_without_dates_or_rounding_still_restore():
     data = assemble(["A"], [0, 0], [3, 9], [FAILURE, END], {"events_counted": [7, 7]}, unit="days", resolution=1)
-    first_format = {name: settings(data)[name] for name in ("unit", "resolution", "types")}
-    assert restore(data.frame, first_format) == data
+    first_format = {name: data._stored()[1][name] for name in ("unit", "resolution", "types")}
+    assert data._restored(data.frame, first_format) == data

@@ -55,6 +55,7 @@ class Degradation(Model):
     )
 
     _wording = WORDING
+    _table = Readings
 
     def __post_init__(self) -> None:
         check_choice("path", self.path, PATHS)
@@ -169,12 +170,6 @@ class Degradation(Model):
 
     def _blank(self, given: Labels) -> Readings:
         return Readings(pd.DataFrame({"system": [1], "time": 0.0, "level": self.initial, "event": "reading"}))
-
-    def _store(self, data: Readings) -> tuple[pd.DataFrame, dict[str, Any]]:
-        return data._stored()
-
-    def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> Readings:
-        return Readings._restored(frame, settings)
 
     def _refusal(self, question: str) -> str:
         instead = {"optimal_pm": "optimal_wear_pm()", "forecast": "remaining_life()", "systems": "remaining_life()"}

@@ -55,6 +55,7 @@ class PeriodicTest(Model):
     )
 
     _wording = WORDING
+    _table = ProofTests
 
     def __post_init__(self) -> None:
         states = state_names(self.states, "states")
@@ -156,12 +157,6 @@ class PeriodicTest(Model):
 
     def _blank(self, given: Labels) -> ProofTests:
         return ProofTests(pd.DataFrame({"system": [1], "time": [0.0], "state": [self.states[0]]}))
-
-    def _store(self, data: ProofTests) -> tuple[pd.DataFrame, dict[str, Any]]:
-        return data._stored()
-
-    def _restore(self, frame: pd.DataFrame, settings: dict[str, Any]) -> ProofTests:
-        return ProofTests._restored(frame, settings)
 
     def __repr__(self) -> str:
         if self._options() == self.hokstad_frovig()._options():

@@ -101,7 +101,7 @@ def test_reading_an_export(tmp_path):
     rows = [["007", 24, "ok", "n"], ["007", 48, "shock|worn", "n"], ["V2", 240, "ok|degraded", "s"]]
     assert data.frame.to_numpy().tolist() == rows
     assert (data.unit, len(data), data.summary()["tests"].tolist()) == ("hours", 2, [2, 1])
-    assert data == pickle.loads(pickle.dumps(data)) == FOUR._restore(*FOUR._store(data)) == FOUR.read(data.frame[::-1])
+    assert data == pickle.loads(pickle.dumps(data)) == data._restored(*data._stored()) == FOUR.read(data.frame[::-1])
     assert data.until(48) == data.select("007") != data
 
 
