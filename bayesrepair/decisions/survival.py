@@ -1,12 +1,12 @@
 """The life of a new system that fails once and for all."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import xarray as xr
 
 from bayesrepair.arguments import age_list
-from bayesrepair.decisions.lives import HasLife
 from bayesrepair.inference.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.progress import progress
@@ -15,6 +15,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BLOCK = 500  # draws between two looks at the progress bar
+#: From rows of ``theta`` and ages, the chance that a new system works: draws by ages.
+type Survival = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class HasLife(Protocol):
+    """What a binding gives where its system fails once and for all."""
+
+    def typical_life(self, thetas: np.ndarray, load: Any = None) -> np.ndarray:
+        """For each draw, an age of the order of the system's life."""
+
+    def plotted_load(self, load: Any) -> Any:
+        """The load that was given or, where the data have several, their median."""
+
+    def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
+        """The survival that was asked for, and then any that a plot sets beside it, by their labels."""
 
 
 def survival(fit: Posterior, times: Any, load: Any, sharing: bool, progressbar: bool) -> xr.DataArray:

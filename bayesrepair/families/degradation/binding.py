@@ -11,7 +11,7 @@ from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.parameter import Anchor, Parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.readings import Readings
-from bayesrepair.decisions.lives import Survival
+from bayesrepair.decisions.survival import Survival
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.linking import link
 from bayesrepair.families.degradation import units as slots

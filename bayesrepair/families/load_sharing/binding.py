@@ -14,7 +14,7 @@ from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, History, arrays
 from bayesrepair.data.labels import counted
-from bayesrepair.decisions.lives import Survival
+from bayesrepair.decisions.survival import Survival
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.process import OWN
 from bayesrepair.errors import DataError

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _GRID = 100  # steps over the watch, beside the events: a quantile of straight lines need not be straight
 _MOST_VALUES, _FEWEST_DRAWS = 10_000_000, 200
+_MARKS = {"failure": ("x", "failure"), "caught": ("^", "caught PM"), "planned": ("s", "planned PM")}
+_MOST_MARKS = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,9 +46,27 @@ class VirtualAgePath(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The virtual age with its band, and a mark at each event."""
-        from bayesrepair.families.virtual_age.plots import plot_virtual_age
+        from bayesrepair.plotting import style
 
-        return plot_virtual_age(self, ax)
+        table, ax = self.table.sort_values("time", kind="stable"), style.axes(ax)
+        has_band = bool((table["lower"] < table["upper"]).any())
+        label = f"virtual age, {self.level:.0%} band" if has_band else "virtual age"
+        style.curve(ax, table["time"], table["median"], table["lower"], table["upper"], label=label, linewidth=1.4)
+        # The real age is drawn only as high as the virtual one goes: it is often many times that.
+        top = table["upper"].max()
+        span = table["time"].iloc[[0, -1]].clip(upper=max(top, table["time"].iloc[0]))
+        ax.plot(span, span, ":", color=style.MUTED, label="real age")
+        for index, (event, (marker, name)) in enumerate(_MARKS.items()):
+            rows = table[table["event"] == event]
+            if 0 < len(rows) <= _MOST_MARKS:
+                colour = style.COLOURS[index + 1]
+                ax.plot(rows["time"], rows["median"], marker, color=colour, markersize=5, label=name, clip_on=False)
+        ax.set(xlabel=style.with_unit("Age", self._unit), ylabel=style.with_unit("Virtual age", self._unit))
+        ax.set_xlim(left=0)
+        ax.set_ylim(0, 1.3 * top if 0 < top < float("inf") else None)
+        ax.set_title(f"System {style.plain(self.system, 40)}", loc="left")
+        style.legend(ax, loc="upper left", ncols=2, columnspacing=1)
+        return ax
 
     def _sentences(self) -> list[str]:
         time, middle, low, high = self.table.loc[self.table["time"][::-1].idxmax()].drop("event")
