@@ -43,7 +43,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     if (folder := getattr(arguments, "folder", None)) and Path(folder).expanduser().is_file():
         raise ValueError(f"--folder takes a folder, and {folder} is a file.")
     if hasattr(arguments, "report"):
-        own = _FOR_THE_REPORT[2:] if arguments.command == "forecast" else _FOR_THE_REPORT
+        own: tuple[str, ...] = _FOR_THE_REPORT[2:] if arguments.command == "forecast" else _FOR_THE_REPORT
         own = own[getattr(arguments, "by", None) == "backtest" :]
         if not arguments.report and (idle := [key for key in own if getattr(arguments, key) is not None]):
             raise ValueError(f"{as_flag(idle[0])} is for the report. Add --report FILE, or leave it out.")

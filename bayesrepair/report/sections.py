@@ -174,7 +174,7 @@ def residuals(subject: Subject) -> Content:
 def priors(subject: Subject) -> Content:
     said = display.priors(subject.posterior)
     if subject.posterior.foreign:
-        return texts(["The priors are those of your own PyMC model.", *subject.fit.sensitivity()._sentences()]), []
+        return [*texts(["The priors are those of your own PyMC model.", *subject.fit.sensitivity()._sentences()])], []
     if not said:
         raise NotApplicableError("The parameters were given, and not fitted.")
     rows = pd.DataFrame({"prior": said}).rename_axis("parameter")
