@@ -10,7 +10,7 @@ from bayesrepair.inference.mode_search import ascend
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.target import Target
 
-_BEYOND = 0.04  # the share of the draws that may lie past the data's own best value
+_BEYOND = 0.12  # the share of the draws that may lie past the data's own best value
 _GAIN = 0.5  # in log-likelihood, below which the data do not care for the difference
 
 
