@@ -148,10 +148,10 @@ def _rolling(history: History, count: int, horizon: Any) -> tuple[list[Any], Any
     if horizon is None:
         horizon = (last - _passed(history, _ROLLING_TRAINING, dated=dated)) / count
         if calendar:  # Whole years or parts of one, so that each forecast is set beside a like season.
-            months = next((each for each in (12, 6, 3, 1) if each * SECONDS["months"] <= horizon), None)
-            horizon = f"{months} months" if months else max(horizon // DAY, 1) * DAY / calendar.unit
+            whole = next((each for each in (12, 6, 3, 1) if each * SECONDS["months"] <= horizon), None)
+            horizon = f"{whole} months" if whole else max(horizon // DAY, 1) * DAY / calendar.unit
     ends = arrays(history).end
-    length = horizon if isinstance(horizon, Real) else float(np.median(ages_after(history, ends, horizon) - ends))
+    length = float(horizon if isinstance(horizon, Real) else np.median(ages_after(history, ends, horizon) - ends))
     points: list[Any]
     if not calendar:
         points = [last - back * length for back in range(count, 0, -1)]

@@ -22,7 +22,8 @@ _FARTHEST = 120.0  # in the log of the rate, between the data and zero. Numbers 
 
 def far_origins(design: Design, seen: Observed) -> dict[str, float]:
     """An origin for each covariate that a rough estimate of its coefficient shows to need one."""
-    failures, found = seen.events.of(FAILURE), {}
+    failures = seen.events.of(FAILURE)
+    found: dict[str, float] = {}
     if not (design.labels and len(seen.stretches)):
         return found
     pieces, values = seen.pieces(design) if design.varying else (seen.stretches, design.entry[seen.stretches.system])

@@ -30,7 +30,7 @@ def by_name(binding: Binding, values: Mapping[str, np.ndarray], rest: Mapping[st
             else:
                 group[name] = ((*DIMS, members[0].dim), np.stack(own, axis=-1))
                 group.coords[members[0].dim] = list(labels)
-    return group.assign({name: (DIMS, values[name]) for name in binding.latent if np.ndim(values.get(name)) == 2})
+    return group.assign({name: (DIMS, values[name]) for name in binding.latent if np.ndim(values.get(name, 0)) == 2})
 
 
 def parameters(
@@ -43,7 +43,9 @@ def parameters(
     fixed = {key: prior for key, prior in priors.items() if is_number(prior)}
     group = by_name(binding, {key: each for key, each in values.items() if key not in fixed}, fixed)
     shape = (group.sizes["chain"], group.sizes["draw"])
-    for name, derived in binding.derived_values({key: np.full(shape, x) for key, x in fixed.items()} | values).items():
+    for name, derived in binding.derived_values(
+        {key: np.full(shape, x) for key, x in fixed.items()} | dict(values)
+    ).items():
         if derived.size == 1 or (derived != derived.flat[0]).any():
             group[name] = (DIMS, derived)
     for name in binding.latent if like is not None else ():
@@ -75,7 +77,7 @@ def of_data(binding: Binding, thetas: np.ndarray | None, shape: tuple[int, ...],
 
 def scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
     """The draws of each element of each variable, under the name that ArviZ gives it: ``offset[north]``."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, variable in group.items():
         if variable.dims[:2] == DIMS:
             labels = product(*(variable.get_index(dim) for dim in variable.dims[2:]))

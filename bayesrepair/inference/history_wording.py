@@ -44,4 +44,7 @@ def notes(binding: HistoryBinding, *, repairs: bool = True) -> list[str]:
         unused.append(READING)
     ignored = [counted(binding.view.count(kind), f"'{KINDS[kind]}' row") for kind in unused if binding.view.count(kind)]
     found = [f"This model has no use for {' and '.join(ignored)}, and ignores them."] if ignored else []
-    return [*filter(None, (binding.doubt, repairs and _rounded_lives(binding), binding.view.unknown_ages)), *found]
+    return [
+        *filter(None, (binding.doubt, _rounded_lives(binding) if repairs else "", binding.view.unknown_ages)),
+        *found,
+    ]

@@ -87,7 +87,7 @@ class Placer:
         """Fit a chain to each row of ``thetas``, on trial placements from the present chains."""
         sizes, width = self._hidden.sizes, placing.TERMS - (not self._hidden.is_mixed)
         terms = np.zeros((len(thetas), *self._terms.shape[1:]))
-        batch, fewest = np.cumsum(trial_rows(sizes)) // _BATCH, min(_CHEAP // (sizes.sum() + 1), 1000)
+        batch, fewest = np.cumsum(trial_rows(sizes)) // _BATCH, min(_CHEAP // (int(sizes.sum()) + 1), 1000)
         for number in np.unique(batch[sizes > 0]):
             copies = np.where((batch == number) & (sizes > 0), np.maximum(2 * width * sizes + 6, fewest), 0)
             trial = self.draw(copies, seed=1 + int(number))
@@ -96,7 +96,7 @@ class Placer:
             for size in np.unique(sizes[copies > 0]):
                 systems = np.flatnonzero((sizes == size) & (copies > 0))
                 count, events = copies[systems[0]], self._hidden.slots.starts[systems, None] + np.arange(size)
-                places = first_place[systems, None, None] + np.arange(count * size).reshape(count, size)
+                places: np.ndarray = first_place[systems, None, None] + np.arange(count * size).reshape(count, size)
                 features = self._features(systems, events[:, None], trial.times[places], trial.events[places])
                 targets = values[:, first_copy[systems, None] + np.arange(count)].transpose(1, 2, 0)
                 fitted = _least_squares(features[..., :width].reshape(len(systems), count, -1), targets)

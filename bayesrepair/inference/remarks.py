@@ -49,12 +49,13 @@ def _left_open(evidence: str) -> Caution:
 
 def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:
     """The directions that a fit states, and that the user's prior would have stated without any data."""
-    found = []
+    found: list[str] = []
     for parameter in binding.parameters:
         prior, default = priors[parameter.key], parameter.default
         # The default prior of a shape, a slope or a coefficient is centred on the plain case.
-        is_centred = isinstance(prior, Prior) and default and default.arguments.get("mu") == 0
-        if not is_centred or parameter.name in ("scale", "rate"):
+        if not (isinstance(prior, Prior) and default and default.arguments.get("mu") == 0):
+            continue
+        if parameter.name in ("scale", "rate"):
             continue
         plain = float(default.name == "LogNormal")
         before, after = within_range(parameter, prior).cdf(plain), np.mean(draws[parameter.key] < plain)

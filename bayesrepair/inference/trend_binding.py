@@ -97,7 +97,9 @@ class TrendBinding(PlacedBinding):
         ages = self.ages
         if not ages.exposure > 0:
             return []
-        usual = Anchor("scale", ages.typical, ages.count + more, ages.failures, means=covariate_means(self.view.design))
+        usual = Anchor(
+            "scale", ages.typical, ages.usual_count + more, ages.failures, means=covariate_means(self.view.design)
+        )
         found = self.trend.anchors(replace(usual, **changes), on_age)
         return found if "roughness" in self.labels else [replace(each, previous=None) for each in found]
 

@@ -168,7 +168,7 @@ def split_by_label(entry: Any, name: str, labels: Sequence[str]) -> Any:
         if not axes:
             return entry
         dim = next((dim for dim, own in axes.items() if own.astype(str).isin(labels).any()), list(axes)[-1])
-        parts = [entry.isel({dim: position}, drop=True) for position in range(entry.sizes[dim])]
+        parts: list[Any] = [entry.isel({dim: position}, drop=True) for position in range(entry.sizes[dim])]
         if not axes[dim].equals(pd.RangeIndex(len(parts))) or sorted(axes[dim].astype(str)) == sorted(labels):
             return dict(zip(axes[dim], parts, strict=True))
     if len(parts) != len(labels):

@@ -61,7 +61,9 @@ def test_nothing_after_a_cut_reaches_its_fit():
     log, _ = tables()
     outbreak = pd.DataFrame({"system": 39, "date": pd.date_range("2019-01-01", periods=200)})
     model = br.TrendRenewal("loglinear", covariates=["make"])
-    first, second = (model.fit(fleet(each), **QUICK).backtest("2016-01-01").fit for each in (log, pd.concat([log, outbreak])))
+    first, second = (
+        model.fit(fleet(each), **QUICK).backtest("2016-01-01").fit for each in (log, pd.concat([log, outbreak]))
+    )
     assert first.idata.posterior.equals(second.idata.posterior)
     assert list(first.summary().index) == ["scale", "slope", "coef[make[b]]"]
 

@@ -100,7 +100,7 @@ def density(frailty: Mixing, u: float, parameter: int, slope: float) -> tuple[fl
 
 
 @inline
-def _poisson(frailty: Mixing, function: int, count: float, load: float, drawing: int) -> Pair:
+def _poisson(frailty: Mixing, function: np.int64, count: float, load: float, drawing: np.int64) -> Pair:
     own = find(frailty.key ^ function)
     if own:
         return _of_count(own, (frailty, count, load))

@@ -56,7 +56,7 @@ class Ages(NamedTuple):
     labels: Sequence[str] | None
 
     @property
-    def count(self) -> float:
+    def usual_count(self) -> float:
         """About how many failures a system has by the typical age."""
         return max(self.failures, 1) * self.typical / self.exposure
 

@@ -89,7 +89,7 @@ class Bathtub(Trend):
         if wear.default:
             # Each side is expected to cause half the failures. The further that count is from 1, the more a scale
             # depends on its shape, and the wider its prior must be.
-            log_age, log_count = math.log(self.ages.typical), math.log(self.ages.count / 2)
+            log_age, log_count = math.log(self.ages.typical), math.log(self.ages.usual_count / 2)
             wear = replace(wear, default=Prior("LogNormal", mu=log_age - log_count / 3, sigma=1 + abs(log_count) / 4))
             early = replace(early, default=Prior("LogNormal", mu=log_age - log_count / 0.6, sigma=3 + abs(log_count)))
         steep, gentle = Prior("LogNormal", mu=math.log(3), sigma=0.6), Prior("Beta", alpha=3, beta=2)

@@ -35,11 +35,15 @@ _OVER_AGES = types.int64(REALS, REALS, REALS, REALS, types.float64[:, ::1])
 over_ages, _call_over_ages = callback(_OVER_AGES), caller(_OVER_AGES)
 
 
+# Given a plain constant, numba would compile a copy of the function for that value.
+type Integer = int | np.int64
+
+
 class Curve(NamedTuple):
     """A trend at one ``theta``."""
 
     key: int
-    slot: int
+    slot: Integer
     size: int
     own: Any
     knots: Any
@@ -58,7 +62,7 @@ def trend_of(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray) -> Curve:
 
 
 @inline
-def _fill(trend: Curve, function: int, ages: np.ndarray, logs: np.ndarray, found: np.ndarray) -> None:
+def _fill(trend: Curve, function: Integer, ages: np.ndarray, logs: np.ndarray, found: np.ndarray) -> None:
     own, knots = carray(trend.own, trend.size), carray(trend.knots, trend.knots_size)
     _call_over_ages(find(trend.key ^ function), (own, knots, ages, logs, found))
 
@@ -74,7 +78,9 @@ def log_rates(trend: Curve, ages: np.ndarray, logs: np.ndarray, found: np.ndarra
 
 
 @summing
-def add_products(starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot: int, jacobian: np.ndarray) -> None:
+def add_products(
+    starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot: Integer, jacobian: np.ndarray
+) -> None:
     """Add to one column the sum of products over each system's own entries, which are counted from ``starts[0]``."""
     low = np.uint64(starts[0])
     for system in range(starts.size - 1):
@@ -85,7 +91,7 @@ def add_products(starts: np.ndarray, first: np.ndarray, second: np.ndarray, slot
 
 
 @inner
-def _at(trend: Curve, function: int, age: float) -> tuple[float, float]:
+def _at(trend: Curve, function: Integer, age: float) -> tuple[float, float]:
     room = stack()
     room[0], room[1] = age, math.log(age) if age > 0.0 else LOG_ZERO
     _fill(trend, function, carray(room, 1), carray(numbers(room, 1), 1), carray(numbers(room, 2), (trend.size + 2, 1)))

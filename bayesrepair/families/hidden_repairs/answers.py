@@ -111,8 +111,8 @@ def perfect_repairs(fit: Posterior[HiddenRepairBinding], systems: Any) -> Perfec
             for mechanism in range(len(names)):
                 chances = np.vstack(
                     [
-                        _chances(*group, at[place], mechanism, count)[:, order[own] - first]
-                        for *group, at, order in groups
+                        _chances(own_thetas, layout, at[place], mechanism, count)[:, order[own] - first]
+                        for own_thetas, layout, at, order in groups
                     ]
                 )
                 if np.isnan(chances).any():

@@ -79,7 +79,7 @@ def failure_rates(fit: HistoryPosterior, ages: Any) -> FailureRates:
     labels = binding.view.mechanisms or (None,)
     by_mechanism = [{p.name: fit.draws[p.key][:, None] for p in binding.parameters if p.label == m} for m in labels]
     if ages is None:
-        longest = sojourns(binding.data).length.max(initial=0.0)
+        longest = sojourns(binding.view.log).length.max(initial=0.0)
         ages = np.linspace(0, longest or 2 * max(np.median(own["scale"]) for own in by_mechanism), _AGES + 1)[1:]
     ages = _checked(ages)
     rates = np.stack([_rates(own, ages) for own in by_mechanism], axis=2)

@@ -1,7 +1,7 @@
 """A virtual-age model tied to a History."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -162,7 +162,8 @@ class VirtualAgeBinding(TrendBinding):
 
     @cached_property
     def hints(self) -> Hints:
-        on_age, changes = self.link == "accelerated", {"means": {}} if self.link == "additive" else {}
+        on_age = self.link == "accelerated"
+        changes: dict[str, Any] = {"means": {}} if self.link == "additive" else {}
         starts = max(self.frailty.starts, self.trend.starts, 6 + 6 * len(self.effects))
         # Where the hazard jumps, so does the likelihood as any parameter moves a failure's virtual age past that place.
         moving = ["ageing_factor", *["repair_effect", "pm_effect"] * (not self.on_intensity), *["coef"] * on_age]
@@ -172,7 +173,9 @@ class VirtualAgeBinding(TrendBinding):
     def _minimal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean function and the intensity of a system that is only ever repaired minimally."""
         none = np.zeros(len(effects))
-        log_speed, log_factor, offset = (none + each for each in slots.linked(LINKS[self.link], 0, 0, 0, effects))
+        log_speed, log_factor, offset = (
+            none + each for each in slots.linked(LINKS[self.link], 0, 0, 0, cast(float, effects))
+        )
         speed, added = np.exp(log_speed)[:, None], offset[:, None]
         with np.errstate(all="ignore"):
             mean, rate = self.poisson_mean(thetas, log_factor, speed * ages)

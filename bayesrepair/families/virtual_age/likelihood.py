@@ -93,7 +93,7 @@ def _hazard(trend: Curve, ages: np.ndarray, logs: np.ndarray, found: np.ndarray,
 
 
 @inner
-def _short_rise(trend: Curve, gain: float, i: np.uint64, hazard: np.ndarray) -> float:
+def _short_rise(trend: Curve, gain: float, i: int | np.uint64, hazard: np.ndarray) -> float:
     """Mend a rise of Λ that has cancelled, and its derivatives, by taking log λ as straight. Gives that by the age."""
     early, late = hazard[_EARLY_LOG_RATE, :, i], hazard[_LATE_LOG_RATE, :, i]
     growth, share = log_mean_growth(late[0] - early[0])
