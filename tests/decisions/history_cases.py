@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 import bayesrepair as br
-from bayesrepair.inference import fitting
+from bayesrepair.inference import groups
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 
@@ -59,9 +60,8 @@ def with_draws(model, data, draws):
     """A fit whose posterior is these draws, as one chain."""
     binding = model._bind(data)
     free = {key: np.asarray(values, float)[None] for key, values in draws.items()}
-    return br.Fit(
-        Posterior(binding, fitting._tree(binding, free, {}, {}, False, 1), Record(dict(binding.labels), sampler="NUTS"))
-    )
+    idata = xr.DataTree.from_dict({"posterior": groups.parameters(binding, free, {})})
+    return br.Fit(Posterior(binding, idata, Record(dict(binding.labels), sampler="NUTS", cautions=())))
 
 
 def ended_at_failure(history, number):

@@ -208,6 +208,6 @@ def test_an_explosion_is_reported():
 
 def test_a_far_horizon_is_warned_of():
     fit = with_draws(br.TrendRenewal(), dataset("valve_seats"), {"scale": [500, 600], "shape": [1.3, 1.5]})
-    assert "seen past" not in str(fit.forecast(365))
-    with pytest.warns(br.DataWarning, match="no system has been seen past 761"):
-        assert "model's form" in " ".join(fit.forecast(3650)._sentences())
+    assert fit.forecast(365).cautions == ()
+    with pytest.warns(br.DataWarning, match="model's form"):
+        assert [each.kind for each in fit.forecast(3650).cautions] == ["extrapolation"]
