@@ -30,8 +30,10 @@ def cautions_of(fit: Posterior[Any]) -> tuple[Caution, ...]:
     if fit.known:
         return among(found)
     with silence():
-        found.append(default_priors(fit))
+        alike = None
         if isinstance(fit.binding, HistoryBinding) and fit.binding.view.exposure > 0:
-            sample = Sample(fit)
-            found += [collinear(fit), rounding(sample), ties(sample), vintage(fit), misfit(sample)]
+            sample, alike = Sample(fit), collinear(fit)
+            found += [rounding(sample), ties(sample), vintage(fit), misfit(sample)]
+        # Between covariates that cannot be told apart the priors must decide, and that needs no second saying.
+        found.append(alike or default_priors(fit))
     return among(found)
