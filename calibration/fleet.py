@@ -4,6 +4,7 @@ ranks   simulation-based calibration (Talts et al., 2018), of the parameters, th
 terms   how often each term's 90% interval holds the truth, on a utility that is simulated without the model's code
 wear    how often wear is claimed, where old batches are worse and there is none, and where there is some
 power   the error of forecasts beside that of TrendRenewal, on fleets that follow its power law
+pymc    whether NUTS on the open PyMC graph finds the same posterior as the fast sampler
 """
 
 import argparse
@@ -12,11 +13,13 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from scipy import stats
 
 import bayesrepair as br
 from bayesrepair.errors import silence
 from bayesrepair.families.fleet.simulator import simulated
+from bayesrepair.inference.groups import scalars
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.inference.values import prior_draws
 from calibration.dated_fleets import END, UTILITY, column, failures, read, register, utility_rate
@@ -165,7 +168,30 @@ def power(fleets: int) -> bool:
     return bool(ratio <= 1.15)
 
 
-STUDIES: dict[str, Callable[[int], bool]] = {"ranks": ranks, "terms": terms, "wear": wear, "power": power}
+def pymc(fleets: int) -> bool:
+    assets = register(12, 3, "2006-01-01", "2014-01-01")
+    data = read(failures(assets, utility_rate, 3, 0.3), assets)
+    model = br.FleetModel(**UTILITY._options() | {"period": "year"})
+    fits = [
+        model.fit(data, **SAMPLING | more, random_seed=1)
+        for more in ({"draws": 4000}, {"draws": 700, "sampler": "pymc"})
+    ]
+    ours, theirs = (scalars(fit.idata["posterior"].to_dataset()) for fit in fits)
+    apart = {}
+    for key, own in ours.items():
+        for cut in np.quantile(own, [0.2, 0.5, 0.8]):
+            below = [(each < cut).astype(float) for each in (own, theirs[key])]
+            error = np.sqrt(sum(below[0].var() / array_stats.ess(each, method="mean") for each in below))
+            apart[key] = max(apart.get(key, 0.0), abs(below[0].mean() - below[1].mean()) / error)
+    worst, bound = max(apart, key=apart.get), stats.norm.isf(_LEVEL / (6 * len(apart)))
+    print(
+        f"Of three quantiles of each of {len(apart)} quantities, PyMC's are at most {apart[worst]:.1f} Monte Carlo "
+        f"errors from ours, for {worst}; by Bonferroni's rule one fails above {bound:.1f}."
+    )
+    return bool(apart[worst] < bound and fits[1].forecast(365, random_seed=1).total.mean() > 0)
+
+
+STUDIES: dict[str, Callable[[int], bool]] = {"ranks": ranks, "terms": terms, "wear": wear, "power": power, "pymc": pymc}
 
 
 def main() -> None:

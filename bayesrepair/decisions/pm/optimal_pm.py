@@ -13,7 +13,7 @@ from bayesrepair.data.history import arrays
 from bayesrepair.decisions.pm.advice import OptimalPM
 from bayesrepair.decisions.pm.paying import Choice
 from bayesrepair.decisions.pm.search import Search
-from bayesrepair.decisions.pm.setting import setting_of
+from bayesrepair.decisions.pm.setting import Setting, setting_of
 from bayesrepair.decisions.pm.words import assumptions
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.history_binding import HistoryBinding
@@ -56,11 +56,11 @@ def optimal_pm(
     """
     if not isinstance(fit, Fitted):
         raise TypeError(f"optimal_pm takes model.fit(data) or model.at(params), not a {type(fit).__name__}.")
-    advise = asked(posterior_of(fit), "optimal_pm", _advice)
+    advise = asked(posterior_of(fit), "optimal_pm", advice)
     return advise(cost_failure, cost_pm, policy, horizon, covariates, renew, level, random_seed)
 
 
-def _advice(
+def advice(
     fit: HistoryPosterior,
     cost_failure: float,
     cost_pm: CostOfPM,
@@ -70,13 +70,16 @@ def _advice(
     renew: bool,
     level: float,
     random_seed: Seed,
+    own: Callable[[float], tuple[Setting, PMRule]] | None = None,
 ) -> OptimalPM:
+    """``own`` gives the new systems and their rule within a horizon, for a family that has no simulator."""
     check_choice("policy", policy, ("periodic", "age"))
     check_level(level)
     cost_failure = positive("cost_failure", cost_failure)
-    setting = setting_of(fit, covariates, _horizon(fit, horizon))
+    within = _horizon(fit, horizon)
+    setting, rule = own(within) if own else (setting_of(fit, covariates, within), fit.binding.simulator.pm_rule)
     by_degree = callable(cost_pm) or isinstance(cost_pm, Mapping)
-    rule = _rule(fit.binding, renew=renew, by_degree=by_degree)
+    rule = _rule(fit.binding, rule, renew=renew, by_degree=by_degree)
     with silence():
         search = Search(setting, rule, policy == "age", cost_failure, random_seed)
         choice = search.advised(_choices(search, cost_pm), level)
@@ -95,8 +98,7 @@ def _horizon(fit: HistoryPosterior, horizon: float | None) -> float:
     return float(horizon)
 
 
-def _rule(binding: HistoryBinding, *, renew: bool, by_degree: bool) -> PMRule:
-    rule: PMRule = binding.simulator.pm_rule
+def _rule(binding: HistoryBinding, rule: PMRule, *, renew: bool, by_degree: bool) -> PMRule:
     if not by_degree:
         return PMRule(mean_at=rule.mean_at) if renew else rule
     if rule.slot is None or renew:

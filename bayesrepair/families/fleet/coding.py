@@ -36,7 +36,8 @@ class Coding:
         if exposure is not None:
             found[exposure] = _exposure(history, exposure)
         self.varying = [name for name, (_, changes) in found.items() if changes]
-        rows, levels = len(arrays(history).time), {}
+        rows = len(arrays(history).time)
+        levels: dict[str, pd.Index] = {}
         for name in covariates:
             values = found[name][0] if name in self.varying else found[name][0].iloc[rows:]
             if not pd.api.types.is_numeric_dtype(values):

@@ -13,12 +13,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesrepair.components.distributions import Distribution
+from bayesrepair.families.fleet.likelihood import FURTHEST, HELD
 
-#: The largest score. Beyond it lies 1e-12 of a prior.
-FURTHEST = 7.0
 SCORES = np.linspace(-FURTHEST, FURTHEST, 2049)
-#: The spread of a coordinate that is held at a value, and the least that any has.
-HELD = 1e-6
 
 
 @dataclass(frozen=True)

@@ -197,10 +197,8 @@ def of_changes(shapes: Shapes) -> list[str]:
 def of_numbers(shapes: Shapes, names: Iterable[str]) -> list[str]:
     found = []
     for name in names:
-        logs, step = (
-            shapes.draws.values[f"coef[{name}]"],
-            10.0 ** np.round(np.log10(shapes.plane.coding.spreads[name] * 1.5)),
-        )
+        logs = shapes.draws.values[f"coef[{name}]"]
+        step = float(10 ** np.round(np.log10(shapes.plane.coding.spreads[name] * 1.5)))
         figure = f"each rise of {number(step)} in {name} makes the rate {_times(step * logs)} as high."
         found.append(figure[0].upper() + figure[1:] if _side(logs) else f"No clear effect of {name} is seen: {figure}")
     return found

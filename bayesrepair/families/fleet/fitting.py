@@ -8,7 +8,8 @@ import xarray as xr
 from bayesrepair.errors import ConvergenceWarning, warn
 from bayesrepair.families.fleet import modes, terms
 from bayesrepair.families.fleet.binding import FleetBinding
-from bayesrepair.families.fleet.field import FURTHEST, SCORES, Field
+from bayesrepair.families.fleet.field import SCORES, Field
+from bayesrepair.families.fleet.likelihood import FURTHEST
 from bayesrepair.families.fleet.sampler import sample, statistics
 from bayesrepair.families.fleet.sweeps import Kept
 from bayesrepair.inference import groups
@@ -42,10 +43,7 @@ def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posteri
     record = Record(
         labels=dict(binding.labels),
         priors=priors,
-        settings={
-            **{name: int(getattr(settings, name)) for name in ("draws", "tune", "chains")},
-            "target_accept": settings.target_accept and float(settings.target_accept),
-        },
+        settings=settings.recorded,
         sampler="blocks",
         diagnostics=diagnostics,
         notes=[*binding.model._wording.notes(binding), *doubts],

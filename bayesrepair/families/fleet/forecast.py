@@ -15,15 +15,16 @@ from bayesrepair.decisions.forecast import Forecast
 from bayesrepair.decisions.plans import by_unit
 from bayesrepair.decisions.units import units_of
 from bayesrepair.errors import warn
+from bayesrepair.families.fleet import forgetting
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.coding import Coding, Unseen
-from bayesrepair.families.fleet.futures import FleetFutures
+from bayesrepair.families.fleet.futures import FleetFutures, Past
 from bayesrepair.families.fleet.pieces import Pieces
 from bayesrepair.families.fleet.plane import Plane
 from bayesrepair.families.fleet.rates import Rates
 from bayesrepair.inference.caution import ANSWERS, Caution
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.inference.result import span
+from bayesrepair.inference.result import duration, span
 from bayesrepair.inference.simulation import Seed, positions_of
 
 _MOST_PERIODS = 5000
@@ -61,19 +62,19 @@ def forecast(
     rates = Rates(
         plane, binding.draws(thetas), installed, ahead.stop.max(), generator, tuple(name for name, _ in unseen)
     )
-    position = np.full(len(binding.systems), -1)
-    position[old] = np.arange(len(old))
-    owner = position[plane.at_risk.owner]
-    order = np.argsort(owner, kind="stable")[np.sum(owner < 0) :]
-    past, failures = plane.at_risk.take(order, owner=owner[order]), np.r_[binding.observed[old], np.zeros(len(new))]
-
+    memory = forgetting.half_life(fit)
+    if len(old) and np.isfinite(memory):
+        notes.append(
+            "Which systems are bad changes over time in this log, so a system's own record counts for half once it is "
+            f"{duration(float(f'{memory / plane.unit:.2g}'), binding.data.unit)} old."
+        )
     if covariates is not None:
         notes.append(f"The covariates given hold for {'the new units' if for_new else 'the systems in service'}.")
     elif plane.coding.varying and len(old):
         notes.append(f"Each system keeps its last value of {listing(plane.coding.varying)}.")
     if len(new) and (plane.vintage or plane.changes):
         notes.append(f"A new unit is of today's vintage{', and has every change' * bool(plane.changes)}.")
-    futures = FleetFutures(thetas, rates, past, ahead, failures, generator)
+    futures = FleetFutures(thetas, rates, _past(plane, rates, old, len(new), memory), ahead, generator)
     found = Forecast(fit, futures, units, subject, notes + unseen_notes(unseen))
     if plane.age:
         means = found.table()["mean"].to_numpy() * np.r_[~np.isnan(plane.installed[old]), np.ones(len(new))]
@@ -112,7 +113,7 @@ def readings(coding: Coding, covariates: Any, units: pd.Index, first: int, unsee
             values = by_unit(given, units, f"The covariate {name!r}")
             unit, age = values.index.to_numpy(), np.zeros(len(values))
         elif owners is None:
-            own = by_unit(np.asarray(given).tolist(), pd.RangeIndex(np.size(ages)), f"The covariate {name!r}")
+            own = by_unit(np.asarray(given).tolist(), pd.RangeIndex(len(np.asarray(ages))), f"The covariate {name!r}")
             unit, row = np.divmod(np.arange(len(units) * len(own)), len(own))
             values, age = own.iloc[row], np.asarray(ages)[row]
         else:
@@ -123,6 +124,17 @@ def readings(coding: Coding, covariates: Any, units: pd.Index, first: int, unsee
         coding.put(table, {name: values[there]}, unseen)
         found.append(np.column_stack([first + unit[there], age[there], table]))
     return found
+
+
+def _past(plane: Plane, rates: Rates, old: np.ndarray, new: int, memory: float) -> Past:
+    position = np.full(len(plane.counts), -1)
+    position[old] = np.arange(len(old))
+    owner = position[plane.at_risk.owner]
+    order = np.argsort(owner, kind="stable")[np.sum(owner < 0) :]
+    weights, failures = forgetting.discounts(plane, rates.grid.cuts, memory)
+    return Past(
+        plane.at_risk.take(order, owner=owner[order]), rates.weighted(weights), np.r_[failures[old], np.zeros(new)]
+    )
 
 
 def _ahead(plane: Plane, old: np.ndarray, horizons: np.ndarray, given: list[np.ndarray]) -> Pieces:
@@ -150,8 +162,8 @@ def _ahead(plane: Plane, old: np.ndarray, horizons: np.ndarray, given: list[np.n
     exposure, numbers, levels = coding.split(table[~is_old])
     today = np.full(len(exposure), plane.today)
     numbers = np.pad(numbers, [(0, 0), (0, len(plane.changes))], constant_values=1.0)
-    dates = (np.round(today + ages[~is_old] * plane.unit, 6) for ages in (start, stop))
-    return pieces.then(Pieces(unit[~is_old], today, *dates, exposure, numbers, levels))
+    opens, closes = (np.round(today + ages[~is_old] * plane.unit, 6) for ages in (start, stop))
+    return pieces.then(Pieces(unit[~is_old], today, opens, closes, exposure, numbers, levels))
 
 
 def _too_far(plane: Plane, ahead: Pieces) -> Caution | None:

@@ -5,6 +5,7 @@ Given a draw, a system with N failures where a frailty of 1 would give L has a g
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,33 +20,22 @@ from bayesrepair.families.fleet.rates import Rates
 _SEARCHED = 8.0  # the mean up to which a count is found by adding up its chances
 
 
-class FleetFutures:
-    """A forecast's source. The owner of each piece is its unit's position.
+class Past(NamedTuple):
+    """The units' time at risk in the log, its rates and their failures, all with any discount for being old."""
 
-    Attributes:
-        past, ahead: The units' time at risk in the log, and that to come.
-        failures: Each unit's so far.
-    """
+    pieces: Pieces
+    rates: Rates
+    failures: np.ndarray
+
+
+class FleetFutures:
+    """A forecast's source. The owner of each piece, in the ``past`` and ``ahead``, is its unit's position."""
 
     cap = 10_000 * HIGHEST_CAP
 
-    def __init__(
-        self,
-        thetas: np.ndarray,
-        rates: Rates,
-        past: Pieces,
-        ahead: Pieces,
-        failures: np.ndarray,
-        seed: np.random.Generator,
-    ) -> None:
-        self.thetas, self.rates, self.past, self.ahead, self.failures = (
-            thetas,
-            rates,
-            past,
-            ahead,
-            failures.astype(float),
-        )
-        self.blocks = range(0, len(failures), UNITS)
+    def __init__(self, thetas: np.ndarray, rates: Rates, past: Past, ahead: Pieces, seed: np.random.Generator) -> None:
+        self.thetas, self.rates, self.past, self.ahead = thetas, rates, past, ahead
+        self.blocks = range(0, len(past.failures), UNITS)
         self._seeds = seed.integers(2**32, size=len(self.blocks))
         self._means: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         # Several blocks are integrated at once, since their systems share most of their sums.
@@ -55,16 +45,18 @@ class FleetFutures:
     def _integrals(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         start = first - first % self._batch
         if self._latest[0] != start:
-            stop = min(start + self._batch, len(self.failures))
-            past, ahead = (self.rates.integrals(each.of(start, stop), stop - start) for each in (self.past, self.ahead))
-            self._latest = (start, past, ahead)
+            stop = min(start + self._batch, len(self.past.failures))
+            past = self.past.rates.integrals(self.past.pieces.of(start, stop), stop - start)
+            self._latest = (start, past, self.rates.integrals(self.ahead.of(start, stop), stop - start))
         return self._latest[1][first - start :][:UNITS], self._latest[2][first - start :][:UNITS]
 
     def block(self, first: int) -> Counts:
         past, ahead = self._integrals(first)
         counts, means = np.zeros(past.shape, np.int32), np.empty((2, len(past)))
         variance = np.maximum(self.rates.draws.variance, LEAST_VARIANCE)
-        _draw_counts(past, ahead, self.failures[first:], variance, self.cap, self._seeds[first // UNITS], counts, means)
+        _draw_counts(
+            past, ahead, self.past.failures[first:], variance, self.cap, self._seeds[first // UNITS], counts, means
+        )
         self._means[first] = (means[0], means[1])
         if first == self.blocks[-1]:
             self._latest = (-1, np.empty(0), np.empty(0))

@@ -119,8 +119,8 @@ def _latent(binding: FleetBinding, values: Mapping[str, Any]) -> dict[str, Any]:
         periods, years = plane.grid.size, plane.periods.length / YEAR
         kept = values["persistence"] ** years
         first = pm.Normal("first_level_raw") * pt.sqrt(start_variance(kept, periods))
-        sizes = {"w": [1 - JUMP_CHANCE, JUMP_CHANCE], "mu": 0.0, "sigma": [1.0, JUMP_SIZE]}
-        steps = pt.concatenate([first[None], pm.NormalMixture("level_steps_raw", **sizes, shape=periods - 1)])
+        mixture = {"w": [1 - JUMP_CHANCE, JUMP_CHANCE], "mu": 0.0, "sigma": [1.0, JUMP_SIZE]}
+        steps = pt.concatenate([first[None], pm.NormalMixture("level_steps_raw", **mixture, shape=periods - 1)])
         lags = np.subtract.outer(np.arange(periods), np.arange(periods))
         level = values["drift_sd"] * np.sqrt(years) * ((kept ** np.arange(periods))[np.abs(lags)] * (lags >= 0)) @ steps
         found["calendar_level"] = pm.Deterministic("calendar_level", level, dims="period")

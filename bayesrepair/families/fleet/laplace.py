@@ -8,8 +8,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from bayesrepair.families.fleet.field import FURTHEST, SCORES, Field
-from bayesrepair.families.fleet.likelihood import Likelihood, evaluated, workspace
+from bayesrepair.families.fleet.field import SCORES, Field
+from bayesrepair.families.fleet.likelihood import FURTHEST, Likelihood, evaluated, workspace
 from bayesrepair.families.fleet.sweeps import POINT, TAILS, Chain, Chances, Kept, Target, sweep
 from bayesrepair.families.fleet.whitening import Quadratics, blank_map, cholesky_address
 
@@ -96,7 +96,7 @@ class Approximation:
         self._idle = (chances(field, 0, 1.0, 1, np.random.default_rng(0)), room(field, 0))
         size, dense, wide = len(field.free), field.dense, field.size - field.dense
         shapes = (1, (1, dense, dense), (1, dense), (1, wide), (1, wide), (wide, dense))
-        nothing = Quadratics(*(np.zeros(shape) for shape in shapes), cholesky_address())  # type: ignore[call-arg]
+        nothing = Quadratics._make([*map(np.zeros, shapes), cholesky_address()])
         self.target = Target(
             likelihood, field.priors, nothing, np.tile(_PLACES, (size, 1)), np.zeros(size), np.eye(size), np.eye(size)
         )
@@ -141,7 +141,7 @@ class Approximation:
         variances, dense, wide = zip(*((each.variance, each.dense, each.wide) for each in curvatures), strict=True)
         middle = curvatures[len(curvatures) // 2]
         parts = (variances, dense, linear, wide, wide_linear, middle.coupling / middle.wide[:, None])
-        quadratics = Quadratics(*(np.array(part, float, order="C") for part in parts), cholesky_address())  # type: ignore[call-arg]
+        quadratics = Quadratics._make([*(np.array(part, float, order="C") for part in parts), cholesky_address()])
         self.target = self.target._replace(quadratics=quadratics)
 
     def _mode(self, scores: np.ndarray, point: np.ndarray) -> np.ndarray:

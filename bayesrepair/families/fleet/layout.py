@@ -104,8 +104,12 @@ class Layout:
             int(is_plain.sum()),
         )
         factors = (*self.bases, np.vstack([np.ones(numbers.shape[1]), numbers]))
+        age, vintage, season, numbers = (np.array(each, float, order="C") for each in factors)
         bases = Bases(
-            *(np.array(each, float, order="C") for each in factors),
+            age,
+            vintage,
+            season,
+            numbers,
             np.array(levels + self.first_levels[:, None], np.uint32, order="C"),
             grid.period.astype(np.int64),
             grid.month.astype(np.int64),

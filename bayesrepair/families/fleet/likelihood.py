@@ -20,6 +20,11 @@ from bayesrepair.engine.jit import inner, summing
 from bayesrepair.engine.vector import exp_in_place, vector_log
 from bayesrepair.families.fleet.pieces import Windows
 
+# The kernels' constants are in a file of kernels, since only a change in such a file renews the cache.
+#: The largest score of a hyperparameter. Beyond it lies 1e-12 of a prior.
+FURTHEST = 7.0
+#: The spread of a coordinate that is held at a value, and the least that any has.
+HELD = 1e-6
 #: A frailty's variance below this changes no likelihood, and the gamma functions would lose their digits.
 LEAST_VARIANCE = 1e-9
 _PRODUCT = 128

@@ -87,7 +87,8 @@ def likelihood(plane: Plane) -> Likelihood:
     basis, counts = tallied(plane)
     numbers, size = np.kron(basis, np.eye(counts.shape[1])), counts.size
     one, none = np.zeros(1, np.int64), np.empty(0)
-    bases = Bases(*[np.empty((0, 1))] * 3, numbers, np.empty((0, size), np.uint32), one, one, np.ones(1), 0)
+    flat = np.empty((0, 1))
+    bases = Bases(flat, flat, flat, numbers, np.empty((0, size), np.uint32), one, one, np.ones(1), 0)
     zero, pair = np.zeros(1, np.uint32), np.zeros((2, 1), np.uint32)
     windows = Windows(zero, zero, pair, np.array([[0.0], [1.0]]), pair, np.zeros((3, 1), np.int64))
     profile = np.arange(size, dtype=np.uint32)

@@ -1,6 +1,7 @@
 """The rate of any system at any date, draw by draw, with all that lies beyond the log drawn from the model."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,11 +89,20 @@ class Rates:
                 self._levels = [np.vstack([own, fresh]) for own in self._levels]
         slot = season[grid.month] + (calendar[grid.period] if plane.has_drift else 0.0)
         self.age, self.vintage, self.slot = (np.exp(each, out=each) for each in (age, vintage, slot))
-        self._whole = self.slot * (np.diff(grid.cuts) / plane.unit)[:, None]
-        self._before, self._period = np.zeros_like(self._whole), np.zeros((grid.size, len(draws)))
-        for index, period in enumerate(grid.period):
+        self._accumulate(self.slot * (np.diff(grid.cuts) / plane.unit)[:, None])
+
+    def _accumulate(self, whole: np.ndarray) -> None:
+        self._whole, self._before = whole, np.zeros_like(whole)
+        self._period = np.zeros((self.grid.size, len(self.draws)))
+        for index, period in enumerate(self.grid.period):
             self._before[index] = self._period[period]
-            self._period[period] += self._whole[index]
+            self._period[period] += whole[index]
+
+    def weighted(self, weights: np.ndarray) -> "Rates":
+        """These rates, with integrals in which each slot counts by its weight."""
+        other = copy(self)
+        other._accumulate(self._whole * weights[:, None])
+        return other
 
     def profiles(self, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
         """The factors of the scale and the covariates, by distinct profiles and draws, and each piece's profile."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.data.history import END
+from bayesrepair.decisions.pm.optimal_pm import advice
 from bayesrepair.decisions.pm.setting import Setting
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.curves import NewSystem
@@ -49,8 +50,6 @@ def optimal_pm(
     level: float,
     random_seed: Seed,
 ) -> Any:
-    from bayesrepair.decisions.pm.optimal_pm import advice
-
     def own(horizon: float) -> tuple[Setting, PMRule]:
         new = NewSystem(fit, covariates, np.random.default_rng(random_seed))
         variance = np.maximum(fit.binding.draws(fit.thetas).variance, LEAST_VARIANCE)

@@ -12,9 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrepair.engine.jit import inner
-from bayesrepair.families.fleet.field import FURTHEST, Priors
+from bayesrepair.families.fleet.field import Priors
 from bayesrepair.families.fleet.level import draw_jumps, draw_level, filtered, step_variances
-from bayesrepair.families.fleet.likelihood import Likelihood, add_multiple, bare_kernel, copy_into, dot, log_likelihood
+from bayesrepair.families.fleet.likelihood import (
+    FURTHEST,
+    Likelihood,
+    add_multiple,
+    bare_kernel,
+    copy_into,
+    dot,
+    log_likelihood,
+)
 from bayesrepair.families.fleet.whitening import (
     Map,
     Quadratics,

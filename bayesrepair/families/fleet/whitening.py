@@ -12,9 +12,9 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from bayesrepair.engine.jit import caller, inner
-from bayesrepair.families.fleet.field import FURTHEST, HELD, Field, Priors
+from bayesrepair.families.fleet.field import Field, Priors
 from bayesrepair.families.fleet.level import calendar_precision, step_variances
-from bayesrepair.families.fleet.likelihood import add_multiple, dot
+from bayesrepair.families.fleet.likelihood import FURTHEST, HELD, add_multiple, dot
 
 _lapack = caller(types.void(*[types.uintp] * 5))
 

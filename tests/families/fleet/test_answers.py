@@ -10,6 +10,7 @@ from pytensor.compile import Mode
 from scipy import stats
 
 import bayesrepair as br
+from bayesrepair.families.fleet import forgetting
 from calibration.dated_fleets import UTILITY, failures, read, register
 from tests.families.fleet.fleets import AWKWARD, QUICK, awkward, utility, utility_fit
 
@@ -130,6 +131,22 @@ def test_an_unseen_level_is_drawn_from_the_spread_of_the_known_ones():
     logs = np.log(counts.to_numpy() / 1e4)
     assert logs.std(axis=0) == pytest.approx([0.5, 0.5, 0.01], rel=0.06)
     assert np.corrcoef(logs.T)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("spells", [1, 4])
+def test_a_forecast_forgets_old_records_only_where_bad_systems_change(spells):
+    assets, frailties = register(150, last="2011-01-01"), np.random.default_rng(5).gamma(2, 0.5, (150, spells))
+    data = read(
+        failures(assets, lambda assets, age, date: np.log(3 * frailties[:, (date.year - 2012) * spells // 8])), assets
+    )
+    fit = br.FleetModel(period="half-year").fit(data, **QUICK | {"draws": 100})
+    means, table = (
+        fit.forecast(365.25, systems=assets["system"], random_seed=1).table()["mean"],
+        fit.systems().loc[assets["system"]],
+    )
+    assert np.isfinite(forgetting.half_life(fit._posterior)) == (spells > 1)
+    ours, whole = (np.corrcoef(each, frailties[:, -1])[0, 1] for each in (means, table["frailty"]))
+    assert ours > whole + (0.1 if spells > 1 else -0.02)
 
 
 def test_failure_modes_have_their_own_ageing():

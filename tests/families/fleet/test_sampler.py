@@ -50,20 +50,6 @@ def test_the_posterior_is_the_prior_weighted_by_the_likelihood(wide, monkeypatch
     assert (draws["coef[depth]"] == 0.2).all()
 
 
-def test_pymc_finds_the_same_posterior_on_the_open_graph():
-    model = br.FleetModel(**AWKWARD._options() | {"period": "year", "season": False})
-    ours = model.fit(awkward(), **QUICK | {"draws": 1500}).idata["posterior"]
-    theirs = model.fit(awkward(), **QUICK | {"draws": 400, "sampler": "pymc"})
-    assert set(ours) == set(theirs.idata["posterior"])
-    for name, own in ours.items():
-        mine, other = (
-            np.arctan(each.to_numpy().reshape(*each.shape[:2], -1)[..., -1] / float(own.std()))
-            for each in (own, theirs.idata["posterior"][name])
-        )
-        assert errors_apart(mine, other.mean(), other.std() / np.sqrt(array_stats.ess(other, method="mean"))) < 4, name
-    assert theirs.forecast(365, random_seed=1).total.mean() > 0
-
-
 def test_the_draws_follow_the_seed_and_not_the_threads():
     with silence():
         one, two = (AWKWARD.fit(awkward(), **QUICK | {"draws": 30, "cores": cores}) for cores in (1, 2))
