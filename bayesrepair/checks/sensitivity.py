@@ -52,6 +52,8 @@ class Sensitivity(Result):
         else:
             fit.need_priors("sensitivity()")
             priors = log_priors(binding, fit.record.priors, draws | fit.latent)
+        # The law of a latent vector given its spread is part of the model. Only the priors above it are in question.
+        priors = {key: each for key, each in priors.items() if key.split("[")[0] not in binding.latent}
         keys = [p.key for p in binding.parameters if not is_number(fit.record.priors.get(p.key))]
         with silence():
             layout = binding.pooled
