@@ -31,7 +31,8 @@ def threads():
 
 def test_the_cases_cover_every_class_frailty_law_and_rule():
     fitted = [case.fitted for case in CASES.values()]
-    assert {type(model) for model in fitted} == set(models().values())
+    # calibration/fleet.py has the ranks of FleetModel, whose parameters depend on the log.
+    assert {type(model).__name__ for model in fitted} == set(models()) - {"FleetModel"}
     for option, choices in (("frailty", FRAILTIES), ("renewal", RENEWALS), ("repair", RULES)):
         assert all(any(getattr(model, option, "") == choice for model in fitted) for choice in choices)
 

@@ -94,8 +94,8 @@ def test_blocks_and_equal_systems_change_nothing(monkeypatch):
     monkeypatch.setattr(fitting, "MOST_STORED", 0)
     monkeypatch.setattr(loo, "_BLOCK", 3 * 4000)
     light = fit(whole.model, whole.data)
-    assert "log_likelihood" not in light.idata and len(loo._distinct(light)[0]) < 12
-    score = loo.leave_one_out({"light": light}, 0, None, 0, False)["light"]
+    assert "log_likelihood" not in light.idata and len(loo._distinct(light._posterior)[0]) < 12
+    score = loo.leave_one_out({"light": light._posterior}, 0, None, 0, False)["light"]
     with warnings.catch_warnings(action="ignore"):
         np.testing.assert_allclose(score.held_out, arviz_stats.loo(whole.idata, pointwise=True).elpd_i, rtol=1e-9)
 
@@ -119,7 +119,7 @@ def swayed():
 def test_a_system_that_sways_the_fit_gets_its_exact_score():
     counts = swayed()["HPP"].data.summary()["failures"].to_numpy()
     exact = log_evidence(counts.sum(), 700) - log_evidence(counts.sum() - counts, 600)
-    score = loo.leave_one_out(swayed(), 20, None, 0, False)["HPP"]
+    score = loo.leave_one_out({name: each._posterior for name, each in swayed().items()}, 20, None, 0, False)["HPP"]
     assert score.refitted[-1] and not score.doubtful.any()
     np.testing.assert_allclose(score.held_out[:-1], exact[:-1], atol=0.03)
     # The two posteriors overlap by about a fifth, and each has draws worth about 1,500: an error of 0.06.
@@ -141,7 +141,7 @@ def test_a_refit_keeps_the_priors_of_the_whole_data():
     frame["load"] = 10.0 + frame["system"].astype(int)
     frame.loc[frame["load"] == 15, "time"] = 1e-9
     whole = fit(br.TrendRenewal("constant", covariates=["load"]), frame)
-    refitter = Refitter.of(whole)
+    refitter = Refitter.of(whole._posterior)
     # The last system was watched for no time, so a fit to it alone gives the prior back.
     values, _ = refitter.posterior(refitter.bind(whole.data.select(5)), 1)
     centred = np.log(values["scale"]) - 12.5 * values["coef[load]"]
@@ -154,7 +154,7 @@ def test_leave_future_out_has_its_closed_form():
     edges, rows = block_edges(data), arrays(data)
     np.testing.assert_allclose(edges, np.linspace(0.3, 1, 21) * rows.end[0])
     failures = np.searchsorted(rows.time[:-1], edges, side="right")
-    score = leave_future_out({"HPP": fit(CONJUGATE, data)}, edges, None, 0, False)["HPP"]
+    score = leave_future_out({"HPP": fit(CONJUGATE, data)._posterior}, edges, None, 0, False)["HPP"]
     np.testing.assert_allclose(score.held_out, np.diff(log_evidence(failures, edges)), atol=0.12)
     assert score.held_out.sum() == pytest.approx(np.diff(log_evidence(failures, edges)).sum(), abs=0.15)
 
@@ -164,7 +164,7 @@ def test_blocks_add_up_with_a_tie_on_an_edge_and_a_censored_tail():
     with silence():
         data = br.read(pd.DataFrame({"system": "a", "time": times, "event": ["failure"] * 9 + ["end"]}))
         params = {"scale": 12, "shape": 1.1, "renewal_shape": 0.7}
-        score = leave_future_out({0: TRP.at(params, data)}, block_edges(data), None, 0, False)[0]
+        score = leave_future_out({0: TRP.at(params, data)._posterior}, block_edges(data), None, 0, False)[0]
         later = TRP.loglik(data, params).sum() - TRP.loglik(data.until(30), params).sum()
     assert score.held_out.sum() == pytest.approx(later) and (score.held_out[-5:] < 0).all()
 

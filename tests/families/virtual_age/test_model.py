@@ -33,7 +33,7 @@ def text(fit):
         *(({"repair": "ara", "memory": bad}, "must be an integer") for bad in (0, -1, 1.5, True, "2", 10**9)),
         ({"link": "additive"}, "there are none"),
         ({"ageing_factor": 1.1}, "True or False.*priors="),
-        ({"hazard": "constant"}, "known ones are 'power', 'loglinear'"),
+        ({"hazard": "constant"}, "known ones are .*'loglinear', .*'power'"),
         ({"repair": "kijima3"}, "Unknown repair"),
         ({"pm": ""}, "Unknown pm"),
         ({"link": "log", "covariates": ["x"]}, "Unknown link"),
@@ -74,7 +74,7 @@ def test_pm_is_never_given_an_effect_silently():
         model._bind(with_pm).on(without),
         br.VirtualAge(priors={"pm_effect": br.Prior("Beta", alpha=8, beta=2)})._bind(without),
     ):
-        assert "pm_effect" in stated.labels and stated.uses_planned
+        assert "pm_effect" in stated.labels and stated.view.uses_planned
 
 
 def test_pm_that_does_nothing_is_said_to_be_ignored():
