@@ -11,6 +11,7 @@ import os
 import pickle
 import re
 import sys
+import time
 import uuid
 from collections.abc import Callable
 from functools import cache
@@ -29,8 +30,10 @@ from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 _ROOT = Path(__file__).parent.parent.parent
-_IMPORT = re.compile(r"^from (bayesrepair[\w.]*) import", re.MULTILINE)
-_COMPILED = "from bayesrepair.engine.jit import"
+_IMPORT = re.compile(r"^(?:from (bayesrepair[\w.]*) import (\([^)]*\)|.*)|import (bayesrepair[\w.]*))", re.MULTILINE)
+_COMPILED = re.compile(r"^from bayesrepair\.engine(\.jit import| import .*\bjit\b)", re.MULTILINE)
+_OUR_FILE = re.compile(r".+-[0-9a-f]{24}\.(bin|[0-9a-f]{32})")
+_UNUSED_SECONDS = 30 * 86_400
 
 
 def folder() -> Path:
@@ -39,19 +42,43 @@ def folder() -> Path:
 
 
 @cache
+def _kernel_file(module: str) -> Path | None:
+    """The file of this module, if it holds compiled code."""
+    path = _ROOT / f"{module.replace('.', '/')}.py"
+    compiled = path.exists() and (path.name == "jit.py" or _COMPILED.search(path.read_text(encoding="utf-8")))
+    return path if compiled else None
+
+
+@cache
+def _inputs(path: Path) -> tuple[str, set[Path]]:
+    """A file's text with the numbers that it imports, which numba compiles in, and the kernel files that it imports."""
+    text, modules = path.read_text(encoding="utf-8"), set()
+    for package, names, whole in _IMPORT.findall(text):
+        modules.add(package or whole)
+        for name in re.findall(r"\w+", names):
+            modules.add(f"{package}.{name}")
+            if isinstance(number := getattr(sys.modules.get(package), "__dict__", {}).get(name), int | float):
+                text += f"{name} = {number}"
+    return text, {file for module in modules if (file := _kernel_file(module))}
+
+
+@cache
 def source_hash(path: str) -> str:
     """A hash of a source file and of every file of kernels that it imports, however indirectly."""
-    texts = {Path(path): Path(path).read_text(encoding="utf-8")}
-    waiting = list(texts)
+    found, waiting = set(), {Path(path)}
     while waiting:
-        for module in _IMPORT.findall(texts[waiting.pop()]):
-            other = _ROOT / f"{module.replace('.', '/')}.py"
-            if other not in texts and other.exists():
-                text = other.read_text(encoding="utf-8")
-                if _COMPILED in text or module == "bayesrepair.engine.jit":
-                    texts[other] = text
-                    waiting.append(other)
-    return hashlib.sha256("".join(sorted(texts.values())).encode()).hexdigest()
+        found |= waiting
+        waiting = {other for each in waiting for other in _inputs(each)[1]} - found
+    return hashlib.sha256("".join(sorted(_inputs(each)[0] for each in found)).encode()).hexdigest()
+
+
+@cache
+def _prune(place: Path) -> None:
+    """Remove what no process has loaded for a month, such as the code of an older release. Others' files stay."""
+    for path in place.iterdir():
+        with contextlib.suppress(OSError):
+            if _OUR_FILE.fullmatch(path.name) and time.time() - path.stat().st_mtime > _UNUSED_SECONDS:
+                path.unlink()
 
 
 class DiskCache(NullCache):
@@ -70,10 +97,13 @@ class DiskCache(NullCache):
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         target_context.refresh()
+        path = self.path(signature)
         try:
-            content = self.path(signature).read_bytes()
+            content = path.read_bytes()
         except OSError:
             return None
+        with contextlib.suppress(OSError):
+            os.utime(path)
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
         return CompileResult._rebuild(target_context, *pickle.loads(content[32:]))
@@ -88,6 +118,7 @@ class DiskCache(NullCache):
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             partial.write_bytes(hashlib.sha256(content).digest() + content)
             partial.replace(path)
+            _prune(path.parent)
         except OSError:
             with contextlib.suppress(OSError):
                 partial.unlink()

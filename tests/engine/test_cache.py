@@ -80,3 +80,37 @@ def test_a_home_folder_that_cannot_be_written(package):
     # Under a plain file nobody can write, not even the superuser.
     (package / "home").touch()
     assert output(start(package, BAYESREPAIR_CACHE="", HOME=str(package / "home"), XDG_CACHE_HOME="")) == "4.0 False 0"
+
+
+@pytest.mark.parametrize(
+    ("imported", "call", "part"),
+    [
+        ("from bayesrepair import (\n    part as piece,\n)", "piece.part(x)", PART),
+        ("import bayesrepair.part", "bayesrepair.part.part(x)", PART),
+        ("from bayesrepair.part import STEP", "(x + STEP)", "STEP = {step}"),
+    ],
+    ids=["from a package", "whole", "a number"],
+)
+def test_a_change_is_noticed_however_it_is_imported(package, imported, call, part):
+    whole = WHOLE.replace("from bayesrepair.part import part", imported).replace("2 * part(x)", f"2 * {call}")
+    (package / "bayesrepair" / "whole.py").write_text(whole)
+    for step, expected in ((1, "4.0 False 0"), (2, "6.0 False 0")):
+        (package / "bayesrepair" / "part.py").write_text(part.format(step=step))
+        assert output(start(package)) == expected
+
+
+def test_code_that_is_long_unused_is_removed_and_nothing_else(package):
+    output(start(package))
+    cache = package / "cache"
+    used = set(cache.iterdir())
+    unused, foreign = cache / f"bayesrepair.old.kernel-{'0' * 24}.bin", cache / "notes.bin"
+    unused.touch()
+    foreign.touch()
+    for path in cache.iterdir():
+        os.utime(path, (0, 0))
+    assert output(start(package)) == "4.0 True 1"
+
+    (package / "bayesrepair" / "part.py").write_text(PART.format(step=2))
+    output(start(package))
+    assert not unused.exists()
+    assert used | {foreign} < set(cache.iterdir())
