@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.checks.backtest_windows import Window
-from bayesrepair.checks.replicates import Watches
+from bayesrepair.checks.replicates import ObservationWindows
 from bayesrepair.data.history import History, arrays, cut_at, extra_columns, locate
 from bayesrepair.data.labels import counted
 from bayesrepair.decisions.forecast import Forecast
@@ -95,7 +95,7 @@ def _simulated(
 ) -> tuple[Forecast, bool]:
     """``whole`` is all of the log of the systems that the earlier fit knows, in its order."""
     earlier, units, rows = prepared(fit), data.systems[window.systems], arrays(whole)
-    chosen, watches = locate(whole, units), Watches(earlier.on(whole))
+    chosen, watches = locate(whole, units), ObservationWindows(earlier.on(whole))
     ends, limit = window.stop[window.systems], window.limit[window.systems]
     most, closed = np.zeros(len(chosen), np.int64), watches.closed[chosen]
     biased = watches.censoring is None and np.mean(closed & (rows.end[chosen] <= limit)) > 0.1

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesrepair.checks.replicates import Events, Source, Watches, from_source, mean_cumulative, observed_events
+from bayesrepair.checks.replicates import (
+    Events,
+    ObservationWindows,
+    Source,
+    from_source,
+    mean_cumulative,
+    observed_events,
+)
 from bayesrepair.checks.replicates import replicates as replicated
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, arrays
@@ -152,7 +159,7 @@ class Check(Result):
         self._distances = (roots - np.median(roots, axis=0)) / np.maximum(roots.std(axis=0), 1e-9)
         columns = [np.abs(self._distances).max(axis=1), *values[:, :4].T]
         self._values = dict(zip(FEATURES, columns, strict=True))
-        if len(start) == 1 or (source is None and (Watches(binding).most == 1).all()):
+        if len(start) == 1 or (source is None and (ObservationWindows(binding).most == 1).all()):
             del self._values["spread"]
         # Where most events share their step with another, the gaps would only repeat what the counts say.
         if self._events > 3 * len(np.unique(observed.system + 1j * observed.time)) and not seen(binding.data).is_exact:

@@ -78,7 +78,7 @@ def mean_cumulative(events: Events, start: np.ndarray) -> tuple[np.ndarray, np.n
     return times, np.r_[0.0, np.cumsum(events.count[failed] / np.maximum(events.at_risk(start, times), 1))]
 
 
-class Watches:
+class ObservationWindows:
     """How a log's watches ended.
 
     Attributes:
@@ -158,7 +158,7 @@ def _recorded(events: Events, data: History, closed: np.ndarray) -> Events:
 
 def replicates(binding: HistoryBinding, thetas: np.ndarray, generator: np.random.Generator) -> Iterator[Events | None]:
     """A replicate of ``observed_events`` for each row of ``thetas``, or None where its failures ran away."""
-    watches, gaps, counting = Watches(binding), gaps_of(binding.data), counting_plan(binding)
+    watches, gaps, counting = ObservationWindows(binding), gaps_of(binding.data), counting_plan(binding)
     plan = counting or plan_of(watches.binding, watches.most)
     usual = len(plan.ages) if counting else 20 * binding.view.count(*binding.view.outcomes)
     room = np.empty((10_000 + usual, 4 if counting else 3))
@@ -186,7 +186,7 @@ def from_source(
 
 
 def replicate(fit: HistoryPosterior, random_seed: Seed) -> History:
-    watches, generator = Watches(prepared(fit)), np.random.default_rng(random_seed)
+    watches, generator = ObservationWindows(prepared(fit)), np.random.default_rng(random_seed)
     theta = fit.thetas[generator.integers(len(fit.thetas))]
     history = simulate(watches.binding, theta, generator, watches.most)
     if watches.censoring is None:

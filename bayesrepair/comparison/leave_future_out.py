@@ -107,7 +107,7 @@ def _gain(logliks: np.ndarray) -> np.ndarray:
 
 
 def _worth(log_weights: np.ndarray) -> float:
-    """The number of equally weighted draws that these are worth."""
+    """The effective sample size of draws with these weights."""
     if not np.isfinite(log_weights.max()):
         return 0.0
     weights = np.exp(log_weights - log_weights.max())

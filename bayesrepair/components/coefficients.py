@@ -51,7 +51,7 @@ def coefficients(design: Design, first_slot: int) -> list[Parameter]:
 
 
 def covariate_means(design: Design) -> dict[str, float]:
-    """The mean of each covariate, by its coefficient's key, for an ``Anchor``."""
+    """The mean of each covariate, by its coefficient's key, for a ``Reparameterisation``."""
     values = design.rows if design.varying else design.entry
     return {f"coef[{label}]": float(mean) for label, mean in zip(design.labels, values.mean(axis=0), strict=True)}
 

@@ -45,7 +45,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Anchor:
+class Reparameterisation:
     """Tells the sampler to move a scale along the ridge that the data make.
 
     The data fix the expected count at a typical age, (age / scale)^power, far better than the scale or the power.

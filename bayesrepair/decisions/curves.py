@@ -90,8 +90,10 @@ def _new_systems(
     def for_all(age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.repeat(np.arange(size), len(age)), np.tile(age, size)
 
-    changes = [plans.Readings(*for_all(each.age), np.tile(each.values, (size, 1))) for each in changes]
-    changes = [plans.Readings(*(column[(each.age < oldest) | (each.age == 0)] for column in each)) for each in changes]
+    changes = [plans.CovariateChanges(*for_all(each.age), np.tile(each.values, (size, 1))) for each in changes]
+    changes = [
+        plans.CovariateChanges(*(column[(each.age < oldest) | (each.age == 0)] for column in each)) for each in changes
+    ]
     return plans.plan(binding, zero, ends, held, for_all(pm), changes), " and ".join(assumed)
 
 

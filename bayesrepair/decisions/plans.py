@@ -16,7 +16,7 @@ from bayesrepair.inference.posterior import HistoryPosterior
 from bayesrepair.inference.simulation import MOST_EVENTS, is_labelled, owners_of, planned_ages, positions_of, windows
 
 
-class Readings(NamedTuple):
+class CovariateChanges(NamedTuple):
     """Coded covariates that hold for a unit from an age on. NaN leaves a value as it was."""
 
     unit: np.ndarray
@@ -36,7 +36,7 @@ def by_unit(values: Any, units: pd.Index, what: str) -> pd.Series:
     return pd.Series(list(values) if np.ndim(values) else values, range(len(units)))
 
 
-def readings(fit: HistoryPosterior, covariates: Any, units: pd.Index, first: int = 0) -> list[Readings]:
+def readings(fit: HistoryPosterior, covariates: Any, units: pd.Index, first: int = 0) -> list[CovariateChanges]:
     """The user's covariates for ``units``, whose positions in the plan begin at ``first``."""
     if covariates is None:
         return []
@@ -60,7 +60,7 @@ def readings(fit: HistoryPosterior, covariates: Any, units: pd.Index, first: int
             if owners is None:
                 values, age = values.iloc[np.tile(np.arange(len(age)), len(units))], np.tile(age, len(units))
         there = values.notna().to_numpy()
-        found.append(Readings(first + unit[there], age[there], _coded(fit, name, values[there])))
+        found.append(CovariateChanges(first + unit[there], age[there], _coded(fit, name, values[there])))
     return found
 
 
@@ -137,16 +137,16 @@ def plan(
     ends: np.ndarray,
     held: np.ndarray,
     pm: tuple[np.ndarray, np.ndarray],
-    changes: list[Readings],
+    changes: list[CovariateChanges],
 ) -> Plan:
     """The stops between ``entry`` and ``ends``. ``held`` has the covariates so far, or NaN where there are none."""
     size, width = held.shape
     everyone = np.arange(size)
     parts = [
-        Readings(everyone, entry, held),
+        CovariateChanges(everyone, entry, held),
         *changes,
-        Readings(*pm, np.full((len(pm[0]), width), np.nan)),
-        Readings(everyone, ends, np.full((size, width), np.nan)),
+        CovariateChanges(*pm, np.full((len(pm[0]), width), np.nan)),
+        CovariateChanges(everyone, ends, np.full((size, width), np.nan)),
     ]
     unit, age, values = (np.concatenate(column) for column in zip(*parts, strict=True))
     part = np.repeat(np.arange(len(parts)), [len(each.unit) for each in parts])

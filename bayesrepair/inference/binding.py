@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import NotApplicableError
 
@@ -26,21 +26,21 @@ class Hints(NamedTuple):
 
     Attributes:
         starts: From how many points the search for modes starts. 1 promises that there is a single mode.
-        anchors: The reparameterisation of each scale.
+        reparameterisations: The reparameterisation of each scale.
         discontinuous: The keys along which the likelihood jumps, each with any values at which it is known to. A
             gradient misleads there, so they are scanned, and sampled by Metropolis-Hastings.
     """
 
     starts: int = 6
-    anchors: Sequence[Anchor] = ()
+    reparameterisations: Sequence[Reparameterisation] = ()
     discontinuous: Mapping[str, np.ndarray] = {}
 
 
 class Inherited(NamedTuple):
-    """The priors of a fit to all the data, which a refit keeps, and the anchors that say where they hold."""
+    """The priors of a fit to all data, which a refit keeps, and the reparameterisations that say where they hold."""
 
     priors: Mapping[str, Any]
-    anchors: Mapping[str, Anchor]
+    reparameterisations: Mapping[str, Reparameterisation]
 
 
 class Wording(NamedTuple):

@@ -14,8 +14,9 @@ from bayesrepair.components.distributions import log_prior
 from bayesrepair.engine.jit import callback, caller, inner, kernel, pointer
 from bayesrepair.engine.layout import total
 
-LINEAR, ABOVE, BELOW, BETWEEN, ANCHORED, WALKED = range(6)
-# The table has a row for each free parameter. The last six columns are those of an ``Anchor``; an absent slot is -1.
+LINEAR, ABOVE, BELOW, BETWEEN, REPARAMETERISED, WALKED = range(6)
+# The table has a row for each free parameter. The last six columns are those of a ``Reparameterisation``; an absent
+# slot is -1.
 SLOT, MAP, ORIGIN, WIDTH, FAMILY, A, B, C = range(8)
 LOG_AGE, LOG_COUNT, POWER, SPREAD, MEANS_POWER, CENTRED_PRIOR, COLUMNS = range(8, 15)
 # A step of a random walk has these in their place.
@@ -74,7 +75,7 @@ def evaluate(
         z[i], by_z[i] = centre[i], 0.0
         for j in range(size):
             z[i] += factor[i * size + j] * point[j]
-        if table[i, MAP] < ANCHORED:
+        if table[i, MAP] < REPARAMETERISED:
             slot = int(table[i, SLOT])
             theta[slot], slope[i], bend = _mapped(table[i, MAP], table[i, ORIGIN], table[i, WIDTH], z[i])
             if with_priors:
@@ -86,8 +87,8 @@ def evaluate(
     for slot in range(theta.size):
         shift += means[slot] * theta[slot]
     for i in range(size):
-        if table[i, MAP] == ANCHORED:
-            # For an anchored scale, ``slope`` holds how far the log of the centred scale lies below the log age.
+        if table[i, MAP] == REPARAMETERISED:
+            # For a reparameterised scale, ``slope`` holds how far the log of the centred scale lies below the log age.
             slope[i] = (table[i, LOG_COUNT] + z[i] / _spread(theta, table[i, SPREAD])) / _at(theta, table[i, POWER])
             log_scale = table[i, LOG_AGE] - slope[i] + shift / _at(theta, table[i, MEANS_POWER])
             theta[int(table[i, SLOT])] = math.exp(log_scale)
@@ -110,7 +111,7 @@ def evaluate(
             by_theta[previous] += by_log / theta[previous]
             by_theta[roughness] += (share * share * (1 + z[i] * (by_z[i] + z[i])) - 1) / theta[roughness]
     for i in range(size):
-        if table[i, MAP] == ANCHORED:
+        if table[i, MAP] == REPARAMETERISED:
             power, spread = _at(theta, table[i, POWER]), _spread(theta, table[i, SPREAD])
             divisor, scale = _at(theta, table[i, MEANS_POWER]), theta[int(table[i, SLOT])]
             by_centred = by_shift = by_theta[int(table[i, SLOT])] * scale
@@ -131,7 +132,7 @@ def evaluate(
                 by_theta[int(table[i, SPREAD])] += by_log_spread * (1 - spread / 2) / _at(theta, table[i, SPREAD])
             by_z[i] = -by_centred / (spread * power)
     for i in range(size):
-        if table[i, MAP] < ANCHORED:
+        if table[i, MAP] < REPARAMETERISED:
             by_z[i] += by_theta[int(table[i, SLOT])] * slope[i]
     for j in range(size):
         gradient[j] = 0.0

@@ -12,7 +12,7 @@ from bayesrepair.data.history import CAUGHT, FAILURE
 from bayesrepair.inference.caution import Caution, printed, undermining
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Posterior
-from bayesrepair.inference.values import centred_anchors
+from bayesrepair.inference.values import centred_reparameterisations
 
 _WIDTH = 110
 
@@ -73,7 +73,7 @@ def priors(fit: Posterior) -> dict[str, str]:
     """Each prior in words, by key."""
     if fit.known or fit.foreign:
         return {}
-    centred, said, found = centred_anchors(fit.binding), fit.binding.model.priors, {}
+    centred, said, found = centred_reparameterisations(fit.binding), fit.binding.model.priors, {}
     for parameter in fit.binding.parameters:
         prior = fit.record.priors[parameter.key]
         if not isinstance(prior, Prior):

@@ -22,7 +22,7 @@ from bayesrepair.inference.predictive import replicated
 from bayesrepair.inference.sampling import Sample, Settings
 from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.tensors import tensors_by_key
-from bayesrepair.inference.values import centred_anchors, labels_of, priors_in_force, within_range
+from bayesrepair.inference.values import centred_reparameterisations, labels_of, priors_in_force, within_range
 from bayesrepair.ops.likelihood_op import log_likelihood
 from bayesrepair.ops.simulation_op import Counts
 
@@ -46,20 +46,20 @@ def build(binding: Binding, terms: Terms | None = None) -> pm.Model:
 
 def parameter_variables(binding: Binding) -> dict[str, Any]:
     """Add the parameters with their priors to the model in force, and give their tensors by key."""
-    priors, centred = priors_in_force(binding), centred_anchors(binding)
+    priors, centred = priors_in_force(binding), centred_reparameterisations(binding)
     groups = {name: [p for p in binding.parameters if p.name == name] for name in binding.labels}
     pm.modelcontext(None).add_coords({p.dim: binding.labels[p.name] for p in binding.parameters if p.dim})
     values: dict[str, Any] = {}
-    anchored = {name: members for name, members in groups.items() if any(p.key in centred for p in members)}
+    reparameterised = {name: members for name, members in groups.items() if any(p.key in centred for p in members)}
     for name, members in groups.items():
-        if name not in anchored:
+        if name not in reparameterised:
             values |= _variables(name, members, priors)
-    for name, members in anchored.items():
+    for name, members in reparameterised.items():
         for parameter in members:
-            key, anchor = parameter.key, centred.get(parameter.key)
-            suffix = "" if not anchor else "_step" if anchor.previous else "_at_means"
+            key, reparameterisation = parameter.key, centred.get(parameter.key)
+            suffix = "" if not reparameterisation else "_step" if reparameterisation.previous else "_at_means"
             own = _variable(key + suffix, parameter, priors[key])
-            values[key] = anchor.value(own, values, pt.exp) if anchor else own
+            values[key] = reparameterisation.value(own, values, pt.exp) if reparameterisation else own
         if members[0].label is None:
             values[name] = pm.Deterministic(name, values[name])
         else:

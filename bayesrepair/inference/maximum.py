@@ -67,20 +67,20 @@ def highest(binding: Binding, also: Mapping[str, Any] | None = None) -> Highest:
 
 def check_representable(binding: Binding, values: Mapping[str, Any]) -> None:
     """Refuse a result whose scale, at covariates of zero, nears the end of the range of numbers."""
-    for anchor in binding.hints.anchors:
-        if anchor.means and anchor.scale in values and np.abs(np.log10(values[anchor.scale])).max() > 130:
-            pulls = {key: np.abs(mean * values.get(key, 0.0)).max() for key, mean in anchor.means.items()}
+    for each in binding.hints.reparameterisations:
+        if each.means and each.scale in values and np.abs(np.log10(values[each.scale])).max() > 130:
+            pulls = {key: np.abs(mean * values.get(key, 0.0)).max() for key, mean in each.means.items()}
             key = max(pulls, key=pulls.__getitem__)
             if pulls[key] > 20 and not key.startswith("coef["):
                 raise DataError(
-                    f"With this {key}, {anchor.scale} at age 0 is beyond the range of numbers: the ages in the log are "
+                    f"With this {key}, {each.scale} at age 0 is beyond the range of numbers: the ages in the log are "
                     "far from 0 for their span. Count them from about where the log begins."
                 )
             if pulls[key] > 20:
                 raise DataError(
                     f"The covariate {key[5:-1]!r} lies far from zero for its spread (its mean is "
-                    f"{anchor.means[key]:.6g}), and the scale at zero is beyond the range of numbers. Subtract a "
-                    f"reference value such as {anchor.means[key]:.4g} from that column; no coefficient will change."
+                    f"{each.means[key]:.6g}), and the scale at zero is beyond the range of numbers. Subtract a "
+                    f"reference value such as {each.means[key]:.4g} from that column; no coefficient will change."
                 )
 
 

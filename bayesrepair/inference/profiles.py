@@ -39,7 +39,8 @@ class Profiler:
         starts = [np.empty((1, 0))]
         if target.size:
             known = {key: np.r_[near[key], tops] for key, tops in self._tops(8.0).items()}
-            # The others as they were, and as they are when they move with the held ones along the anchor's ridge.
+            # The others as they were, and as they are when they move with the held ones along the reparameterisation's
+            # ridge.
             kept = [column for column, key in enumerate(self.keys) if key not in fixed]
             starts = [target.points(known), np.clip(self.target.points(known)[:, kept], target.lower, target.upper)]
             if thorough:
@@ -69,7 +70,10 @@ class Profiler:
         near = {name: each[[np.argmax(sign * tops[key])]] for name, each in tops.items()}
         origin = inside = float(near[key][0])
         # A scale at covariates of zero can be uncertain by many powers of ten.
-        is_far = any(anchor.scale == key and anchor.means for anchor in self.target.binding.hints.anchors)
+        is_far = any(
+            reparameterisation.scale == key and reparameterisation.means
+            for reparameterisation in self.target.binding.hints.reparameterisations
+        )
         step = 0.05
         while step < (300.0 if is_far else 2 * _FARTHEST):
             outside = self._moved(key, origin, sign * step)

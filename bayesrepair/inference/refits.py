@@ -12,7 +12,7 @@ from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.record import Record
 from bayesrepair.inference.sampling import Settings
 from bayesrepair.inference.specification import from_json
-from bayesrepair.inference.values import anchors_in_force
+from bayesrepair.inference.values import reparameterisations_in_force
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Refitter:
         if fit.foreign:
             fit.need_priors("A comparison of so few systems, which fits their earlier part again,")
         is_latent = bool(fit.binding.latent) or fit.record.sampler == "blocks"
-        inherited = Inherited(fit.record.priors, anchors_in_force(fit.binding))
+        inherited = Inherited(fit.record.priors, reparameterisations_in_force(fit.binding))
         return cls(fit.binding.model.to_json(), fit.binding.data, fit.record, inherited, cores, is_latent)
 
     def bind(self, data: Any) -> Binding:

@@ -133,7 +133,7 @@ class _Run:
     def _modes(self, points: np.ndarray, mixture: Mixture, modes: list[Mode]) -> list[tuple[float, dict[str, float]]]:
         """A draw belongs to the mode up which it climbs.
 
-        Climbing from all would cost more than the fit. The starts are drawn component by component, so only the
+        A mode search from each would cost more than the fit. The starts are drawn component by component, so only the
         components that lie across a saddle add any error to the shares.
         """
         if len(modes) == 1:

@@ -7,15 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesrepair.components.distributions import LOG_NORMAL, NORMAL, Distribution
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference import density as d
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.values import anchors_in_force, priors_in_force, users_priors, within_range
+from bayesrepair.inference.values import priors_in_force, reparameterisations_in_force, users_priors, within_range
 
 # How far the search for a maximum goes in each kind of coordinate. A maximum out there lies at the range's open end.
-_FARTHEST = {d.LINEAR: 1e6, d.ABOVE: 16.0, d.BELOW: 16.0, d.BETWEEN: 22.0, d.ANCHORED: 600.0}
+_FARTHEST = {d.LINEAR: 1e6, d.ABOVE: 16.0, d.BELOW: 16.0, d.BETWEEN: 22.0, d.REPARAMETERISED: 600.0}
 
 
 class Target:
@@ -45,12 +45,14 @@ class Target:
         self._means = np.zeros(len(self._template))
         self._table = np.zeros((self.size, d.COLUMNS))
         self.lower, self.upper = np.full(self.size, -math.inf), np.full(self.size, math.inf)
-        anchors = anchors_in_force(binding)
+        reparameterisations = reparameterisations_in_force(binding)
         for row, (parameter, guide) in enumerate(zip(self.free, self.guides, strict=True)):
             bounds = (guide.lower, guide.upper) if posterior else search_range(parameter, said.get(parameter.key))
             self._describe(row, parameter, guide, *bounds)
-            if parameter.key in anchors and bounds == (0, math.inf):
-                self._anchor(row, anchors[parameter.key], guide, is_default=parameter.key not in said)
+            if parameter.key in reparameterisations and bounds == (0, math.inf):
+                self._reparameterisation(
+                    row, reparameterisations[parameter.key], guide, is_default=parameter.key not in said
+                )
             if not posterior:
                 farthest = _FARTHEST[int(self._table[row, d.MAP])]
                 self.lower[row], self.upper[row] = max(self.lower[row], -farthest), min(self.upper[row], farthest)
@@ -69,20 +71,34 @@ class Target:
             form = (d.ABOVE, low, middle - low) if math.isfinite(low) else (d.BELOW, high, high - middle)
         self._table[row, : d.LOG_AGE] = (parameter.slot, *form, guide.family, guide.a, guide.b, guide.c)
 
-    def _anchor(self, row: int, anchor: Anchor, guide: Distribution, *, is_default: bool) -> None:
+    def _reparameterisation(
+        self, row: int, reparameterisation: Reparameterisation, guide: Distribution, *, is_default: bool
+    ) -> None:
         slots = {parameter.key: parameter.slot for parameter in self.binding.parameters}
-        if anchor.previous and is_default and self.posterior:
+        if reparameterisation.previous and is_default and self.posterior:
             self._table[row, d.MAP] = d.WALKED
-            self._table[row, d.PREVIOUS :][:3] = slots[anchor.previous], slots["roughness"], anchor.precision
+            self._table[row, d.PREVIOUS :][:3] = (
+                slots[reparameterisation.previous],
+                slots["roughness"],
+                reparameterisation.precision,
+            )
             return
-        for key, mean in anchor.means.items():
+        for key, mean in reparameterisation.means.items():
             self._means[slots[key]] = mean
         low, high = guide.quantile([0.16, 0.84])
         # Where the prior says more than the data, following the data's ridge would bend the prior's.
-        follows = not self.posterior or (anchor.events >= 3 and high > math.e * low)
-        age, count = (anchor.age, anchor.count) if follows or anchor.means else (math.sqrt(low * high), 1.0)
-        keys = (anchor.power if follows else None, anchor.spread if follows else None, anchor.means_power)
-        self._table[row, d.MAP] = d.ANCHORED
+        follows = not self.posterior or (reparameterisation.events >= 3 and high > math.e * low)
+        age, count = (
+            (reparameterisation.age, reparameterisation.count)
+            if follows or reparameterisation.means
+            else (math.sqrt(low * high), 1.0)
+        )
+        keys = (
+            reparameterisation.power if follows else None,
+            reparameterisation.spread if follows else None,
+            reparameterisation.means_power,
+        )
+        self._table[row, d.MAP] = d.REPARAMETERISED
         self._table[row, d.LOG_AGE :] = (
             math.log(age),
             math.log(count),
@@ -137,7 +153,7 @@ class Target:
             for column, row in enumerate(self._table):
                 x = thetas[:, int(row[d.SLOT])]
                 share = (x - row[d.ORIGIN]) / row[d.WIDTH]
-                if row[d.MAP] == d.ANCHORED:
+                if row[d.MAP] == d.REPARAMETERISED:
                     power, spread, divisor = padded[:, row[d.POWER : d.CENTRED_PRIOR].astype(int)].T
                     centred = np.log(x) - thetas @ self._means / divisor
                     share = 2 / (1 + 1 / spread) * (power * (row[d.LOG_AGE] - centred) - row[d.LOG_COUNT])
@@ -165,8 +181,8 @@ class Target:
                 share = 0.5 + (share - 0.5) * (0.9 if parameter.label is None or parameter.lower == 0 else 0.2)
             values[parameter.key] = guide.quantile(share)
         points = self.points(values)
-        anchored = self._table[:, d.MAP] >= d.ANCHORED
-        points[:, anchored] = 2 * shares[:, anchored] - 1
+        reparameterised = self._table[:, d.MAP] >= d.REPARAMETERISED
+        points[:, reparameterised] = 2 * shares[:, reparameterised] - 1
         return points
 
 

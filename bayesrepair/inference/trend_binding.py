@@ -10,7 +10,7 @@ import numpy as np
 from bayesrepair.components.coefficients import covariate_means
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.origins import origin_parameters, origins_in
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.trends.base import Ages, Seen, Trend
 from bayesrepair.data.history import FAILURE, History, arrays
 from bayesrepair.data.observed import observed
@@ -92,15 +92,17 @@ class TrendBinding(PlacedBinding):
         first = [*self.frailty.options(self.frailty_slot), self.trend.key, slots.start, slots.stop - slots.start]
         return Layout.pack(kernel, first + options, [self.trend.knots, *reals], ints, weights)
 
-    def anchors(self, more: float = 0.0, *, on_age: bool = False, **changes: Any) -> list[Anchor]:
+    def reparameterisations(
+        self, more: float = 0.0, *, on_age: bool = False, **changes: Any
+    ) -> list[Reparameterisation]:
         """``more`` is added to the count of a typical system."""
         ages = self.ages
         if not ages.exposure > 0:
             return []
-        usual = Anchor(
+        usual = Reparameterisation(
             "scale", ages.typical, ages.usual_count + more, ages.failures, means=covariate_means(self.view.design)
         )
-        found = self.trend.anchors(replace(usual, **changes), on_age)
+        found = self.trend.reparameterisations(replace(usual, **changes), on_age)
         return found if "roughness" in self.labels else [replace(each, previous=None) for each in found]
 
     def poisson_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesrepair.arguments import is_number
 from bayesrepair.components.distributions import Distribution
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.errors import DataError
 from bayesrepair.inference.binding import Binding, Draws, Labels
@@ -101,17 +101,24 @@ def priors_in_force(binding: Binding) -> dict[str, Prior | float]:
     return priors
 
 
-def anchors_in_force(binding: Binding) -> dict[str, Anchor]:
-    own = {anchor.scale: anchor for anchor in binding.hints.anchors}
-    whole = binding.inherited.anchors if binding.inherited else own
-    return {key: replace(own.get(key, anchor), means=anchor.means) for key, anchor in whole.items()}
+def reparameterisations_in_force(binding: Binding) -> dict[str, Reparameterisation]:
+    own = {reparameterisation.scale: reparameterisation for reparameterisation in binding.hints.reparameterisations}
+    whole = binding.inherited.reparameterisations if binding.inherited else own
+    return {
+        key: replace(own.get(key, reparameterisation), means=reparameterisation.means)
+        for key, reparameterisation in whole.items()
+    }
 
 
-def centred_anchors(binding: Binding) -> dict[str, Anchor]:
-    """The anchors of the scales whose prior, being the default, is not on the scale itself."""
+def centred_reparameterisations(binding: Binding) -> dict[str, Reparameterisation]:
+    """The reparameterisations of the scales whose prior, being the default, is not on the scale itself."""
     said = users_priors(binding)
-    anchors = anchors_in_force(binding)
-    return {key: anchor for key, anchor in anchors.items() if (anchor.means or anchor.previous) and key not in said}
+    reparameterisations = reparameterisations_in_force(binding)
+    return {
+        key: reparameterisation
+        for key, reparameterisation in reparameterisations.items()
+        if (reparameterisation.means or reparameterisation.previous) and key not in said
+    }
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:
@@ -134,8 +141,8 @@ def prior_draws(binding: Binding, size: int, generator: np.random.Generator) -> 
         draws[parameter.key] = (
             within_range(parameter, prior).quantile(shares) if isinstance(prior, Prior) else np.full(size, prior)
         )
-    for key, anchor in centred_anchors(binding).items():
-        draws[key] = anchor.value(draws[key], draws, lambda shift: np.exp(np.clip(shift, -600, 600)))
+    for key, reparameterisation in centred_reparameterisations(binding).items():
+        draws[key] = reparameterisation.value(draws[key], draws, lambda shift: np.exp(np.clip(shift, -600, 600)))
     return draws | binding.latent_prior(draws, generator)
 
 
@@ -143,7 +150,7 @@ def under_priors(
     binding: Binding, priors: Mapping[str, Prior | float], draws: Draws
 ) -> Iterator[tuple[Parameter, Distribution, np.ndarray]]:
     """Each free parameter, its prior, and the draws on which that prior is: for a scale, perhaps the centred ones."""
-    centred = centred_anchors(binding)
+    centred = centred_reparameterisations(binding)
     for parameter in binding.parameters:
         if isinstance(prior := priors[key := parameter.key], Prior):
             own = centred[key].centred(draws) if key in centred else draws[key]

@@ -8,7 +8,7 @@ from scipy import stats
 import bayesrepair as br
 from bayesrepair.checks.check import Check
 from bayesrepair.checks.prior_check import PriorCheck
-from bayesrepair.checks.replicates import Watches, observed_events, replicates
+from bayesrepair.checks.replicates import ObservationWindows, observed_events, replicates
 from bayesrepair.comparison.leave_future_out import block_edges
 from bayesrepair.data.observed import observed
 from bayesrepair.inference.posterior import posterior_of
@@ -108,7 +108,7 @@ def test_watches_that_end_with_the_step_of_their_last_failure():
     events = next(replicates(binding, posterior_of(fit).thetas, np.random.default_rng(1)))
     for each in (events, observed_events(binding)):
         assert each.end - each.time[3::4] == pytest.approx(0.5)
-    assert not Watches(posterior_of(POWER.at(WEAR, in_steps(POWER, WEAR, "up"))).binding).closed.any()
+    assert not ObservationWindows(posterior_of(POWER.at(WEAR, in_steps(POWER, WEAR, "up"))).binding).closed.any()
 
 
 def test_residuals_follow_the_rate_within_a_step():

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrepair.checks.cautions.remedies import fleet_model, other_trend, refit_with
 from bayesrepair.checks.cautions.sample import Sample
-from bayesrepair.checks.replicates import Events, Watches
+from bayesrepair.checks.replicates import Events, ObservationWindows
 from bayesrepair.components.wording import number
 from bayesrepair.data.dating import DAY, date_text
 from bayesrepair.data.history import FAILURE, arrays, calendar_of
@@ -96,7 +96,7 @@ def _against(sample: Sample, counts: np.ndarray, column: int) -> str:
 def _latest(sample: Sample, logs: list[Events]) -> Iterator[Miss]:
     """The last tenth or quarter of the time under watch of the systems in service, from which a forecast goes on."""
     rows, calendar = arrays(sample.data), calendar_of(sample.data)
-    if Watches(sample.binding).censoring is not None or (
+    if ObservationWindows(sample.binding).censoring is not None or (
         len(rows.end) > 1 and (logs[0].time == rows.end[logs[0].system]).all() and observed(sample.data).is_exact
     ):
         return  # lifetimes, which end at their failures

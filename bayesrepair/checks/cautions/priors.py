@@ -31,7 +31,9 @@ def default_priors(fit: Posterior[Any]) -> Caution | None:
         best = target.values(points[0])
         is_endless = target.evaluate(np.clip(2 * points - start, target.lower, target.upper))[0][0] > heights[0] - 0.01
         # A smoothing prior is meant to hold each rate near its neighbours.
-        smoothed = {key for each in part.hints.anchors if each.previous for key in (each.previous, each.scale)}
+        smoothed = {
+            key for each in part.hints.reparameterisations if each.previous for key in (each.previous, each.scale)
+        }
         for parameter in (each for each in target.free if each.key not in smoothed):
             below = np.mean(draws[key := parameter.key] < best[key])
             # A best value on a bound that makes sense, such as a variance of 0, is always past the draws.

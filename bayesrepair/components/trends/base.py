@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation, scale_parameter
 from bayesrepair.components.trends import calls
 from bayesrepair.components.wording import direction, number
 from bayesrepair.engine.jit import Callback
@@ -111,7 +111,7 @@ class Trend(ABC):
         seen = self.ages.seen()
         return (float(seen.starts.min()), float(seen.stops.max())) if len(seen.stops) else (0.0, 0.0)
 
-    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+    def reparameterisations(self, usual: Reparameterisation, on_age: bool) -> list[Reparameterisation]:
         """How its scales are best sampled. Covariates multiply the rate or, with ``on_age``, the age."""
         return [replace(usual, power=self.power, means_power=None if on_age else self.power)]
 

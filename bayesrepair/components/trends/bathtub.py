@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
 from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
@@ -100,7 +100,7 @@ class Bathtub(Trend):
             Parameter("early_shape", 3, "the power of age for early failures, which is below 1", gentle, 0.0, 1.0),
         ]
 
-    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+    def reparameterisations(self, usual: Reparameterisation, on_age: bool) -> list[Reparameterisation]:
         return [
             replace(usual, scale=scale, count=usual.count / 2, power=shape, means_power=None if on_age else shape)
             for scale, shape in (("scale", "shape"), ("early_scale", "early_shape"))

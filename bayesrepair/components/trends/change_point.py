@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter, shape_parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
 from bayesrepair.components.trends.calls import Curve, at_one_age, over_ages
@@ -83,7 +83,7 @@ class ChangePoint(Trend):
             Parameter("change_age", 3, "the age at which the power changes", default),
         ]
 
-    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+    def reparameterisations(self, usual: Reparameterisation, on_age: bool) -> list[Reparameterisation]:
         earlier = replace(usual, age=usual.age / 2, count=usual.count / 2)
         return [replace(earlier, power="shape", means_power=None if on_age else "shape")]
 

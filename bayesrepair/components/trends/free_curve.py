@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Draws, Sentences, Trend
 from bayesrepair.components.trends.calls import Curve, at_one_age, log_mean_growth, over_ages
@@ -224,13 +224,13 @@ class FreeCurve(Trend):
             Parameter("roughness", len(labels) + 1, roughness, Prior("LogNormal", mu=-0.9, sigma=0.9), idle=1.0),
         ]
 
-    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+    def reparameterisations(self, usual: Reparameterisation, on_age: bool) -> list[Reparameterisation]:
         """Each rate but the first has its default prior on its step from the one before."""
         keys, means = [each.key for each in self.parameters()[:-2]], {key: -each for key, each in usual.means.items()}
         failures = np.diff(self.ages.seen().failures_before(np.r_[self.edges[:-1], math.inf]))
         # About how many failures tell of each rate, and so how precisely a step is known.
         told = np.convolve(failures, np.ones(self.degree + 1) / (self.degree + 1) ** 2) + 0.3
-        first = Anchor(keys[0], usual.count, usual.age, usual.events, means=means)
+        first = Reparameterisation(keys[0], usual.count, usual.age, usual.events, means=means)
         where = "as the ratio to the rate before, raised to the power 1 / roughness"
         later = (
             replace(first, scale=key, previous=keys[j], precision=1 / (1 / told[j] + 1 / told[j + 1]), where=where)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.trends.base import Trend
 from bayesrepair.components.trends.calls import Curve, at_one_age, log_mean_growth, over_ages
@@ -54,7 +54,7 @@ class Loglinear(Trend):
             Parameter("slope", 1, "the growth of the log of the rate per unit of age", default, -math.inf),
         ]
 
-    def anchors(self, usual: Anchor, on_age: bool) -> list[Anchor]:
+    def reparameterisations(self, usual: Reparameterisation, on_age: bool) -> list[Reparameterisation]:
         """The default prior on the scale holds where the log begins, since the rate at age 0 may be anything."""
         if not self.ages.youngest:
             return [usual]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.components.parameter import Anchor, Parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.readings import Readings
 from bayesrepair.decisions.survival import Survival
@@ -90,11 +90,15 @@ class DegradationBinding(Binding):
 
     @cached_property
     def hints(self) -> Hints:
-        return Hints(max(self.frailty.starts, 3), self._anchors())
+        return Hints(max(self.frailty.starts, 3), self._reparameterisations())
 
-    def _anchors(self) -> list[Anchor]:
+    def _reparameterisations(self) -> list[Reparameterisation]:
         age, wear = self._typical
-        return [self.path.anchor(age, wear, int(self.observed.sum()))] if self.path.anchor and wear > 0 else []
+        return (
+            [self.path.reparameterisation(age, wear, int(self.observed.sum()))]
+            if self.path.reparameterisation and wear > 0
+            else []
+        )
 
     @property
     def derived_meanings(self) -> dict[str, str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrepair.components.parameter import Anchor, Parameter, shape_parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.families.degradation import laws as wear_laws
 
@@ -64,14 +64,14 @@ def _stress(age: float, wear: float) -> list[Parameter]:
     return [_around("stress_volatility", FIRST, meaning, wear / age**1.5)]
 
 
-def _power_anchor(age: float, wear: float, readings: int) -> Anchor:
+def _power_reparameterisation(age: float, wear: float, readings: int) -> Reparameterisation:
     means, where = {"exponent": -math.log(age)}, f"as the wear at age {age:.4g}"
-    return Anchor("coefficient", wear, 1.0, readings, means=means, where=where)
+    return Reparameterisation("coefficient", wear, 1.0, readings, means=means, where=where)
 
 
-def _exponential_anchor(age: float, wear: float, readings: int) -> Anchor:
+def _exponential_reparameterisation(age: float, wear: float, readings: int) -> Reparameterisation:
     means, where = {"growth": -age / 2}, f"as the rate at age {age / 2:.4g}"
-    return Anchor("initial_rate", wear / age, 1.0, readings, means=means, where=where)
+    return Reparameterisation("initial_rate", wear / age, 1.0, readings, means=means, where=where)
 
 
 def _exponential_age_share(growth: np.ndarray, interval: float, share: float) -> np.ndarray:
@@ -91,7 +91,7 @@ class WearPath:
         age_share: The share of its virtual age that a unit keeps at each PM, once its level has settled, from the
             second parameter, the interval and the share of the level that is kept. NaN where it never settles.
         is_power: Whether a curve is the power of age. The other is exponential.
-        anchor: For a curve, the ridge between its two parameters, from the same and the number of readings.
+        reparameterisation: For a curve, the ridge between its two parameters, from the same and the number of readings.
         powers: For a random path, the powers of its two parameters in k, then in b.
         rises: Whether a reading is never below an earlier one.
         rests: Whether it can also be exactly the same.
@@ -103,7 +103,7 @@ class WearPath:
     age_at: Callable[[np.ndarray, np.ndarray, Any], np.ndarray]
     age_share: Callable[[np.ndarray, float, float], np.ndarray] = lambda own, interval, share: np.full(len(own), share)
     is_power: bool = False
-    anchor: Callable[[float, float, int], Anchor] | None = None
+    reparameterisation: Callable[[float, float, int], Reparameterisation] | None = None
     powers: tuple[int, int, int, int] = (0, 0, 1, 0)
     rises: bool = False
     rests: bool = False
@@ -121,14 +121,14 @@ PATHS = {
         lambda coefficient, exponent, wear: (wear / coefficient) ** (1 / exponent),
         lambda exponent, interval, share: share ** (1 / exponent),
         is_power=True,
-        anchor=_power_anchor,
+        reparameterisation=_power_reparameterisation,
     ),
     "exponential": WearPath(
         wear_laws.CURVE,
         _exponential,
         lambda rate, growth, wear: np.where(growth > 0, np.log1p(growth * wear / rate) / growth, wear / rate),
         _exponential_age_share,
-        anchor=_exponential_anchor,
+        reparameterisation=_exponential_reparameterisation,
     ),
     "wiener": WearPath(wear_laws.WIENER, _diffusion, lambda drift, _, wear: wear / drift, powers=(2, -2, -1, 2)),
     "gamma": WearPath(

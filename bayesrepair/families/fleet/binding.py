@@ -11,7 +11,7 @@ from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.parameter import Parameter
 from bayesrepair.data.history import History
 from bayesrepair.families.fleet import modes, prior, terms
-from bayesrepair.families.fleet.layout import Layout
+from bayesrepair.families.fleet.layout import FleetLayout
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
 from bayesrepair.families.fleet.periods import as_timestamps
 from bayesrepair.families.fleet.plane import Plane
@@ -66,8 +66,8 @@ class FleetBinding(Binding):
         return np.zeros(len(self.parameters))
 
     @cached_property
-    def likelihood(self) -> Layout:
-        return Layout(self.plane)
+    def likelihood(self) -> FleetLayout:
+        return FleetLayout(self.plane)
 
     @cached_property
     def layout(self) -> Any:

@@ -10,7 +10,7 @@ from bayesrepair.families.fleet.plane import Cells, Plane
 from bayesrepair.families.fleet.terms import blocks, cell_bases
 
 
-class Layout:
+class FleetLayout:
     """The likelihood of a log as a function of the coordinates and of the frailty's variance.
 
     Attributes:

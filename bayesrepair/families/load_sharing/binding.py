@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betainc
 
 from bayesrepair.arguments import positive
-from bayesrepair.components.parameter import Anchor, Parameter, scale_parameter, shape_parameter
+from bayesrepair.components.parameter import Parameter, Reparameterisation, scale_parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
 from bayesrepair.data.history import FAILURE, History, arrays
@@ -140,9 +140,9 @@ class LoadSharingBinding(PlacedBinding):
 
     @cached_property
     def hints(self) -> Hints:
-        return Hints(3, self._anchors())
+        return Hints(3, self._reparameterisations())
 
-    def _anchors(self) -> list[Anchor]:
+    def _reparameterisations(self) -> list[Reparameterisation]:
         spells, failures = self.spells, self.view.count(FAILURE)
         if not spells.length.size:
             return []
@@ -150,7 +150,7 @@ class LoadSharingBinding(PlacedBinding):
         count = max(failures, 1) / (len(self.systems) * self.components)
         means = {"load_exponent": self._usual_log_load} if abs(self._usual_log_load) > 1e-12 else {}
         where = f"under a load of {number(math.exp(self._usual_log_load))} on a component"
-        return [Anchor("scale", age, count, failures, "shape", means=means, where=where)]
+        return [Reparameterisation("scale", age, count, failures, "shape", means=means, where=where)]
 
     def log_loads(self, load: Any) -> np.ndarray:
         """The log of the load on one component of a system under ``load``, up to each failure until it stops."""

@@ -6,7 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from bayesrepair.components.parameter import Anchor, Parameter, chance_parameter, scale_parameter, shape_parameter
+from bayesrepair.components.parameter import (
+    Parameter,
+    Reparameterisation,
+    chance_parameter,
+    scale_parameter,
+    shape_parameter,
+)
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, History
@@ -87,15 +93,15 @@ class RepairAlertBinding(PlacedBinding):
 
     @cached_property
     def hints(self) -> Hints:
-        return Hints(6, self._anchors())
+        return Hints(6, self._reparameterisations())
 
-    def _anchors(self) -> list[Anchor]:
+    def _reparameterisations(self) -> list[Reparameterisation]:
         lengths, events = self.sojourns.length, self.view.count(FAILURE, CAUGHT)
         if not events:
             return []
         age = float(np.average(lengths, weights=lengths))
         power = "shape" if "shape" in self._names else None
-        return [Anchor("scale", age, events * age / self.view.exposure, events, power)]
+        return [Reparameterisation("scale", age, events * age / self.view.exposure, events, power)]
 
     def check_fittable(self) -> None:
         if self.given is None and not self.view.count(CAUGHT):

@@ -74,9 +74,13 @@ class TrendRenewalBinding(TrendBinding):
     @cached_property
     def hints(self) -> Hints:
         # With a renewal law the level is that of the gaps, of which a system without failures still has one.
-        anchors = self.anchors(more=1.0, spread="renewal_shape") if self.view.has_memory else self.anchors()
+        reparameterisations = (
+            self.reparameterisations(more=1.0, spread="renewal_shape")
+            if self.view.has_memory
+            else self.reparameterisations()
+        )
         starts = max(self.frailty.starts, self.trend.starts, 6 if self.view.has_memory else 1)
-        return Hints(starts, anchors, self.trend.discontinuous())
+        return Hints(starts, reparameterisations, self.trend.discontinuous())
 
     @property
     def _usual_scale(self) -> Any:
@@ -112,10 +116,10 @@ class TrendRenewalBinding(TrendBinding):
             return None
         windows, old = self._parts.windows, np.flatnonzero(sources >= 0)
         past = windows.take(sources[old] if self.view.has_memory or self.frailty.names else old[:0])
-        marks = np.cumsum(past.lengths) - 2 if self.view.has_memory else np.flatnonzero(past.at_risk)
-        owners = np.repeat(old[: len(past.lengths)], past.lengths)[marks]
+        breakpoints = np.cumsum(past.lengths) - 2 if self.view.has_memory else np.flatnonzero(past.at_risk)
+        owners = np.repeat(old[: len(past.lengths)], past.lengths)[breakpoints]
         ahead = np.column_stack([plan.entry_ages, np.maximum(plan.ages, plan.entry_ages)])
-        behind = np.column_stack([past.ages[marks], past.ages[marks + 1]])
+        behind = np.column_stack([past.ages[breakpoints], past.ages[breakpoints + 1]])
         seen = np.where(sources >= 0, windows.counts[sources], 0.0)
         covariates = plan.entry_covariates.reshape(len(sources), plan.width)
         layout = self.layout

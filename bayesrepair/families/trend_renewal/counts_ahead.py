@@ -55,8 +55,8 @@ def count_ahead(
     width = covariates.size // units
     logs, found = np.empty(ages.size), np.empty((thetas.shape[1], ages.size))
     means, nones, past = np.empty(units), np.empty(units), np.empty(units)
-    for mark in range(ages.size):
-        logs[mark] = math.log(ages[mark]) if ages[mark] > 0.0 else LOG_ZERO
+    for point in range(ages.size):
+        logs[point] = math.log(ages[point]) if ages[point] > 0.0 else LOG_ZERO
     for draw in range(thetas.shape[0]):
         theta = thetas[draw]
         clock, shape, frailty = found[0], theta[RENEWAL_SHAPE], frailty_of(theta, ints, room)

@@ -1,21 +1,22 @@
 """The arrays that the trend-renewal kernels read.
 
-A *run* is a row of *marks*: rising ages, between each two of which the rise of Λ is taken. A system's first run is its
-observation window. Under a renewal law its marks are 0, each failure and the end; for a Poisson model, the edges of the
-time at risk and each change of a covariate. Each count row or rounded step that holds failures is a further run.
+A *run* is a row of *breakpoints*: rising ages, between each two of which the rise of Λ is taken. A system's first run
+is its observation window. Under a renewal law its breakpoints are 0, each failure and the end; for a Poisson model, the
+edges of the time at risk and each change of a covariate. Each count row or rounded step that holds failures is a
+further run.
 
 At an exact failure λ is taken. Where log λ is linear in the age and its logarithm, one failure at their means stands
 for all.
 
 | array | one entry for each | holds |
 | --- | --- | --- |
-| MARK_AGES, MARK_LOGS | mark | the age and its logarithm |
-| AT_RISK | mark | 1 if the system is at risk from there to the next mark, and 0 in a gap or at the run's end |
-| MARK_COVARIATES | mark and label | the values that hold from there on |
+| BREAKPOINT_AGES, BREAKPOINT_LOGS | breakpoint | the age and its logarithm |
+| AT_RISK | breakpoint | 1 if the system is at risk from there to the next, and 0 in a gap or at the run's end |
+| BREAKPOINT_COVARIATES | breakpoint and label | the values that hold from there on |
 | RUN_COUNTS | run | the failures in it |
 | EXACT_AGES, EXACT_LOGS, EXACT_COUNTS | exact failure | the age, its logarithm, and how many failures it stands for |
 | LINEAR | system | -Σ log n! over its steps, then for each label the sum of the values at its failures |
-| MARK_STARTS | run, and one more | where its marks begin |
+| BREAKPOINT_STARTS | run, and one more | where its breakpoints begin |
 | RUN_STARTS, EXACT_STARTS | system, and one more | where its runs and its exact failures begin |
 """
 
@@ -34,7 +35,7 @@ _SHARED = 32  # steps, and exact failures, in one entry of a pooled layout: a bl
 
 
 class Runs(NamedTuple):
-    """``system`` and ``counts`` have an entry for each run, as has ``lengths``, the number of its marks."""
+    """``system`` and ``counts`` have an entry for each run, as has ``lengths``, the number of its breakpoints."""
 
     system: np.ndarray
     counts: np.ndarray
@@ -45,8 +46,8 @@ class Runs(NamedTuple):
 
     def take(self, chosen: np.ndarray) -> "Runs":
         run, place = runs(self.lengths[chosen])
-        marks = _starts(self.lengths)[chosen][run] + place
-        return Runs(*(each[chosen] for each in self[:3]), *(each[marks] for each in self[3:]))
+        breakpoints = _starts(self.lengths)[chosen][run] + place
+        return Runs(*(each[chosen] for each in self[:3]), *(each[breakpoints] for each in self[3:]))
 
 
 class Exact(NamedTuple):
@@ -69,9 +70,9 @@ class Parts(NamedTuple):
         if len(self.steps.system):
             both = Runs(*map(np.concatenate, zip(self.windows, self.steps, strict=True)))
             both = both.take(np.argsort(both.system, kind="stable"))
-        marks = [both.ages, logs_of(both.ages), both.at_risk, both.covariates]
+        breakpoints = [both.ages, logs_of(both.ages), both.at_risk, both.covariates]
         starts = [_starts(both.lengths), both.system.searchsorted(edges), self.exact.system.searchsorted(edges)]
-        return [*marks, both.counts, *self.exact[1:], self.linear], starts
+        return [*breakpoints, both.counts, *self.exact[1:], self.linear], starts
 
 
 def _starts(lengths: np.ndarray) -> np.ndarray:
@@ -85,11 +86,11 @@ def _sums(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 def _runs(
     system: np.ndarray, counts: np.ndarray, run: np.ndarray, start: np.ndarray, stop: np.ndarray, values: np.ndarray
 ) -> Runs:
-    """Runs from their intervals at risk, which are in order. Two intervals that touch share a mark."""
+    """Runs from their intervals at risk, which are in order. Two intervals that touch share a breakpoint."""
     ends = np.flatnonzero(np.r_[(run[1:] != run[:-1]) | (start[1:] != stop[:-1]), True][: len(run)])
     lengths = np.bincount(np.r_[run, run[ends]], minlength=len(system))
-    marks = (np.insert(start, ends + 1, stop[ends]), np.insert(np.ones(len(run)), ends + 1, 0.0))
-    return Runs(system, counts, lengths, *marks, np.insert(values, ends + 1, 0.0, axis=0))
+    breakpoints = (np.insert(start, ends + 1, stop[ends]), np.insert(np.ones(len(run)), ends + 1, 0.0))
+    return Runs(system, counts, lengths, *breakpoints, np.insert(values, ends + 1, 0.0, axis=0))
 
 
 def _merged(exact: Exact, size: int) -> Exact:

@@ -3,7 +3,8 @@
     L = E_a [ Π a λ(t_i) f(a (Λ(t_i) - Λ(t_i-1))) · S(a (Λ(end) - Λ(t_N))) ]
 
 In a Poisson process, n failures within a step give (a ΔΛ)^n / n! in place of their a λ(t_i). ``layout`` describes the
-arrays. All the marks of a block of systems go through at once, so that the loops are long enough to be vectorised.
+arrays. All the breakpoints of a block of systems go through at once, so that the loops are long enough to be
+vectorised.
 """
 
 import math
@@ -22,8 +23,18 @@ from bayesrepair.engine.vector import exp_in_place, vector_exp, vector_log
 
 RENEWAL_SHAPE = 0
 LAW, WIDTH = range(FIRST_OPTION, FIRST_OPTION + 2)
-MARK_AGES, MARK_LOGS, AT_RISK, MARK_COVARIATES, RUN_COUNTS, EXACT_AGES, EXACT_LOGS, EXACT_COUNTS, LINEAR = range(1, 10)
-MARK_STARTS, RUN_STARTS, EXACT_STARTS = range(3)
+(
+    BREAKPOINT_AGES,
+    BREAKPOINT_LOGS,
+    AT_RISK,
+    BREAKPOINT_COVARIATES,
+    RUN_COUNTS,
+    EXACT_AGES,
+    EXACT_LOGS,
+    EXACT_COUNTS,
+    LINEAR,
+) = range(1, 10)
+BREAKPOINT_STARTS, RUN_STARTS, EXACT_STARTS = range(3)
 
 
 @inner
@@ -65,31 +76,34 @@ def _add_poisson(
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> None:
-    starts, counts, width = int_part(ints, MARK_STARTS), real_part(reals, ints, RUN_COUNTS), ints[WIDTH]
+    starts, counts, width = int_part(ints, BREAKPOINT_STARTS), real_part(reals, ints, RUN_COUNTS), ints[WIDTH]
     low, frailty = starts[runs[0]], frailty_of(theta, ints, stack())
-    at_risk, covariates = real_part(reals, ints, AT_RISK)[low:], real_part(reals, ints, MARK_COVARIATES)[low * width :]
+    at_risk, covariates = (
+        real_part(reals, ints, AT_RISK)[low:],
+        real_part(reals, ints, BREAKPOINT_COVARIATES)[low * width :],
+    )
     if width:
-        for mark in range(rise.size):
-            by_rise[mark] = effect_of(theta, covariates, mark, width)
+        for point in range(rise.size):
+            by_rise[point] = effect_of(theta, covariates, point, width)
         exp_in_place(by_rise)
-    for mark in range(rise.size):
-        by_rise[mark] = at_risk[mark] * (by_rise[mark] if width else 1.0)
+    for point in range(rise.size):
+        by_rise[point] = at_risk[point] * (by_rise[point] if width else 1.0)
     for row in range(value.size):
         for run in range(np.uint64(runs[row]), np.uint64(runs[row + 1])):
             begin, end, load = np.uint64(starts[run] - low), np.uint64(starts[run + np.uint64(1)] - low), 0.0
-            for mark in range(begin, end):
-                load += by_rise[mark] * rise[mark]
+            for point in range(begin, end):
+                load += by_rise[point] * rise[point]
             if np.int64(run) == runs[row]:
                 term, by_load = poisson(frailty, counts[run], load)
                 write_slopes(frailty, jacobian, row)
             else:
                 term, by_load = counts[run] * math.log(load), counts[run] / load
             value[row] += term
-            for mark in range(begin, end):
-                by_rise[mark] *= by_load
+            for point in range(begin, end):
+                by_rise[point] *= by_load
                 for column in range(width):
-                    own = covariates[np.int64(mark) * width + column]
-                    jacobian[row, theta.size - width + column] += by_rise[mark] * rise[mark] * own
+                    own = covariates[np.int64(point) * width + column]
+                    jacobian[row, theta.size - width + column] += by_rise[point] * rise[point] * own
 
 
 @inner
@@ -106,11 +120,11 @@ def _add_renewal(
     low, width, shape, frailty = starts[0], ints[WIDTH], theta[RENEWAL_SHAPE], frailty_of(theta, ints, stack())
     (constant, d_constant), (order, d_order), (log_unit, d_log_unit), (power, d_power) = law_terms(ints[LAW], shape)
     tailed, log_gamma, psi = has_tail(ints[LAW]), math.lgamma(shape), digamma(shape)
-    covariates, log_gap, term = real_part(reals, ints, MARK_COVARIATES), np.empty(gap.size), np.empty(gap.size)
-    for mark in range(gap.size):
-        log_gap[mark], by_gap[mark] = vector_log(gap[mark]), 1 / gap[mark]
-    for mark in range(gap.size):
-        term[mark] = vector_exp(power * (log_gap[mark] + log_unit))
+    covariates, log_gap, term = real_part(reals, ints, BREAKPOINT_COVARIATES), np.empty(gap.size), np.empty(gap.size)
+    for point in range(gap.size):
+        log_gap[point], by_gap[point] = vector_log(gap[point]), 1 / gap[point]
+    for point in range(gap.size):
+        term[point] = vector_exp(power * (log_gap[point] + log_unit))
 
     for row in range(value.size):
         begin, last = starts[row] - low, starts[row + 1] - low - 2
@@ -118,11 +132,11 @@ def _add_renewal(
             continue
         is_open = log_gap[last] > -math.inf
         logs = load = load_by_power = 0.0
-        for mark in range(np.uint64(begin), np.uint64(last)):
+        for point in range(np.uint64(begin), np.uint64(last)):
             logs, load, load_by_power = (
-                logs + log_gap[mark],
-                load + term[mark],
-                load_by_power + term[mark] * log_gap[mark],
+                logs + log_gap[point],
+                load + term[point],
+                load_by_power + term[point] * log_gap[point],
             )
         if is_open and not tailed:
             load, load_by_power = load + term[last], load_by_power + term[last] * log_gap[last]
@@ -136,8 +150,8 @@ def _add_renewal(
         m_load, logs = m_load * factor, logs + count * effect
         value[row] += count * constant + (order - 1) * logs + marginal
 
-        for mark in range(np.uint64(begin), np.uint64(last)):
-            by_gap[mark] *= order - 1 + m_load * power * term[mark]
+        for point in range(np.uint64(begin), np.uint64(last)):
+            by_gap[point] *= order - 1 + m_load * power * term[point]
         by_gap[last] = by_gap[last] * (m_open if tailed else m_load * power * term[last]) if is_open else 0.0
         by_gap[last + 1] = 0.0
         load_by_shape = d_power * (load_by_power + load * (log_unit + effect)) + power * d_log_unit * load
@@ -161,17 +175,19 @@ def trend_renewal(
 ) -> int:
     trend, runs = trend_of(theta, reals, ints), int_part(ints, RUN_STARTS)[first : last + 1]
     _add_exact(trend, theta, reals, ints, first, value, jacobian)
-    starts, marks = np.empty(runs.size, np.int64), int_part(ints, MARK_STARTS)
+    starts, breakpoints = np.empty(runs.size, np.int64), int_part(ints, BREAKPOINT_STARTS)
     for row in range(runs.size):
-        starts[row] = marks[runs[row]]
+        starts[row] = breakpoints[runs[row]]
     own = slice(starts[0], starts[-1])
-    # The rise of Λ from each mark to the next; its derivatives; and the log-likelihood's derivative by it.
+    # The rise of Λ from each point to the next; its derivatives; and the log-likelihood's derivative by it.
     rises = np.empty((trend.size + 2, starts[-1] - starts[0]))
-    cumulatives(trend, real_part(reals, ints, MARK_AGES)[own], real_part(reals, ints, MARK_LOGS)[own], rises)
+    cumulatives(
+        trend, real_part(reals, ints, BREAKPOINT_AGES)[own], real_part(reals, ints, BREAKPOINT_LOGS)[own], rises
+    )
     for row in range(trend.size + 1):
         rise = rises[row]
-        for mark in range(rise.size - 1):
-            rise[mark] = rise[mark + 1] - rise[mark]
+        for point in range(rise.size - 1):
+            rise[point] = rise[point + 1] - rise[point]
     if ints[LAW] == EXPONENTIAL:
         _add_poisson(theta, reals, ints, runs, rises[0], rises[-1], value, jacobian)
     else:

@@ -28,10 +28,10 @@ from bayesrepair.engine.process import (
 from bayesrepair.engine.special import digamma
 from bayesrepair.families.trend_renewal.likelihood import (
     AT_RISK,
+    BREAKPOINT_AGES,
+    BREAKPOINT_COVARIATES,
+    BREAKPOINT_STARTS,
     LAW,
-    MARK_AGES,
-    MARK_COVARIATES,
-    MARK_STARTS,
     RENEWAL_SHAPE,
     RUN_COUNTS,
     RUN_STARTS,
@@ -48,9 +48,9 @@ def _resume(
 ) -> None:
     """Draw the frailty given the system's window, and see how much of the open gap has passed."""
     window, law, shape, width = int_part(ints, RUN_STARTS)[system], ints[LAW], theta[RENEWAL_SHAPE], ints[WIDTH]
-    begin, last = int_part(ints, MARK_STARTS)[window], int_part(ints, MARK_STARTS)[window + 1] - 2
-    ages, at_risk = real_part(reals, ints, MARK_AGES), real_part(reals, ints, AT_RISK)
-    covariates, count = real_part(reals, ints, MARK_COVARIATES), real_part(reals, ints, RUN_COUNTS)[window]
+    begin, last = int_part(ints, BREAKPOINT_STARTS)[window], int_part(ints, BREAKPOINT_STARTS)[window + 1] - 2
+    ages, at_risk = real_part(reals, ints, BREAKPOINT_AGES), real_part(reals, ints, AT_RISK)
+    covariates, count = real_part(reals, ints, BREAKPOINT_COVARIATES), real_part(reals, ints, RUN_COUNTS)[window]
     _, (order, _), (log_unit, _), (power, _) = law_terms(law, shape)
     frail, tailed = ints[FRAILTY_SIZE] > 0, has_tail(law)
     state[_CUMULATIVE], state[_LOG_UNIT] = cumulative_at(trend, state[NOW]), log_unit
@@ -59,11 +59,11 @@ def _resume(
     load = gap = 0.0
     first = begin if frail else max(begin, last)
     earlier = cumulative_at(trend, ages[first]) if first <= last else 0.0
-    for mark in range(first, last + 1):
-        later = state[_CUMULATIVE] if ages[mark + 1] == state[NOW] else cumulative_at(trend, ages[mark + 1])
-        factor = math.exp(effect_of(theta, covariates, mark, width)) if width else 1.0
-        gap, earlier = at_risk[mark] * factor * max(later - earlier, 0.0), later
-        if frail and not (tailed and mark == last):
+    for point in range(first, last + 1):
+        later = state[_CUMULATIVE] if ages[point + 1] == state[NOW] else cumulative_at(trend, ages[point + 1])
+        factor = math.exp(effect_of(theta, covariates, point, width)) if width else 1.0
+        gap, earlier = at_risk[point] * factor * max(later - earlier, 0.0), later
+        if frail and not (tailed and point == last):
             load += gap if law == EXPONENTIAL else math.exp(power * (math.log(gap) + log_unit))
     frailty = frailty_of(theta, ints, stack())
     if law == EXPONENTIAL:

@@ -168,7 +168,9 @@ class VirtualAgeBinding(TrendBinding):
         # Where the hazard jumps, so does the likelihood as any parameter moves a failure's virtual age past that place.
         moving = ["ageing_factor", *["repair_effect", "pm_effect"] * (not self.on_intensity), *["coef"] * on_age]
         jumps = {each.key: np.empty(0) for each in self.parameters if self.trend.jumps and each.name in moving}
-        return Hints(starts, self.anchors(0.0, on_age=on_age, **changes), self.trend.discontinuous() | jumps)
+        return Hints(
+            starts, self.reparameterisations(0.0, on_age=on_age, **changes), self.trend.discontinuous() | jumps
+        )
 
     def _minimal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean function and the intensity of a system that is only ever repaired minimally."""
