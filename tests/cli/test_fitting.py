@@ -11,7 +11,7 @@ from tests.cli.running import QUICK, run, run_json
 from tests.nonparametric.fleets import poisson
 from tests.support import ROOT, dataset
 
-STORED = {name: ROOT / "tests" / "stored" / f"{name}-format-1.nc" for name in models()}
+STORED = {name: ROOT / "tests" / "stored" / f"{name}-format-2.nc" for name in models()}
 FIT = STORED["TrendRenewal"]
 
 

@@ -18,7 +18,7 @@ AWKWARD = ["<b>x</b>", r"$a_b\nonsense$", "<script>document.body.remove()</scrip
 
 
 def stored(name):
-    return br.load(ROOT / "tests" / "stored" / f"{name}-format-1.nc")
+    return br.load(ROOT / "tests" / "stored" / f"{name}-format-2.nc")
 
 
 def sections(path):
