@@ -37,7 +37,7 @@ def open_tables(
     if count_column is not None and not (isinstance(count_column, str) and find(cells, count_column)):
         raise DataError(f"{cells.name} has no column {count_column!r}, which counts= names. {offer(cells)}")
     if assets is not None:
-        listed = open_register(assets, [*columns.values(), *asset_columns.values()], encoding)
+        listed = open_register(assets, columns, asset_columns, encoding)
         own, named = share_names(cells, listed, own, asset_columns)
     layout = formats.recognise(cells, own) if format is None else formats.named_format(format)
 

@@ -1,6 +1,6 @@
 """The asset register: every system, whether it failed or not, with its dates and covariates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,11 @@ _ROLES = {
 }
 
 
-def open_register(source: Any, names: Iterable[Any], encoding: str | None) -> Sheet:
-    """The register's cells. ``names`` are those that the user gave to columns of it, or of the log."""
+def open_register(
+    source: Any, columns: Mapping[str, Any], asset_columns: Mapping[str, Any], encoding: str | None
+) -> Sheet:
+    """The register's cells. The log's own columns must not lead to them, since both may be sheets of one workbook."""
+    names = [*(name for role, name in columns.items() if key(role) in _ROLES), *asset_columns.values()]
     sheet = open_sheet(source, spellings([_ROLES], {str(name): name for name in names}), None, encoding)
     if sheet.facts["type"] == "DataFrame":
         sheet.name = "assets="
