@@ -60,6 +60,7 @@ QUESTIONS = OF_A_HISTORY | {
     "summary": lambda fit: fit.summary(),
     "log_likelihood": lambda fit: fit.log_likelihood(),
     "sensitivity": lambda fit: fit.sensitivity(),
+    "effects": lambda fit: fit.effects("age"),
     "optimal_pm": lambda fit: br.optimal_pm(fit, **COSTS, horizon=200),
     "virtual_age": lambda fit: fit.virtual_age(1),
     "crew_effect": lambda fit: fit.crew_effect(**COSTS, horizon=200, **SEED),
@@ -121,11 +122,10 @@ def shown(answer):
 
 
 def test_the_tables_leave_nothing_out():
-    assert (
-        set(EXAMPLES) == set(APPLIES) == set(models()) - {"FleetModel"}
-    )  # which needs dates, and has tests of its own
+    # FleetModel needs dates, and has tests of its own. So have the methods that give a file or another fit.
+    assert set(EXAMPLES) == set(APPLIES) == set(models()) - {"FleetModel"}
     methods = {name for name, _ in inspect.getmembers(br.Fit, inspect.isfunction) if not name.startswith("_")}
-    assert methods | {"optimal_pm"} == {*QUESTIONS, "save", "report"}
+    assert methods | {"optimal_pm"} == {*QUESTIONS, "save", "report", "extend", "select"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
