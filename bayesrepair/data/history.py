@@ -17,7 +17,7 @@ from bayesrepair.data.labels import counted, listing, natural_order
 from bayesrepair.data.observed import Observed
 from bayesrepair.data.order import row_order
 from bayesrepair.data.rows import CAUGHT as CAUGHT
-from bayesrepair.data.rows import COUNT, SINCE, is_event, packed
+from bayesrepair.data.rows import COUNT, LAST_FAILURE, SINCE, is_event, packed
 from bayesrepair.data.rows import END as END
 from bayesrepair.data.rows import EVENTS as EVENTS
 from bayesrepair.data.rows import FAILURE as FAILURE
@@ -181,7 +181,9 @@ class History:
         own = (names == str(mechanism)).to_numpy()
         if not own.any():
             raise DataError(f"The log has no mechanism {mechanism!r}. It has {listing(mechanisms_of(self), 12)}.")
-        return without_events(self, ~own & ~((kind == PLANNED) & names.isna().to_numpy()))
+        left = without_events(self, ~own & ~((kind == PLANNED) & names.isna().to_numpy()))
+        # The last failure before entry may have been of another mechanism.
+        return _changed(left, _extra=left._extra.drop(columns=LAST_FAILURE, errors="ignore"))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save the log as a tidy file that reads back the same: .csv, .tsv, .xlsx or .parquet."""

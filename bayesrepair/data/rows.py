@@ -11,6 +11,8 @@ EVENTS = (FAILURE, CAUGHT, PLANNED)
 OF_THE_EVENT = ("mechanism", "cost")
 # The columns that a tidy table has for counts. No export uses these names, so they are recognised unasked.
 COUNT, SINCE = "events_counted", "counted_from"
+# And those for what came before a late entry, which hold one value a system.
+LAST_FAILURE, LAST_PM = "last_failure_age", "last_pm_age"
 
 
 class Arrays(NamedTuple):

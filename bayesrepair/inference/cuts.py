@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrepair.data.covariates import Design
+from bayesrepair.data.earlier import earlier_columns
 from bayesrepair.data.history import END, FAILURE, calendar_of, extra_columns, from_sorted
 from bayesrepair.data.observed import Events
 from bayesrepair.data.rows import PAUSED, READING, RESUMED, is_event, runs
@@ -55,7 +56,7 @@ def _cut(
     row = events.offsets[systems][cut] + np.maximum(held, 0)
     kind = np.where(old, events.kind[row], np.where(place == lengths[cut] - 1, END, FAILURE)).astype(np.int8)
 
-    extra = pd.DataFrame(index=pd.RangeIndex(len(cut)))
+    extra = earlier_columns(log, systems[cut])
     if binding.view.mechanisms and "mechanism" in extra_columns(log):
         names = extra_columns(log)["mechanism"].astype("str").iloc[row].reset_index(drop=True).where(old)
         extra["mechanism"] = names.mask(~old & (kind == FAILURE), added) if isinstance(added, str) else names

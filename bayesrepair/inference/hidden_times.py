@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from bayesrepair.data.covariates import Design
+from bayesrepair.data.earlier import earlier_columns
 from bayesrepair.data.history import FAILURE, READING, History, arrays, calendar_of, extra_columns, from_sorted
 from bayesrepair.data.observed import Events, observed
 from bayesrepair.data.rows import is_event, runs, search
@@ -29,7 +30,7 @@ def copied(
     """Copies of the systems ``owners``, with their ``fixed`` rows and the ``added`` events at their ``upper``.
 
     ``added.system`` is the copy, and they are in order. A row that is not fixed stays as a reading where it changes a
-    covariate. Of the other columns only the mechanism is kept.
+    covariate. Of the other columns only the mechanism and what came before entry are kept.
     """
     rows = arrays(data)
     before = np.roll(design.rows, 1, axis=0)
@@ -43,7 +44,7 @@ def copied(
     kind = np.insert(np.where(fixed[row], rows.kind[row], READING), at, added.kind).astype(np.int8)
     time, counts = np.insert(rows.time[row], at, added.upper), np.insert(rows.counts[row], at, added.count)
     copy, row = np.insert(copy, at, added.system), np.insert(row, at, added.row)
-    extra = pd.DataFrame(index=pd.RangeIndex(len(row)))
+    extra = earlier_columns(data, owners[copy])
     if "mechanism" in (columns := extra_columns(data)):
         extra["mechanism"] = columns["mechanism"].array.take(row)
     dates = (calendar := calendar_of(data)) and calendar.take(owners)

@@ -7,6 +7,7 @@ from bayesrepair.data.labels import counted
 from bayesrepair.data.observed import observed
 from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.history_binding import HistoryBinding
+from bayesrepair.inference.unseen_wording import unseen_notes
 
 
 def describe(binding: HistoryBinding) -> str:
@@ -46,5 +47,6 @@ def notes(binding: HistoryBinding, *, repairs: bool = True) -> list[str]:
     found = [f"This model has no use for {' and '.join(ignored)}, and ignores them."] if ignored else []
     return [
         *filter(None, (binding.doubt, _rounded_lives(binding) if repairs else "", binding.view.unknown_ages)),
+        *unseen_notes(binding.view),
         *found,
     ]

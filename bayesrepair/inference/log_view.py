@@ -10,6 +10,7 @@ import numpy as np
 from bayesrepair.components.origins import far_origins, from_origins
 from bayesrepair.data import ties
 from bayesrepair.data.covariates import Design, design
+from bayesrepair.data.earlier import Earlier, earlier
 from bayesrepair.data.history import CAUGHT, FAILURE, PLANNED, Arrays, History, arrays
 from bayesrepair.data.labels import counted
 from bayesrepair.data.observed import Observed, observed
@@ -39,6 +40,7 @@ class LogView:
         places_events: Whether the binding sums its likelihood over the times of events within their steps.
         uses_age: Whether the intensity depends on the age, so that an unknown age matters.
         origins: The values from which covariates are counted, where that is not 0. None until they have been chosen.
+        takes_unseen: Whether a model with a memory integrates over the events before a late entry and in a gap.
     """
 
     model: object
@@ -54,6 +56,7 @@ class LogView:
     places_events: bool = False
     uses_age: bool = True
     origins: Mapping[str, float] | None = field(default_factory=dict)
+    takes_unseen: bool = False
 
     @property
     def simulated(self) -> list[int]:
@@ -70,6 +73,15 @@ class LogView:
         """Whether the model needs exact times, and the log has only their steps."""
         return self.places_events and not (self.takes_counts or observed(self.data).is_exact)
 
+    @property
+    def has_unseen(self) -> bool:
+        """Whether the model has a memory, and the log has late entry or gaps."""
+        return self.has_memory and bool(arrays(self.data).start.any() or observed(self.data).has_gaps)
+
+    @cached_property
+    def earlier(self) -> Earlier:
+        return earlier(self.data)
+
     @cached_property
     def log(self) -> History:
         self._check()
@@ -81,7 +93,7 @@ class LogView:
 
     def _check(self) -> None:
         seen, rows = observed(self.data), arrays(self.data)
-        if self.has_memory and (late := np.flatnonzero(rows.start > 0)).size:
+        if self.has_memory and not self.takes_unseen and (late := np.flatnonzero(rows.start > 0)).size:
             raise DataError(
                 f"{counted(late.size, 'system')} came under watch after age 0 (the first is "
                 f"{self.data.systems[late[0]]}). In {self.model!r} the risk depends on events before the watch began, "
@@ -91,7 +103,7 @@ class LogView:
             )
         if self.takes_counts or seen.is_plain:
             return
-        if seen.has_gaps:
+        if seen.has_gaps and not self.takes_unseen:
             first = self.data.systems[np.argmax(rows.end - rows.start - seen.exposure)]
             raise DataError(
                 f"The log has gaps (system {first} has the most time in them). In {self.model!r} the risk depends on "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrepair.data.dating import Rounding
 from bayesrepair.data.labels import clipped, counted, listing
-from bayesrepair.data.rows import COUNT, END, PLANNED, READING, SINCE, is_event
+from bayesrepair.data.rows import COUNT, END, PLANNED, READING, SINCE, START, is_event
 from bayesrepair.errors import DataError
 from bayesrepair.readers import ages, checks, counts, formats, gaps, intervals, rounded, window
 from bayesrepair.readers.clock import Clock, settle_unit
@@ -37,6 +37,7 @@ class Request:
     ties: str
     resolution: float | None
     rounded: str | None
+    earlier: str
 
 
 class Scale(NamedTuple):
@@ -230,8 +231,9 @@ def _complete(log: Log, clock: Clock, layout: Format, request: Request, rounding
     log.sort()
     checks.check_order(log)
     gaps.check_turns(log)
-    if (log.marks["start"] > 0).any():
-        window.enter_late(log)
+    earlier = "complete" if log.are_lives and request.earlier == "last" else request.earlier
+    if (log.marks["start"] > 0).any() or (earlier == "complete" and (log.kind == START).any()):
+        window.enter_late(log, earlier, not (rounding or are_counts or "counted from" in log.table))
         window.fill_added_rows(log)
         log.sort()
     if SINCE not in log.extra:

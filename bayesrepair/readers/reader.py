@@ -46,6 +46,7 @@ def read(
     rounded: str | None = None,
     asset_columns: Mapping[str, Any] | None = None,
     unmatched: str = "keep",
+    earlier: str = "last",
 ) -> History:
     """Read and validate an event log.
 
@@ -65,7 +66,7 @@ def read(
             covariates. It brings in the systems that never failed.
         installed: The date of age 0, for systems that have no other. With ``"unknown"`` they are counted from
             ``start``, and are known not to be new.
-        start: The age or date at which the records begin (late entry). Earlier rows are dropped.
+        start: The age or date at which the records begin (late entry). Earlier rows are dropped, but see ``earlier``.
         end: The age or date at which observation ended, or ``"last_event"``, for systems with no end of their own.
             A date drops their later rows.
         unit: The unit of the ages. Dates are turned into it, and into days if it is not given.
@@ -81,6 +82,9 @@ def read(
             step of the resolution, or the ``"week"``, ``"month"``, ``"quarter"`` or ``"year"`` of a date.
         asset_columns: As ``columns``, for the register.
         unmatched: ``"drop"`` drops the rows whose system is not in the register, or that fall outside its life.
+        earlier: What models with a memory may know of the time before entry. ``"last"`` keeps the ages of each
+            system's last failure and last PM before ``start``, where the file has them. ``"complete"`` adds that a
+            system with no such failure had none, as a lifetime has not. ``"drop"`` keeps nothing of those rows.
 
     Raises:
         DataError: The source cannot be read without guessing. The message names the row, the value and the way out.
@@ -89,6 +93,7 @@ def read(
     _check_choice("ties", ties, ("spread", "merge", "error"))
     _check_choice("dayfirst", dayfirst, (None, True, False))
     _check_choice("rounded", rounded, (None, *WAYS))
+    _check_choice("earlier", earlier, ("last", "complete", "drop"))
     _check_choice("unmatched", unmatched, ("keep", "drop"))
     if resolution is not None and (
         isinstance(resolution, bool) or not isinstance(resolution, Real) or not 0 < float(resolution) < np.inf
@@ -120,6 +125,7 @@ def read(
         ties=ties,
         resolution=resolution,
         rounded=rounded,
+        earlier=earlier,
     )
     layout, table, register = open_tables(
         source, assets, format, columns, asset_columns, counts, times, sheet, decimal, encoding, doubts=not is_history

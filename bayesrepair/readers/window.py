@@ -4,7 +4,21 @@ import numpy as np
 
 from bayesrepair.data.held import fixed_values
 from bayesrepair.data.labels import counted, listing
-from bayesrepair.data.rows import END, READING, RESUMED, RETIRED, SINCE, START, is_event
+from bayesrepair.data.rows import (
+    CAUGHT,
+    END,
+    FAILURE,
+    LAST_FAILURE,
+    LAST_PM,
+    PAUSED,
+    PLANNED,
+    READING,
+    RESUMED,
+    RETIRED,
+    SINCE,
+    START,
+    is_event,
+)
 from bayesrepair.readers.ages import installed_when
 from bayesrepair.readers.checks import look_alike_labels
 from bayesrepair.readers.counts import counts_nothing
@@ -128,8 +142,11 @@ def fill_added_rows(log: Log) -> None:
                 log.extra[name] = column.mask(added & column.isna(), values.reindex(log.system).to_numpy())
 
 
-def enter_late(log: Log) -> None:
-    """Begin to observe a sorted log at ``start``, or after the count row or the gap in which that falls."""
+def enter_late(log: Log, earlier: str, is_exact: bool) -> None:
+    """Begin to observe a sorted log at ``start``, or after the count row or the gap in which that falls.
+
+    ``earlier`` is that of `read`. Only a log whose times are exact can say when a last event was.
+    """
     start, counted_up = log.marks["start"].copy(), np.zeros(len(log.time), bool)
     if SINCE in log.extra:
         counted_up = log.extra[SINCE].to_numpy() < start[log.system]
@@ -143,10 +160,48 @@ def enter_late(log: Log) -> None:
     before = moved[log.system] & ((log.time < start[log.system]) | counted_up | resumes) | gone[log.system]
     entered = np.flatnonzero(moved & ~gone)
     known = log.covariates()[before].groupby(log.system[before]).last().reindex(entered)
+    late = (moved | log.having((log.kind == START) & (log.time > 0))) & ~gone
+    last = {} if earlier == "drop" else _last_events(log, before, late, earlier == "complete", is_exact)
+    kept = int(np.sum(last.get(LAST_FAILURE, np.zeros(len(late)))[log.having(before & (log.kind == FAILURE))] > 0))
     count = log.count_dropped("before start=", before)
     log.take(~before)
     log.add(entered, start[entered], START, known)
+    for name, ages in last.items():
+        log.extra[name] = ages[log.system]
     if count or gone.any():
         systems = f", and {counted(int(gone.sum()), 'system')} that had ended ({listing(log.labels[gone])})"
-        log.warn(f"dropped {counted(count, 'row')} from before start={systems if gone.any() else ''}.")
+        used = (
+            f" For {counted(kept, 'system')} the last failure among them is kept, for models with a memory. If "
+            'failures may have gone unrecorded since, give earlier="drop".'
+        )
+        log.warn(f"dropped {counted(count, 'row')} from before start={systems * bool(gone.any())}.{used * bool(kept)}")
     log.keep_systems(~gone)
+
+
+def _last_events(
+    log: Log, before: np.ndarray, late: np.ndarray, complete: bool, is_exact: bool
+) -> dict[str, np.ndarray]:
+    """The age of each late system's last failure and last PM, from the rows ``before`` entry or the log's own columns.
+
+    A pause after such an event may hide a later one. A system of unknown age has no age to give.
+    """
+    found, paused, calendar = {}, log.latest(before & (log.kind == PAUSED)), log.calendar()
+    for name, kinds in ((LAST_FAILURE, [FAILURE]), (LAST_PM, [CAUGHT, PLANNED])):
+        stated = np.full(len(late), np.nan)
+        if name in log.extra:
+            if log.extra[name].dtype.kind not in "iuf":
+                continue
+            stated = log.extra[name].groupby(log.system).max().reindex(range(len(late))).to_numpy(float)
+        last = log.latest(before & np.isin(log.kind, kinds) & ~counts_nothing(log))
+        ages = np.where(np.isnan(last), stated, last if is_exact else np.nan)
+        if complete and name == LAST_FAILURE:
+            if not is_exact and (late & ~np.isnan(last)).any():
+                raise log.error(
+                    'earlier="complete" needs the time of each last failure, and these are rounded or counted. Leave '
+                    "it out, or leave out start= to use the whole log."
+                )
+            ages[np.isnan(last) & np.isnan(stated)] = 0.0
+        ages[(paused >= ages) | ~late | ~(calendar.known if calendar else late)] = np.nan
+        if name in log.extra or not np.isnan(ages).all():
+            found[name] = ages
+    return found
