@@ -37,6 +37,7 @@ READER: dict[str, dict[str, Any]] = {
     "unmatched": {"help": "keep (the default), or drop rows whose system is not in the register or not in service"},
     "installed": {"metavar": "DATE", "help": "the date of age 0, for systems that have no other; or unknown"},
     "start": {"metavar": "WHEN", "help": "the age or date at which the records begin"},
+    "earlier": {"help": "of rows before the start: keep the last failure (last), take them as complete, or drop"},
     "end": {"metavar": "WHEN", "help": "the age or date at which observation ended, or last_event"},
     "unit": {"help": "the unit of time, such as days"},
     "dayfirst": {"action": BooleanOptionalAction, "help": "whether 03/04/2024 is 3 April"},
