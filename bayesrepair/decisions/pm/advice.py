@@ -10,13 +10,12 @@ import pandas as pd
 from bayesrepair.arguments import positive
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.wording import chance, number
-from bayesrepair.decisions.pm.paying import SHOWN, WORTHWHILE, Choice, cheaper
+from bayesrepair.decisions.pm.paying import WORTHWHILE, Choice, cheaper
 from bayesrepair.decisions.pm.search import equal_parts
 from bayesrepair.decisions.pm.setting import Costing, OverHorizon, cycles
-from bayesrepair.decisions.pm.words import RUNS_AWAY, subtraction
-from bayesrepair.inference.caution import undermining
+from bayesrepair.decisions.pm.verdict import Verdict
 from bayesrepair.inference.posterior import HistoryPosterior
-from bayesrepair.inference.result import Result, duration, per
+from bayesrepair.inference.result import duration, per
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 _INFANCY = 0.01  # the share of the usual age at the first failure in which a target does not hold
 
 
-class OptimalPM(Result):
+class OptimalPM(Verdict):
     """The cheapest interval of PM, and whether it is shown to pay. Costs are per system and unit of time.
 
     Attributes:
@@ -38,47 +37,16 @@ class OptimalPM(Result):
         saving: ``no_pm_rate`` less ``pm_rate``.
         p_pays: The chance that the saving is above 0. Where ``interval`` is ``inf``, the best chance of any interval.
         pm_effect: The degree of PM, where that was chosen too.
+        task: The kind of PM, where ``cost_pm`` gave prices by kind. The other attributes are then for this kind.
+        tasks: A row for each of those kinds, at its own best interval; otherwise None.
         horizon: The age within which PM was judged.
     """
 
     def __init__(
         self, fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str, level: float, notes: list[str]
     ) -> None:
-        self._fit = self._source = fit
-        self._choice, self._costing, self._prices, self.interval = (
-            choice,
-            choice.costing,
-            choice.prices,
-            choice.interval,
-        )
-        self._known, self._unit, self._level, self._notes = fit.known, fit.binding.data.unit, level, notes
-        self._rule, self._policy, self.horizon = rule, policy, self._costing.setting.horizon
-        without = self._costs(self._costing.within(math.inf))
-        self.no_pm_rate = self.pm_rate = self.cost_rate = float(without.mean())
-        if math.isfinite(self.interval):
-            self._savings = without - self._costs(self._costing.within(self.interval))
-            self.cost_rate = float(self._costs(self._costing.rates(self.interval)).mean())
-            self.pm_rate, self.p_pays = choice.expected, choice.p_pays
-        else:
-            self._savings, self.p_pays = np.zeros(1), self._best_chance()
-        self.saving = float(self._savings.mean())
-        self.pm_effect = choice.effect if math.isfinite(self.interval) else None
-        self._runs_away = self._costing.capped
-        self._is_slight = 0 < self.saving < WORTHWHILE * self.no_pm_rate
-        self._is_shown = choice.standing(level) == SHOWN and not self._runs_away
-
-    @property
-    def recommended(self) -> bool:
-        """Whether to do PM.
-
-        That takes ``p_pays`` above the level that was asked for, a mean saving of at least 1%, and a fit with no
-        caution against what it found.
-        """
-        return self._is_shown and not undermining(self._fit.cautions)
-
-    def _costs(self, rates: np.ndarray) -> np.ndarray:
-        costs = rates @ self._prices
-        return costs.mean(keepdims=True) if self._known else costs
+        self._rule, self._policy, self.interval = rule, policy, choice.interval
+        super().__init__(fit, choice, level, notes)
 
     def _best_chance(self) -> float:
         costing, prices = self._costing, self._prices
@@ -196,12 +164,6 @@ class OptimalPM(Result):
         style.legend(ax, loc="best")
         return ax
 
-    def _sentences(self) -> list[str]:
-        if self._runs_away:
-            return [RUNS_AWAY]
-        verdict = self._verdict() if math.isfinite(self.interval) else self._no_interval()
-        return [*verdict, *self._notes]
-
     @property
     def _span(self) -> str:
         if math.isinf(self.horizon):
@@ -215,7 +177,7 @@ class OptimalPM(Result):
         """Whether the cost without PM tends to 0."""
         return math.isinf(self.horizon) and self.no_pm_rate * self._costing.setting.typical < 1e-9 * self._prices[0]
 
-    def _no_interval(self) -> list[str]:
+    def _no_pm(self) -> list[str]:
         reach = f", up to the horizon of {duration(self.horizon, self._unit)}" if math.isfinite(self.horizon) else ""
         verdict = "PM does not pay" if self._known else "PM is not shown to pay"
         odds = (
@@ -229,41 +191,12 @@ class OptimalPM(Result):
             *[cost] * (not self._dies_out),
         ]
 
-    def _verdict(self) -> list[str]:
-        return [self._headline(), self._comparison(), *self._at_the_end(), *self._passed_over()]
+    def _details(self) -> list[str]:
+        return [*self._at_the_end(), *self._passed_over()]
 
-    def _headline(self) -> str:
+    def _when(self) -> str:
         when = duration(self.interval, self._unit)
-        action = f"every {when}" if self._policy == "periodic" else f"after {when} without an event"
-        action += "" if self.pm_effect is None else f", with the effect {self.pm_effect:.2g}"
-        odds, asked = f"The chance that it pays is {chance(self.p_pays)}", f"the {100 * self._level:g}% asked for"
-        anyway = f"If it is done anyway, it is cheapest {action}."
-        if self.recommended:
-            return f"Do PM {action}." + ("" if self._known else f" {odds}, above {asked}.")
-        if self._is_shown:
-            return (
-                f"PM is not recommended while the fit is in doubt. If the model were right, PM {action} would pay, "
-                "with the costs below."
-            )
-        if self._is_slight and self.p_pays > self._level:
-            return f"PM saves too little to matter. {anyway}"
-        if self._known:
-            return f"PM does not pay within the horizon. {anyway}"
-        return f"PM is not shown to pay. {odds}{f', short of {asked}' * (self.p_pays <= self._level)}. {anyway}"
-
-    def _comparison(self) -> str:
-        if math.isinf(self.no_pm_rate):
-            return (
-                f"That costs {number(self.cost_rate)} {per(self._unit)} in the long run. Without PM the cost rate "
-                "grows without bound. For the saving over a service life, give horizon=."
-            )
-        without, with_pm, change = subtraction(self.no_pm_rate, self.pm_rate)
-        share = f" ({abs(self.saving) / self.no_pm_rate:.1%})" if self.no_pm_rate else ""
-        low, high = np.quantile(self._savings, [0.025, 0.975])
-        return (
-            f"{self._span}, no PM costs {without} {per(self._unit)}, and PM costs {with_pm}: it "
-            f"{'saves' if self.saving > 0 else 'adds'} {change}{share}."
-        ) + ("" if self._known else f" The saving's 95% interval is {number(low)} to {number(high)}.")
+        return f"every {when}" if self._policy == "periodic" else f"after {when} without an event"
 
     def _passed_over(self) -> list[str]:
         if not (rival := self._choice.passed_over):

@@ -23,6 +23,7 @@ class Choice(NamedTuple):
     effect: float | None = None
     #: An interval that is cheaper on average, but is not shown to pay.
     passed_over: "Choice | None" = None
+    task: str | None = None
 
     def costs(self, *, quick: bool = False) -> np.ndarray:
         """The cost rate within the horizon, for each draw."""

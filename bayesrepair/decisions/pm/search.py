@@ -30,15 +30,20 @@ class Search(NamedTuple):
     cost_failure: float
     random_seed: Seed
 
-    def best(self, cost_pm: float, effect: float | None = None) -> Choice:
-        """The cheapest interval, for the fit's own PM or for PM of a chosen effect."""
-        setting, prices = self.setting, np.array([self.cost_failure, cost_pm])
-        if effect is not None:
-            draws = setting.draws.copy()
-            draws[:, self.rule.slot] = effect
-            setting = replace(setting, draws=draws)
+    def priced(self, cost_pm: float, effect: float | None, task: str | None) -> tuple[Setting, np.ndarray]:
+        """The setting in which PM has a chosen effect, or that of one kind, and the prices."""
+        draws = self.setting.draws
+        if effect is not None or task is not None:
+            draws = draws.copy()
+            draws[:, self.rule.slot] = effect if task is None else draws[:, self.rule.tasks[task]]
+        return replace(self.setting, draws=draws), np.array([self.cost_failure, cost_pm])
+
+    def best(self, cost_pm: float, effect: float | None = None, task: str | None = None) -> Choice:
+        """The cheapest interval, for the fit's own PM, for one kind of it, or for PM of a chosen effect."""
+        setting, prices = self.priced(cost_pm, effect, task)
         # Degrees of PM can be compared only on one footing, and a slight one never settles within a horizon.
-        costing = self._costing(setting, prices, long_run=effect is None or math.isinf(setting.horizon))
+        is_alone = effect is None and task is None
+        costing = self._costing(setting, prices, long_run=is_alone or math.isinf(setting.horizon))
         if self.rule.idle:
             return Choice(costing, prices, math.inf)
         interval = cheapest(costing, prices)
@@ -47,7 +52,7 @@ class Search(NamedTuple):
         if settles_slowly and cast(MinimalRepair, costing).beyond_horizon(min(interval, costing.longest)):
             costing = self._costing(setting, prices, long_run=False)
             interval = cheapest(costing, prices)
-        return Choice(costing, prices, interval, effect)
+        return Choice(costing, prices, interval, effect, task=task)
 
     def advised(self, choices: list[Choice], level: float) -> Choice:
         """The cheapest of the choices, unless it is not shown to pay and another interval does better."""
@@ -80,7 +85,7 @@ class Search(NamedTuple):
         rule = self.rule
         if self.by_age and not rule.imperfect:
             return AgeReplacement(setting.thinned(1000, DRAWS))
-        kept = float(rule.kept(setting.draws).max()) if rule.kept else 1.0
+        kept = float(rule.kept(setting.draws).max()) if rule.kept and not rule.lasting else 1.0
         if rule.imperfect and not self.by_age and kept >= 1 and math.isinf(setting.horizon):
             raise ValueError(
                 f"Under {setting.binding.model!r} PM does not bring the risk to a settled level, so there is no "

@@ -15,7 +15,7 @@ from bayesrepair.inference.simulation import Seed, tallied
 FAILED, CAUGHT, PLANNED = range(3)  # the kinds in a tally
 DRAWS = 200
 _COPIES = 64  # of known parameters, whose spread shows the error of the simulation
-_PILOT, _ROUGH, _CAREFUL = 20_000, 600_000, 6_000_000  # actions of the process, over all rows
+_PILOT, ROUGH, CAREFUL = 20_000, 600_000, 6_000_000  # actions of the process, over all rows
 _MOST = 200_000  # events of one system
 _WINDOWS, _CYCLES = 16, 8  # in which the intensity is measured: the parts of an interval, and the intervals
 
@@ -31,7 +31,7 @@ class Runner:
         if len(setting.draws) == 1:
             setting = replace(setting, draws=np.repeat(setting.draws, _COPIES, axis=0))
         self.setting, self.cap, self.capped = setting.thinned(0, DRAWS), _MOST, False
-        self._seed = int(np.random.default_rng(random_seed).integers(2**63))
+        self.seed = int(np.random.default_rng(random_seed).integers(2**63))
         pilot = setting.thinned(16, 4)
         self.reach = setting.horizon if math.isfinite(setting.horizon) else setting.typical
         for _ in range(40):
@@ -61,7 +61,7 @@ class Runner:
         binding, thetas, effects, size = setting.binding, setting.thetas, setting.effects, len(setting.thetas)
         # The stream belongs to the question, so an answer does not depend on what was asked before it.
         question = np.array([interval, edges[-1], steps], float).view(np.uint64)
-        seeds = np.random.default_rng([self._seed, *question.tolist()]).integers(2**32, size=size)
+        seeds = np.random.default_rng([self.seed, *question.tolist()]).integers(2**32, size=size)
         rule = Runs(steps=max(steps // size, 1), most_events=self.cap, interval=float(interval), by_age=by_age)
         counts, totals = tallied(binding, thetas, edges[-1], rule, seeds, edges, (1, len(edges), 3), effects)
         self.capped |= bool(self.cap * totals[:, CAPPED].sum() > 0.05 * counts.sum())
@@ -113,7 +113,7 @@ class Replacement(Simulated):
         # Runs that stop early are cheap, and young ages need many more of them.
         size = len(self._ages)
         for _ in range(5):
-            counts, totals = runner.run(math.inf, self._ages[:size], _CAREFUL)
+            counts, totals = runner.run(math.inf, self._ages[:size], CAREFUL)
             sums[:, :size] += _paid(counts) * totals[:, RUNS, None, None]
             runs[:, :size] += totals[:, RUNS, None, None]
             size -= 40
@@ -179,10 +179,10 @@ class ImperfectPM(Simulated):
         return self._found[interval, steps]
 
     def rough(self, interval: float) -> np.ndarray:
-        return self._cached(interval, _ROUGH)
+        return self._cached(interval, ROUGH)
 
     def rates(self, interval: float) -> np.ndarray:
-        return self._cached(interval, _CAREFUL)
+        return self._cached(interval, CAREFUL)
 
     def within(self, interval: float) -> np.ndarray:
         return self.rates(interval if interval < self.longest else math.inf)
@@ -194,5 +194,5 @@ class ImperfectPM(Simulated):
         before = self._settling * (interval < self.longest) if self._endless else cycles(self.longest, interval)[0]
         some = np.unique(np.linspace(0, before, _CYCLES).round())
         edges = length * some[:, None] + _windows(length, burn_in)
-        counts = self._runner.run(length, edges.ravel(), _CAREFUL // 2)[0][..., FAILED].reshape(-1, *edges.shape)
+        counts = self._runner.run(length, edges.ravel(), CAREFUL // 2)[0][..., FAILED].reshape(-1, *edges.shape)
         return _peak(self.setting.averaged((counts[..., 1:] / np.diff(edges)).reshape(len(counts), -1)))

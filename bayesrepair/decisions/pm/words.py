@@ -38,6 +38,9 @@ def assumptions(
         said.append("PM is taken to make a system as new" + ("." if learnt else ", which the data do not show."))
     if policy == "age":
         said.append("A failure brings a new system and restarts the clock.")
+    if policy == "intensity" and not fit.known:
+        frailty = ", leaving out its frailty" * bool(binding.frailty.names)
+        said.append(f"A system's intensity is worked out from its record with the posterior medians{frailty}.")
     if binding.frailty.names and (policy == "age" or not rule.imperfect):
         said.append("Each new system has a frailty of its own, from the fleet's spread.")
     if CAUGHT in binding.view.kinds and CAUGHT in binding.view.simulated:
@@ -51,13 +54,13 @@ def assumptions(
     if costing.simulated:
         limit = f", for intervals up to {duration(costing.longest, binding.data.unit)}"
         said.append(f"Costs are simulated{limit if math.isinf(costing.setting.horizon) else ''}.")
-    return [" ".join(said), *_cautions(fit, choice, rule)]
+    return [" ".join(said), *_cautions(fit, choice, rule, policy)]
 
 
-def _cautions(fit: HistoryPosterior, choice: Choice, rule: PMRule) -> list[Caution]:
+def _cautions(fit: HistoryPosterior, choice: Choice, rule: PMRule, policy: str) -> list[Caution]:
     binding, horizon = fit.binding, choice.costing.setting.horizon
     far = beyond_for_new(fit, 0.0, horizon, what="the cost without PM")
-    if not (far or rule.imperfect):
+    if not (far or rule.imperfect or policy == "intensity"):
         far = beyond_for_new(fit, 0.0, choice.interval, what="the cost with PM")
     found = [far] if far else []
     if ignored := binding.view.count(*(kind for kind in (CAUGHT, PLANNED) if kind not in binding.view.kinds)):

@@ -1,6 +1,6 @@
 """A virtual-age model tied to a History."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.process import FAILED
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.virtual_age import pieces as slots
+from bayesrepair.families.virtual_age.gauge import gauge_of
 from bayesrepair.families.virtual_age.layout import Pieces, pieces
 from bayesrepair.families.virtual_age.likelihood import virtual_age
 from bayesrepair.families.virtual_age.links import link_coefficients
@@ -195,4 +196,5 @@ class VirtualAgeBinding(TrendBinding):
             slot=slots.PM_EFFECT if pm.effect is None else None,
             mean_at=self._minimal_mean if is_minimal else None,
             repair_kept=(lambda thetas: 1 - thetas[:, slots.REPAIR_EFFECT]) if lowers_all else None,
+            gauge=partial(gauge_of, self, LINKS[self.link]),
         )
