@@ -89,7 +89,8 @@ APPLIES = {
     "ImperfectMaintenance": REPAIRED | {"crew_effect", "failure_rates", "perfect_repairs"},
     "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "survivor_ages"}
     - {"prior_check", "mtbf", "growth"},
-    "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"},
+    "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}
+    | {"check"},
     "Degradation": {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"},
 }
 NEED_A_POSTERIOR = {"sensitivity"}

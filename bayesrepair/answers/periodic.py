@@ -19,6 +19,9 @@ class PeriodicAnswers(Fitted):
         ``unavailability`` is the share of time in a critical state. ``mtbf_critical`` is the interval over the share
         of tests that find a critical state, and ``critical_rate`` its inverse: a failure left unrepaired counts again
         at the next test. ``mtbf_new_critical`` counts each failure once.
+
+        The stationary laws have a variable for each state: ``found[ok]`` is the share of tests that find the state
+        ``ok``, and ``left[ok]`` the share that leave it.
         """
         from bayesrepair.families.periodic_test.answers import measures
 

@@ -9,7 +9,7 @@ import xarray as xr
 from bayesrepair.arguments import positive
 from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.chances import transitions
-from bayesrepair.families.periodic_test.long_run import long_run_measures
+from bayesrepair.families.periodic_test.long_run import long_run_measures, stationary_laws
 from bayesrepair.inference.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -33,6 +33,12 @@ def measures(fit: Posterior[PeriodicTestBinding], interval: Any) -> xr.Dataset:
     result = xr.Dataset(
         {name: fit.by_draw(values[name], interval=intervals).assign_attrs(meaning=_MEANINGS[name]) for name in values}
     )
+    chain = fit.binding.chain
+    laws = np.moveaxis(np.array([stationary_laws(chain, fit.thetas, each) for each in intervals]), 0, -1)
+    for (name, verb), law in zip((("found", "find"), ("left", "leave")), laws, strict=True):
+        for place, state in enumerate(chain.states):
+            meaning = f"the share of tests that {verb} the system {state}"
+            result[f"{name}[{state}]"] = fit.by_draw(law[:, place], interval=intervals).assign_attrs(meaning=meaning)
     return result if np.ndim(interval) else result.squeeze("interval", drop=True)
 
 
@@ -44,7 +50,7 @@ def unavailability(fit: Posterior[PeriodicTestBinding], times: Any, interval: fl
     cycle = transitions(rates, np.array([interval]))[:, 0] @ chain.repairs(thetas)
     tests = np.maximum(np.ceil(ages / interval * (1 - 1e-12)) - 1, 0).astype(np.int64)
     values = np.empty((len(thetas), len(ages)))
-    left, done = np.eye(len(chain.states))[None, :1], 0
+    left, done = chain.starting(thetas)[:, None], 0
     for count in np.unique(tests):
         left, done = left @ np.linalg.matrix_power(cycle, count - done), count
         within = np.flatnonzero(tests == count)

@@ -13,7 +13,8 @@ from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import DataError
 from bayesrepair.families.periodic_test.chain import Chain
 from bayesrepair.families.periodic_test.layout import Runs, check_possible
-from bayesrepair.families.periodic_test.simulator import found_states
+from bayesrepair.families.periodic_test.past import Past
+from bayesrepair.families.periodic_test.simulator import replicated_states
 from bayesrepair.inference.binding import Binding, Labels
 from bayesrepair.inference.specification import Specification
 from bayesrepair.inference.values import users_priors
@@ -23,9 +24,11 @@ class PeriodicTestBinding(Binding):
     data: ProofTests
     outcome = "states found at tests"
 
-    def __init__(self, model: Specification, data: ProofTests, given: Labels | None, chain: Chain) -> None:
+    def __init__(
+        self, model: Specification, data: ProofTests, given: Labels | None, chain: Chain, unrecorded: float | None
+    ) -> None:
         super().__init__(model, data, given)
-        self.chain = chain
+        self.chain, self._unrecorded = chain, unrecorded
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -42,11 +45,13 @@ class PeriodicTestBinding(Binding):
             found.append(Parameter(name, slot, meaning, default, closed=True, needs=needs))
         for place, name in enumerate(chain.chance_names):
             signs = chain.entries[:, 2 + place]
-            a, b = (chain.states[state] for state in chain.entries[np.argmax(signs), :2])
+            a, b = ((*chain.states, None)[state] for state in chain.entries[np.argmax(signs), :2])
             alone = (
                 np.abs(chain.entries[np.argmax(signs), 2:]).sum() == chain.constants[np.argmax(signs)] == signs.max()
             )
             meaning = f"the chance that a test that finds {a} leaves it {b}" if alone else f"a chance in repairing {a}"
+            if a is None:
+                meaning = f"the chance that a new system is {b}" if alone else "a chance in a new system's state"
             found.append(chance_parameter(name, len(found), meaning))
         return found
 
@@ -60,10 +65,31 @@ class PeriodicTestBinding(Binding):
         return Prior("LogNormal", mu=math.log(faults / runs.gaps.sum()) + reach, sigma=math.hypot(2, reach))
 
     @cached_property
+    def past(self) -> Past:
+        return Past.of(self.data, self._unrecorded)
+
+    @cached_property
     def runs(self) -> Runs:
-        runs = Runs.of(self.data, self.chain)
-        check_possible(self.data, runs, self.template, "Correct the row, or give rates or repair the missing step.")
+        runs, advice = (
+            Runs.of(self.data, self.chain, self.past),
+            "Correct the row, or give rates or repair the missing step.",
+        )
+        check_possible(self.data, runs, self.past, self.template, advice)
         return runs
+
+    @cached_property
+    def is_recorded(self) -> np.ndarray:
+        """Whether a test's finding says anything. One that names every state was lost."""
+        return self.runs.found != self.runs.any_state
+
+    @cached_property
+    def classes(self) -> np.ndarray:
+        """A number for each state, which it shares with all that some finding does not tell from it."""
+        classes = np.arange(len(self.chain.states))
+        for found in np.unique(self.runs.found[self.is_recorded]):
+            own = classes[list(self.runs.sets[found])]
+            classes[np.isin(classes, own)] = own.min()
+        return classes
 
     @cached_property
     def faulty(self) -> np.ndarray:
@@ -75,11 +101,11 @@ class PeriodicTestBinding(Binding):
 
     @cached_property
     def layout(self) -> Layout:
-        return self.runs.packed()
+        return self.runs.from_new(self.past).packed()
 
     @cached_property
     def pooled(self) -> Layout:
-        return self.runs.pooled().packed()
+        return self.runs.from_new(self.past).pooled().packed()
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -87,10 +113,10 @@ class PeriodicTestBinding(Binding):
 
     def replicated(self, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         # A state is a fault unless the log has a finding that takes it for the first.
-        sound = [state for members in self.runs.sets if 0 in members for state in members]
-        faults = (
-            ~np.isin(found_states(self.chain, theta[None], self.data, generator), [0, *sound]) for theta in thetas
-        )
+        findings = [self.runs.sets[found] for found in np.unique(self.runs.found[self.is_recorded])]
+        sound = [0, *(state for members in findings if 0 in members for state in members)]
+        made = replicated_states(self.chain, thetas, self.data, self.past, generator)
+        faults = (self.is_recorded & ~np.isin(states, sound) for states in made)
         return np.array([np.bincount(self.data._system[each], minlength=len(self.data)) for each in faults])
 
     def check_fittable(self) -> None:
@@ -102,5 +128,9 @@ class PeriodicTestBinding(Binding):
         theta = self.thetas({parameter.key: fixed.get(parameter.key, 0.5) for parameter in self.parameters})[0]
         values = listing([f"{key} at {value:g}" for key, value in fixed.items() if value in (0, 1)], 12)
         check_possible(
-            self.data, self.runs, theta, f"The priors fix {values}. Free what forbids it, or correct the row."
+            self.data,
+            self.runs,
+            self.past,
+            theta,
+            f"The priors fix {values}. Free what forbids it, or correct the row.",
         )

@@ -12,6 +12,7 @@ import numpy as np
 from bayesrepair.data.labels import listing
 
 type Entries = tuple[tuple[str, str, str | float], ...]
+type Law = tuple[tuple[str, str | float], ...]
 
 _NAME = r"[^\W\d]\w*"
 # These are ArviZ's and the likelihood's own names in a fit.
@@ -26,7 +27,7 @@ class Chain:
         arrows: A row for each arrow: the state from, the state to, and the rate.
         multiples: The number by which each arrow multiplies its rate.
         entries: A row for each entry of R: its row, its column, and for each chance p, 1 for a factor p, -1 for a
-            factor 1 - p, or 0.
+            factor 1 - p, or 0. The row after the last state's is the law of a new system's state.
         constants: The number by which each entry multiplies those factors.
     """
 
@@ -47,9 +48,16 @@ class Chain:
 
     def repairs(self, thetas: np.ndarray) -> np.ndarray:
         """The matrix R of each row of ``thetas``."""
+        return self._laws(thetas)[:, :-1]
+
+    def starting(self, thetas: np.ndarray) -> np.ndarray:
+        """The law of a new system's state, for each row of ``thetas``."""
+        return self._laws(thetas)[:, -1]
+
+    def _laws(self, thetas: np.ndarray) -> np.ndarray:
         chances, signs = thetas[:, None, len(self.rate_names) :], self.entries[:, 2:]
         factors = np.where(signs > 0, chances, np.where(signs < 0, 1 - chances, 1.0))
-        found = np.zeros((len(thetas), len(self.states), len(self.states)))
+        found = np.zeros((len(thetas), len(self.states) + 1, len(self.states)))
         found[:, self.entries[:, 0], self.entries[:, 1]] = self.constants * factors.prod(axis=2)
         return found
 
@@ -92,6 +100,16 @@ def entries_of(given: Any, states: Sequence[str], option: str) -> Entries:
     return tuple((*pair, float(value) if isinstance(value, Real) else value) for pair, value in ordered)
 
 
+def starting_law(given: Any, states: Sequence[str]) -> Law | None:
+    """(state, chance) in the order of the states, from a dict, such pairs or one state. None is the first state."""
+    try:
+        law = {states[0]: 1} if given is None else {given: 1} if isinstance(given, str) else dict(given)
+    except (TypeError, ValueError):
+        raise ValueError(f"starting must be a dict such as {{{states[0]!r}: '1 - p', {states[-1]!r}: 'p'}}.") from None
+    pairs = tuple(cell[1:] for cell in entries_of({states[0]: law}, states, "starting"))
+    return None if pairs == ((states[0], 1.0),) else pairs
+
+
 def _triples(key: Any, value: Any) -> list[tuple[Any, ...]]:
     if isinstance(key, tuple):
         return [(*key, value)]
@@ -121,7 +139,9 @@ def _product(value: Any) -> tuple[float, dict[str, int]] | None:
     return (constant, names) if 0 <= constant < math.inf else None
 
 
-def chain_of(states: tuple[str, ...], rates: Entries, repair: Entries, critical: tuple[str, ...]) -> Chain:
+def chain_of(
+    states: tuple[str, ...], rates: Entries, repair: Entries, critical: tuple[str, ...], starting: Law | None
+) -> Chain:
     """Check the options against each other, and make the arrays."""
     if unknown := [name for name in critical if name not in states]:
         raise ValueError(f"critical names the state {unknown[0]!r}, but the states are {listing(states, 12)}.")
@@ -130,7 +150,7 @@ def chain_of(states: tuple[str, ...], rates: Entries, repair: Entries, critical:
             f"critical names {states[0]!r}, but the first of states is that of a new system. Reorder them."
         )
     arrows, multiples, rate_names = _arrows(states, rates)
-    entries, constants, chance_names = _entries(states, repair)
+    entries, constants, chance_names = _entries(states, repair, starting or ((states[0], 1.0),))
     for name in (*rate_names, *chance_names):
         if name in _RESERVED or (name in rate_names and name in chance_names):
             taken = "a fit uses that name itself" if name in _RESERVED else "it names both a rate and a chance"
@@ -146,6 +166,11 @@ def chain_of(states: tuple[str, ...], rates: Entries, repair: Entries, critical:
                 f"The repair row of {state!r} is {row}, which does not sum to 1. Say where a test that finds this "
                 f"state leaves it, as in {{{states[0]!r}: 1}} or {{{states[0]!r}: '1 - p_left', {state!r}: 'p_left'}}."
             )
+    if np.abs(chain.starting(trials).sum(axis=1) - 1).max() > 1e-9:
+        raise ValueError(
+            f"starting is {dict(starting or ())}, which does not sum to 1. Give the chance of each state of a new "
+            f"system, as in {{{states[0]!r}: '1 - p', {states[-1]!r}: 'p'}}."
+        )
     return chain
 
 
@@ -167,18 +192,20 @@ def _arrows(states: tuple[str, ...], rates: Entries) -> tuple[np.ndarray, np.nda
     return np.array(arrows), np.array(multiples), tuple(names)
 
 
-def _entries(states: tuple[str, ...], repair: Entries) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    products = []
-    for source, target, value in repair:
+def _entries(states: tuple[str, ...], repair: Entries, starting: Law) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    products, cells = [], [(states.index(source), *rest) for source, *rest in repair]
+    cells += [(len(states), *each) for each in starting]
+    for source, target, value in cells:
         if (product := _product(value)) is None:
+            row = f"The repair row of {states[source]!r}" if source < len(states) else "starting"
             raise ValueError(
-                f"The repair row of {source!r} gives {value!r} for {target!r}. Give a number from 0 to 1, a name, "
+                f"{row} gives {value!r} for {target!r}. Give a number from 0 to 1, a name, "
                 "'1 - name', or a product of these. Three outcomes are 'p', '(1 - p) * q' and '(1 - p) * (1 - q)'."
             )
         products.append(product)
     names = tuple(dict.fromkeys(name for _, signs in products for name in signs))
     entries = [
-        (states.index(source), states.index(target), *(signs.get(name, 0) for name in names))
-        for (source, target, _), (_, signs) in zip(repair, products, strict=True)
+        (source, states.index(target), *(signs.get(name, 0) for name in names))
+        for (source, target, _), (_, signs) in zip(cells, products, strict=True)
     ]
     return np.array(entries), np.array([constant for constant, _ in products]), names

@@ -7,6 +7,7 @@ from bayesrepair.data.labels import counted
 from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
 from bayesrepair.families.periodic_test.long_run import long_run_measures
 from bayesrepair.inference.binding import Draws, Wording
+from bayesrepair.inference.result import span
 
 
 def describe(binding: PeriodicTestBinding) -> str:
@@ -17,14 +18,20 @@ def describe(binding: PeriodicTestBinding) -> str:
 
 
 def notes(binding: PeriodicTestBinding) -> list[str]:
-    gaps = binding.runs.gaps
+    gaps, past = binding.runs.gaps, binding.past
+    if past.counts.any():
+        return [
+            f"The records of {counted(int(np.sum(past.counts > 0)), 'system')} begin late. Before them each is taken "
+            f"to have been tested and repaired every {span(past.interval, binding.data.unit)}, "
+            "and the likelihood sums over all that those tests may have found."
+        ]
     late = gaps[binding.data._offsets[:-1]] > 5 * (usual := np.median(gaps))
     if not (late.any() and usual > 0):
         return []
     return [
         f"The first test of {counted(int(late.sum()), 'system')} came after more than five usual intervals. The "
         "model takes it that there was no test before. If earlier tests are only missing from the table, the rates "
-        "are too low: count each system's ages from a test at which it was as new."
+        "are too low: give the model unrecorded=, the interval at which they were made."
     ]
 
 

@@ -5,14 +5,14 @@ known: one found at a test, or the extra row ``states`` of R, which stands for a
 
 | part | holds |
 | --- | --- |
-| options | the number of states, of rates, and of gaps whose whole matrix is worth keeping |
+| options | the number of states, of rates, of gaps whose whole matrix is worth keeping, and of doublings |
 | reals 0 | the distinct gaps, those worth keeping first |
 | reals 1, ints 0 | for each arrow its multiple; its state from, state to and rate |
 | reals 2, ints 1 | for each entry of R its constant; its row, its column and its factors, as in ``Chain`` |
-| reals 3 | the longest gap |
+| reals 3 | the longest gap, and the interval of the tests that were not recorded |
 | ints 2, 3 | where each set of states begins, and their members. Set i is state i alone, up to ``states`` |
 | ints 4, 5 | where each run's tests begin, and the state from which it starts |
-| ints 6, 7 | for each test its gap, and the set found |
+| ints 6, 7 | for each test its gap, or -1 - j for 2^j tests that were not recorded; and the set found |
 """
 
 import math
@@ -43,7 +43,6 @@ def _matrices(theta: np.ndarray, reals: np.ndarray, ints: np.ndarray) -> tuple[n
                 cell[1 + slot] = sign * cell[0]
                 for layer in range(1 + slot):
                     cell[layer] *= theta[slot] if sign > 0 else 1 - theta[slot]
-    repair[states, 0, 0] = 1.0
     return generator, repair
 
 
@@ -65,9 +64,16 @@ def periodic_test(
     repaired = np.empty((terms.shape[0] if kept < gaps.size else 0, states + 1, states, layers))
     for order in range(repaired.shape[0]):
         multiply(repair, terms[order], repaired[order])
-    # The last matrix is for whichever rare gap is in hand.
-    steps, ready = np.empty((kept + 1, states + 1, states, layers)), np.zeros(kept + 1)
+    # After the kept matrices come one for whichever rare gap is in hand, and then the doublings.
+    steps, ready = np.empty((kept + 1 + ints[3], states + 1, states, layers)), np.zeros(kept + 1 + ints[3])
     running, scratch = np.empty(generator.shape), np.empty(generator.shape)
+    for place in range(kept + 1, ready.size):
+        if place == kept + 1:
+            exponential(speed, terms, real_part(reals, ints, 3)[1], running, scratch)
+            multiply(repair, running, steps[place])
+        else:
+            multiply(steps[place - 1], steps[place - 1][:states], steps[place])
+        ready[place] = 1.0
     belief, joint = np.zeros((states + 1, layers)), np.zeros((states + 1, layers))
 
     for run in range(first, last):
@@ -76,7 +82,7 @@ def periodic_test(
             belief[before, layer] = 1.0 if layer == 0 else 0.0
         for test in range(runs[run], runs[run + 1]):
             gap, found = gap_of[test], found_of[test]
-            place, jumps = min(gap, kept), speed * gaps[gap]
+            place, jumps = (min(gap, kept), speed * gaps[gap]) if gap >= 0 else (kept - gap, 0.0)
             # A rare gap needs only the entries that its own test reads.
             by_entry = place == kept and jumps <= REACH
             if not by_entry and (place == kept or not ready[place]):

@@ -3,17 +3,17 @@
 import numpy as np
 
 from bayesrepair.families.periodic_test.chain import Chain
-from bayesrepair.families.periodic_test.chances import accrued
+from bayesrepair.families.periodic_test.chances import accrued, transitions
 
 
-def long_run(steps: np.ndarray) -> np.ndarray:
-    """The long-run share of each state, from the first, for each draw's matrix of a chain in discrete time.
+def long_run(steps: np.ndarray, starting: np.ndarray) -> np.ndarray:
+    """The long-run share of each state, from a starting law, for each draw's matrix of a chain in discrete time.
 
     The elimination of Grassmann, Taksar and Heyman (1985) subtracts nothing, so tiny shares keep their digits. A
     vanishing chance of starting afresh makes it serve chains with several closed classes too.
     """
-    steps = steps.copy()
-    steps[:, :, 0] += 1e-150
+    steps = steps + 1e-150 * starting[:, None]
+    steps[:, :, 0] += 1e-280  # the elimination ends at the first state, which must not be out of reach
     for state in range(steps.shape[1] - 1, 0, -1):
         steps[:, :state, state] /= steps[:, state, :state].sum(axis=1, keepdims=True)
         steps[:, :state, :state] += steps[:, :state, state, None] * steps[:, state, None, :state]
@@ -24,12 +24,20 @@ def long_run(steps: np.ndarray) -> np.ndarray:
     return np.where(shares < 1e-120, 0.0, shares)
 
 
+def stationary_laws(chain: Chain, thetas: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """By draw and state, the long-run shares of tests that find it, and of those that leave it."""
+    running = transitions(chain.rates(thetas), np.array([interval]))[:, 0]
+    left = long_run(running @ chain.repairs(thetas), chain.starting(thetas))
+    found = np.einsum("di,dij->dj", left, running)
+    return found, np.einsum("di,dij->dj", found, chain.repairs(thetas))
+
+
 def long_run_measures(chain: Chain, thetas: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each draw, the share of time in a critical state, and the rates of critical findings and of new failures."""
     rates, repairs, critical = chain.rates(thetas), chain.repairs(thetas), chain.critical
     entering = rates[:, :, critical].sum(axis=2) * ~critical
     running, totals = accrued(rates, np.stack(np.broadcast_arrays(critical, entering), axis=2), interval)
-    left = long_run(running @ repairs)
+    left = long_run(running @ repairs, chain.starting(thetas))
     found = np.einsum("di,dij->dj", left, running)
     down, failures = np.einsum("di,dik->kd", left, totals) / interval
     # A test can itself break a system that it found working.

@@ -1,19 +1,23 @@
 """Systems that fail unseen between tests (Hokstad and Frøvig, 1996; Lindqvist and Amundrustad, 1998)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
 
-from bayesrepair.arguments import check_choice
+from bayesrepair.arguments import check_choice, positive
+from bayesrepair.checks.table_check import with_misfit
 from bayesrepair.data.proof_tests import ProofTests
 from bayesrepair.families.periodic_test.binding import PeriodicTestBinding
-from bayesrepair.families.periodic_test.chain import Chain, chain_of, entries_of, state_names
+from bayesrepair.families.periodic_test.chain import Chain, chain_of, entries_of, starting_law, state_names
+from bayesrepair.families.periodic_test.checks import check
 from bayesrepair.families.periodic_test.findings import WORDING
-from bayesrepair.families.periodic_test.simulator import schedule, simulate_tests
+from bayesrepair.families.periodic_test.past import Past
+from bayesrepair.families.periodic_test.simulator import recorded_from, schedule, simulate_tests
 from bayesrepair.inference.binding import Labels
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import flat_values
 from bayesrepair.model import Model
@@ -32,7 +36,7 @@ class PeriodicTest(Model):
     """A system whose state is seen, and repaired, only at tests.
 
     A Markov chain with generator A runs between tests, and a matrix R acts at each. Given the state found at one
-    test, that at the next has the law R exp(A gap). The first test follows the first of ``states``, without R.
+    test, that at the next has the law R exp(A gap). The first test follows a new system, without R.
 
     Args:
         states: The names of the states, beginning with that of a new system.
@@ -42,6 +46,10 @@ class PeriodicTest(Model):
             ``{"failed": {"ok": "1 - p_left", "failed": "p_left"}}``. A chance is a number, a name, ``"1 - name"`` or a
             product of these. The first state may be left out, and then stays. None makes every state as new.
         critical: The states in which the system would not work on demand.
+        starting: The chance of each state of a new system, as in ``{"ok": "1 - p_dead", "failed": "p_dead"}``. By
+            default it is in the first.
+        unrecorded: Where the records begin in mid-life, the interval at which systems were tested before. By default
+            there was no test before a system's first row.
         priors: A ``Prior``, or a number that fixes it, for any rate or chance.
     """
 
@@ -49,10 +57,13 @@ class PeriodicTest(Model):
     rates: Any
     repair: Any = None
     critical: Sequence[str] = ()
+    starting: Any = field(default=None, kw_only=True)
+    unrecorded: float | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = frozenset(
-        {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}
+        {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval", "check"}
     )
+    _own_answers: ClassVar[Mapping[str, Callable[..., Any]]] = {"check": check}
 
     _wording = WORDING
     _table = ProofTests
@@ -65,10 +76,21 @@ class PeriodicTest(Model):
         rates, critical = entries_of(self.rates, states, "rates"), state_names(self.critical, "critical")
         for name, value in {"states": states, "rates": rates, "repair": repair, "critical": critical}.items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "starting", starting_law(self.starting, states))
+        if self.unrecorded is not None:
+            interval = positive("unrecorded", self.unrecorded, meaning="the interval of the tests before the records")
+            object.__setattr__(self, "unrecorded", interval)
         super().__post_init__()
 
     @classmethod
-    def hokstad_frovig(cls, repair: str = "imperfect", *, priors: Mapping[str, Any] | None = None) -> "PeriodicTest":
+    def hokstad_frovig(
+        cls,
+        repair: str = "imperfect",
+        *,
+        starting: Any = None,
+        unrecorded: float | None = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> "PeriodicTest":
         """The four states ``ok``, ``degraded``, ``shock`` and ``worn``, of which the last two are critical.
 
         A system degrades at ``degrade_rate``, and then wears out at ``degraded_to_critical_rate``. Shocks come at
@@ -78,6 +100,8 @@ class PeriodicTest(Model):
         Args:
             repair: Which chances are fixed. ``"imperfect"``: none. ``"partial"``: critical failures are always
                 repaired. ``"critical"``: they are, and a degraded system never is. ``"all"``: everything is repaired.
+            starting: As for `PeriodicTest`.
+            unrecorded: As for `PeriodicTest`.
             priors: A ``Prior``, or a number that fixes it, for any rate or chance.
         """
         check_choice("repair", repair, _POLICIES)
@@ -89,7 +113,8 @@ class PeriodicTest(Model):
             ("degraded", "worn"): "degraded_to_critical_rate",
         }
         matrix = {state: {"ok": f"1 - p_{state}_left", state: f"p_{state}_left"} for state in states[1:]}
-        return cls(states, rates, matrix, states[2:], priors={**_POLICIES[repair], **(priors or {})})
+        priors = {**_POLICIES[repair], **(priors or {})}
+        return cls(states, rates, matrix, states[2:], starting=starting, unrecorded=unrecorded, priors=priors)
 
     def read(
         self,
@@ -122,6 +147,7 @@ class PeriodicTest(Model):
         *,
         interval: float | None = None,
         times: Any = None,
+        starts: Any = None,
         alike: Sequence[Sequence[str]] = (),
         unit: str | None = None,
         random_seed: Seed = None,
@@ -134,36 +160,45 @@ class PeriodicTest(Model):
                 a dict or a Series.
             interval: The time between tests.
             times: In place of an interval: the ages of the tests for all systems, or a list or dict of ages for each.
+            starts: The age at which each system's records begin. Earlier tests are made, and left out of the table.
             alike: Groups of states that the tester cannot tell apart, as in ``[("shock", "worn")]``.
             unit: The unit of time, for the labels of what follows.
             random_seed: Makes the fleet repeatable.
         """
         binding = self._bind(self._blank({}))
         theta = binding.thetas(flat_values(binding, params))
-        return simulate_tests(self._chain, theta, schedule(ends, interval, times, unit), alike, random_seed)
+        tests = schedule(ends, interval, times, unit)
+        tests = simulate_tests(self._chain, theta, tests, Past.of(tests, self.unrecorded), alike, random_seed)
+        return tests if starts is None else recorded_from(tests, starts, ends)
 
     @cached_property
     def _chain(self) -> Chain:
-        return chain_of(tuple(self.states), self.rates, self.repair, tuple(self.critical))
+        return chain_of(tuple(self.states), self.rates, self.repair, tuple(self.critical), self.starting)
 
     def _parameter_names(self) -> list[str]:
         return [*self._chain.rate_names, *self._chain.chance_names]
 
     def _bind(self, data: ProofTests, given: Labels | None = None) -> PeriodicTestBinding:
-        return PeriodicTestBinding(self, data, given, self._chain)
+        return PeriodicTestBinding(self, data, given, self._chain, self.unrecorded)
+
+    def _cautions(self, fit: Any) -> tuple[Caution, ...]:
+        return with_misfit(fit, super()._cautions(fit), check)
 
     def _read(self, source: Any) -> ProofTests:
         return source if isinstance(source, ProofTests) else self.read(source)
 
     def _blank(self, given: Labels) -> ProofTests:
-        return ProofTests(pd.DataFrame({"system": [1], "time": [0.0], "state": [self.states[0]]}))
+        return ProofTests(pd.DataFrame({"system": [1], "time": [0.0], "state": ["|".join(self.states)]}))
 
     def __repr__(self) -> str:
-        if self._options() == self.hokstad_frovig()._options():
+        further = [f"starting={dict(self.starting or ())}"] * bool(self.starting)
+        further += [f"unrecorded={self.unrecorded!r}"] * bool(self.unrecorded)
+        if self._options() | {"starting": None, "unrecorded": None} == self.hokstad_frovig()._options():
             policy = next(name for name in reversed(_POLICIES) if _POLICIES[name].items() <= self.priors.items())
             priors = {name: prior for name, prior in self.priors.items() if name not in _POLICIES[policy]}
-            shown = [repr(policy)] * bool(_POLICIES[policy]) + [f"priors={priors!r}"] * bool(priors)
+            shown = [repr(policy)] * bool(_POLICIES[policy]) + further + [f"priors={priors!r}"] * bool(priors)
             return f"PeriodicTest.hokstad_frovig({', '.join(shown)})"
         rates, repair = ({(a, b): value for a, b, value in cells} for cells in (self.rates, self.repair))
         options = f"states={self.states}, rates={rates}, repair={repair}, critical={self.critical}"
+        options = ", ".join([options, *further])
         return f"PeriodicTest({options}{f', priors={self.priors!r}' if self.priors else ''})"

@@ -1,17 +1,21 @@
 """Simulating the states that tests find."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesrepair.arguments import checked_ages
 from bayesrepair.data.history import arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.data.proof_tests import ProofTests
 from bayesrepair.families.periodic_test.chain import Chain
 from bayesrepair.families.periodic_test.chances import transitions
-from bayesrepair.inference.simulation import Seed, planned_ages, windows
+from bayesrepair.families.periodic_test.past import Past
+from bayesrepair.inference.simulation import Seed, by_system, planned_ages, windows
+
+_AT_ONCE = 4_000_000  # entries of transition matrices in memory
 
 
 def schedule(ends: Any, interval: float | None, times: Any, unit: str | None) -> ProofTests:
@@ -32,27 +36,63 @@ def schedule(ends: Any, interval: float | None, times: Any, unit: str | None) ->
 
 
 def simulate_tests(
-    chain: Chain, theta: np.ndarray, tests: ProofTests, alike: Sequence[Sequence[str]], random_seed: Seed
+    chain: Chain, theta: np.ndarray, tests: ProofTests, past: Past, alike: Sequence[Sequence[str]], random_seed: Seed
 ) -> ProofTests:
     """The same tests with new findings, at the one row of ``theta``."""
-    labels, found = _labels(chain.states, alike), found_states(chain, theta, tests, np.random.default_rng(random_seed))
+    labels = _labels(chain.states, alike)
+    found = _found_states(chain, theta, tests, past, np.random.default_rng(random_seed))[0]
     return ProofTests(tests.frame.assign(state=labels.take(found)), tests.unit)
 
 
-def found_states(chain: Chain, theta: np.ndarray, tests: ProofTests, generator: np.random.Generator) -> np.ndarray:
-    gap_of, gaps = pd.factorize(tests._gaps)
-    running = transitions(chain.rates(theta), gaps)[0].cumsum(axis=2)
-    repair = chain.repairs(theta)[0].cumsum(axis=1)
+def recorded_from(tests: ProofTests, starts: Any, ends: Any) -> ProofTests:
+    """Without the tests before each system's start. A list of starts is in the order of ``ends``."""
+    given = pd.Series(ends).index if hasattr(ends, "keys") else tests.systems
+    ages = pd.Series(checked_ages(by_system(starts, given, "starts"), "starts"), given)[tests.systems].to_numpy()
+    if (lost := tests._time[tests._offsets[1:] - 1] < ages).any():
+        raise ValueError(f"System {listing(tests.systems[lost])} would have no test after its start.")
+    return tests._kept(tests._time >= ages[tests._system])
+
+
+def replicated_states(
+    chain: Chain, thetas: np.ndarray, tests: ProofTests, past: Past, generator: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """The state found at each test, for each row of ``thetas``."""
+    blocks = 1 + len(thetas) * len(past.gaps) * len(chain.states) ** 2 // _AT_ONCE
+    for block in np.array_split(thetas, min(blocks, len(thetas))):
+        yield from _found_states(chain, block, tests, past, generator)
+
+
+def _before_the_records(chain: Chain, thetas: np.ndarray, past: Past) -> np.ndarray:
+    """By draw and system, the law of the state with which the time to its first recorded test begins."""
+    laws = np.repeat(chain.starting(thetas)[:, None], len(past.counts), axis=1)
+    if (late := past.counts > 0).any():
+        ages, age_of = np.unique(np.r_[past.firsts[late], past.interval], return_inverse=True)
+        cycles = transitions(chain.rates(thetas), ages) @ chain.repairs(thetas)[:, None]
+        laws[:, late] = np.einsum("di,dsij->dsj", chain.starting(thetas), cycles)[:, age_of[:-1]]
+        power, left = cycles[:, age_of[-1]], np.maximum(past.counts - 1, 0)
+        while left.any():
+            laws[:, left % 2 == 1] = laws[:, left % 2 == 1] @ power
+            power, left = power @ power, left // 2
+    return laws
+
+
+def _found_states(
+    chain: Chain, thetas: np.ndarray, tests: ProofTests, past: Past, generator: np.random.Generator
+) -> np.ndarray:
+    (gap_of, gaps), draws = pd.factorize(past.gaps), np.arange(len(thetas))[:, None]
+    running, repair = transitions(chain.rates(thetas), gaps).cumsum(axis=3), chain.repairs(thetas).cumsum(axis=2)
 
     def draw(cumulative: np.ndarray) -> np.ndarray:
-        return np.sum(cumulative <= generator.random((len(cumulative), 1)) * cumulative[:, -1:], axis=1)
+        return np.sum(cumulative <= generator.random((*cumulative.shape[:2], 1)) * cumulative[..., -1:], axis=2)
 
-    found, state, counts = np.empty(len(gap_of), int), np.zeros(len(tests), int), np.diff(tests._offsets)
+    laws, counts = _before_the_records(chain, thetas, past), np.diff(tests._offsets)
+    state = draw(laws.cumsum(axis=2)) if laws[..., 1:].any() else np.zeros(laws.shape[:2], int)
+    found = np.empty((len(thetas), len(gap_of)), int)
     for turn in range(counts.max()):
         tested = np.flatnonzero(counts > turn)
         rows = tests._offsets[tested] + turn
-        found[rows] = draw(running[gap_of[rows], state[tested]])
-        state[tested] = draw(repair[found[rows]])
+        found[:, rows] = draw(running[draws, gap_of[rows], state[:, tested]])
+        state[:, tested] = draw(repair[draws, found[:, rows]])
     return found
 
 
