@@ -7,7 +7,7 @@ import xarray as xr
 
 from bayesrepair.arguments import age_list
 from bayesrepair.data.history import locate
-from bayesrepair.errors import silence
+from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.families.load_sharing.binding import LoadSharingBinding
 from bayesrepair.inference.posterior import Posterior
 
@@ -20,6 +20,8 @@ def scales(fit: Posterior[LoadSharingBinding], load: Any) -> xr.DataArray:
 
 def survivor_ages(fit: Posterior[LoadSharingBinding], failures: Any, system: Any, load: Any) -> xr.DataArray:
     binding = fit.binding
+    if binding.delay is not None:
+        raise NotApplicableError("Under replace_after= the components differ in age. Use intensity() for one system.")
     if (failures is None) == (system is None) or (system is not None and load is not None):
         raise ValueError(
             "Give the ages of the failures (and a load= if need be), or else system=, a label in the data."

@@ -2,53 +2,40 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc
 
 from bayesrepair.arguments import positive
 from bayesrepair.components.parameter import Parameter, Reparameterisation, scale_parameter, shape_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.components.wording import number
-from bayesrepair.data.history import FAILURE, History, arrays
-from bayesrepair.data.labels import counted
+from bayesrepair.data.history import FAILURE, History, arrays, extra_columns
+from bayesrepair.data.labels import counted, listing, natural_order
 from bayesrepair.decisions.survival import Survival
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.process import OWN
-from bayesrepair.errors import DataError
+from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.load_sharing import likelihood as slots
+from bayesrepair.families.load_sharing.layout import Failures, Lives, Spells, spells_and_lives
 from bayesrepair.families.load_sharing.life import system_survival
+from bayesrepair.families.load_sharing.stops import replaced_survival
 from bayesrepair.inference.binding import Hints, Labels
 from bayesrepair.inference.history_binding import Simulator
 from bayesrepair.inference.placed_binding import PlacedBinding
-from bayesrepair.inference.specification import Specification
-
-
-class Spells(NamedTuple):
-    """The stretches of age in which a running system's load and number of working components stay the same."""
-
-    system: np.ndarray
-    end: np.ndarray
-    length: np.ndarray
-    log_load: np.ndarray
-    working: np.ndarray
-    fails: np.ndarray
 
 
 class LoadSharingBinding(PlacedBinding):
-    def __init__(
-        self,
-        model: Specification,
-        data: History,
-        given: Labels | None,
-        components: int,
-        required: int,
-        load: float | str | None,
-    ) -> None:
-        super().__init__(model, data, given, covariates=(load,) if isinstance(load, str) else ())
+    def __init__(self, model: Any, data: History, given: Labels | None) -> None:
+        super().__init__(model, data, given, covariates=model.covariates)
+        components, required, load = model.components, model.required, model.load
         self.components, self.required, self._named_load = components, required, load
+        self.has_offset, self.delay = model.load_offset, model.replace_after
+        if self.delay is not None:
+            self.outcome, self.view.mechanisms = "failures by component", self._place_names()
         #: The number of failures that stops a system.
         self.fatal = components - required + 1
         #: The load on every system, unless a column holds it.
@@ -88,27 +75,74 @@ class LoadSharingBinding(PlacedBinding):
         if self.observed[system] > self.components:
             raise DataError(
                 f"{said}, but only {counted(self.components, 'component')} (see its failure at age {age:g}). Correct "
-                "components= or the log. If failed components were replaced, end each system at its first replacement."
+                "components= or the log. If failed components were replaced, give the model replace_after=."
             )
         raise DataError(
             f"{said}, but with components={self.components} and required={self.required} it stops at failure "
-            f"{self.fatal}, before the one at age {age:g}. Lower required=, or end the system where it stopped."
+            f"{self.fatal}, before the one at age {age:g}. Lower required=, end the system where it stopped or, if "
+            "components were replaced, give replace_after=."
         )
 
+    def _place_names(self) -> list[str]:
+        """Those of the log's failures, and then one for each place that has had none."""
+        extra = extra_columns(self.data)
+        column = extra["mechanism"] if "mechanism" in extra else pd.Series(index=extra.index, dtype="str")
+        named = pd.Index(column[arrays(self.data).kind == FAILURE].dropna().astype("str").unique())
+        spare = [name for place in range(self.components) if (name := f"component {place + 1}") not in named]
+        return [*named[natural_order(named)], *spare[: max(self.components - len(named), 0)]]
+
+    def _failures(self) -> Failures:
+        seen = self.view.observed.events.of(FAILURE)
+        if self.delay is None:
+            self._check_failures()
+            return Failures(seen.system, seen.upper, np.arange(len(seen)) - np.searchsorted(seen.system, seen.system))
+        if self.view.hides_times:
+            raise DataError(
+                "With replace_after= the model needs the time of each failure, and this log has counts or rounded "
+                "times. If the steps are short beside a component's life, read it without rounded=."
+            )
+        extra, names = extra_columns(self.view.log), self.view.mechanisms
+        if len(names) > self.components:
+            raise DataError(
+                f"The column 'mechanism' names {len(names)} components ({listing(names)}), but a system has "
+                f"{self.components}. Name each by its place, alike in all systems, or correct components=."
+            )
+        places = np.full(len(seen), -1)
+        if "mechanism" in extra:
+            places = pd.Index(names).get_indexer(extra["mechanism"].astype("str").iloc[seen.row])
+        if (places < 0).any():
+            row = np.argmax(places < 0)
+            raise DataError(
+                f"The failure of system {self.systems[seen.system[row]]} at age {seen.upper[row]:g} does not say which "
+                "component it was, and with replace_after= their ages differ. Name its place in the column "
+                "'mechanism', or end each system at its first replacement and leave out replace_after=."
+            )
+        return Failures(seen.system, seen.upper, places)
+
     @cached_property
+    def _laid_out(self) -> tuple[Spells, Lives, Failures]:
+        """The last are the failures that the model rules out."""
+        (pieces, values), failures = self.view.observed.pieces(self.view.design), self._failures()
+        changes, ends = (pieces.system, pieces.stop), self.view.events.end
+        spells, lives, strays = spells_and_lives(failures, changes, ends, self.components, self.required, self.delay)
+        log_loads = np.log(self._loads(values[pieces.holding(spells.system, spells.end)]) / spells.working)
+        return spells._replace(log_load=log_loads), lives, Failures(*(each[strays] for each in failures))
+
+    @property
     def spells(self) -> Spells:
-        self._check_failures()
-        (pieces, values), failures = self.view.observed.pieces(self.view.design), self.view.observed.events.of(FAILURE)
-        system, end = np.r_[failures.system, pieces.system], np.r_[failures.upper, pieces.stop]
-        order = np.lexsort((end, system))
-        system, end, fails = system[order], end[order], order < len(failures)
-        first, earlier = np.searchsorted(system, system), np.cumsum(fails) - fails
-        earlier -= earlier[first]
-        lengths = end - np.where(first == np.arange(len(end)), 0.0, np.roll(end, 1))
-        kept = (earlier < self.fatal) & ((lengths > 0) | fails)
-        working = self.components - earlier[kept]
-        log_loads = np.log(self._loads(values[pieces.holding(system, end)[kept]]) / working)
-        return Spells(system[kept], end[kept], lengths[kept], log_loads, working, fails[kept])
+        return self._laid_out[0]
+
+    def check_fittable(self) -> None:
+        if self.delay is not None and len((strays := self._laid_out[2]).age):
+            raise DataError(
+                f"System {self.systems[strays.system[0]]} has a failure of {self.view.mechanisms[strays.place[0]]!r} at "
+                f"age {strays.age[0]:g}, when under replace_after={self.delay:g} that component was not yet back, or "
+                "the system stood still. Give a shorter replace_after=, or correct the row."
+            )
+
+    def expect(self, thetas: np.ndarray) -> None:
+        self.check_fittable()
+        super().expect(thetas)
 
     @cached_property
     def _usual_log_load(self) -> float:
@@ -119,24 +153,34 @@ class LoadSharingBinding(PlacedBinding):
     def parameters(self) -> list[Parameter]:
         exposure = float(self.spells.length @ self.spells.working)
         meaning = "how fast life falls with load: twice the load divides it by 2 to this power"
+        under = "where its load and the offset add up to 1" if self.has_offset else "under a load of 1"
+        # A model without data has no load to scale a prior by, and needs none.
+        usual = math.exp(self._usual_log_load) if self.has_offset else math.nan
+        default = Prior("HalfNormal", sigma=usual) if usual > 0 else None
+        offset = Parameter("load_offset", slots.OFFSET, "the load that is as if always there", default, closed=True)
         return [
-            scale_parameter(
-                slots.SCALE, "a component's Weibull scale under a load of 1", exposure, self.view.count(FAILURE)
-            ),
+            scale_parameter(slots.SCALE, f"a component's Weibull scale {under}", exposure, self.view.count(FAILURE)),
             shape_parameter("shape", slots.SHAPE, "a component's Weibull shape: above 1 it wears out"),
             Parameter("load_exponent", slots.EXPONENT, meaning, Prior("HalfNormal", sigma=4), -math.inf, closed=True),
+            *[offset] * self.has_offset,
         ]
 
     @cached_property
     def template(self) -> np.ndarray:
-        return np.array([1.0, 1.0, 0.0, -1.0, self.load or 1.0])
+        return np.array([1.0, 1.0, 0.0, 0.0, -1.0 if self.delay is None else self.delay, 0.0, self.load or 1.0])
 
     @cached_property
     def exact_layout(self) -> Layout:
-        spells, size = self.spells, len(self.systems)
-        options = [self.components, self.required, self.load is None]
-        ints = [np.searchsorted(spells.system, np.arange(size + 1)), spells.working, spells.fails]
-        return Layout.pack(slots.load_sharing, options, [spells.length, spells.log_load], ints, np.ones(size))
+        (spells, lives, strays), size = self._laid_out, len(self.systems)
+        # Where the log does not say which component failed, it may have been any that worked.
+        choices = np.log(spells.working) * spells.fails * (self.delay is None)
+        factors = np.bincount(spells.system, choices, size).astype(float)
+        factors[strays.system] = -np.inf
+        options = [self.components, self.required, self.load is None, self.has_offset]
+        starts = [np.searchsorted(each.system, np.arange(size + 1)) for each in (spells, lives)]
+        reals = [spells.length, spells.log_load, lives.failed, factors]
+        ints = [*starts, lives.first, lives.last, lives.size, lives.place]
+        return Layout.pack(slots.load_sharing, options, reals, ints, np.ones(size))
 
     @cached_property
     def hints(self) -> Hints:
@@ -161,7 +205,8 @@ class LoadSharingBinding(PlacedBinding):
 
     def scales(self, thetas: np.ndarray, log_loads: np.ndarray) -> np.ndarray:
         """A component's Weibull scale, for each draw (rows) under each load."""
-        return np.exp(np.log(thetas[:, [slots.SCALE]]) - thetas[:, [slots.EXPONENT]] * log_loads)
+        logs = np.log(np.exp(log_loads) + thetas[:, [slots.OFFSET]])
+        return np.exp(np.log(thetas[:, [slots.SCALE]]) - thetas[:, [slots.EXPONENT]] * logs)
 
     def typical_life(self, thetas: np.ndarray, load: Any = None) -> np.ndarray:
         return self.scales(thetas, self.log_loads(load)[:1])[:, 0]
@@ -173,6 +218,10 @@ class LoadSharingBinding(PlacedBinding):
 
     def life_curves(self, load: Any, sharing: bool = True) -> dict[str, Survival]:
         log_loads = self.log_loads(load)
+        if self.delay is not None:
+            if not sharing:
+                raise NotApplicableError("sharing=False is for a model without replace_after=.")
+            return {"Survival": partial(replaced_survival, self.exact_layout.ints, float(load or self.load or 0.0))}
 
         def shared(thetas: np.ndarray, ages: np.ndarray) -> np.ndarray:
             return system_survival(self.scales(thetas, log_loads), thetas[:, slots.SHAPE], self.components, ages)

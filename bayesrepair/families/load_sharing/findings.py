@@ -26,9 +26,14 @@ def notes(binding: LoadSharingBinding) -> list[str]:
             "Every failure came under the same load on a component, so the data cannot measure load_exponent: it "
             f"is the prior's{bounded}. So is every answer about another load, or about life after a first failure."
         )
+    if binding.has_offset and len(np.unique(spells.log_load[spells.fails].round(9))) < 3:
+        found.append(
+            "The failures came under fewer than three different loads on a component, so the data cannot tell "
+            "load_offset from load_exponent, and the priors share out the effect of the load."
+        )
     stopped = spells.fails & (spells.working == binding.required)
     late = int(np.sum(binding.view.events.end[spells.system[stopped]] > spells.end[stopped]))
-    if late and not binding.view.hides_times:
+    if late and binding.delay is None and not binding.view.hides_times:
         found.append(f"The watch of {counted(late, 'system')} goes on after the failure that stopped it, unused.")
     return found
 
@@ -37,8 +42,13 @@ def findings(binding: LoadSharingBinding, draws: Draws) -> list[str]:
     wear = ("Components wear out", "Components fail early", "It is not clear that components wear out")
     found = [direction(draws["shape"], 1.0, "shape", *wear)]
     if binding.fatal > 1 and not (_exponent_unseen(binding) and len(draws["shape"]) > 1):
-        speed = (binding.components / (binding.components - 1)) ** draws["load_exponent"]
-        found.append(f"The first failure multiplies the speed at which the others age by {estimate(speed)}.")
+        loads = np.ones(2) / [binding.components, binding.components - 1] * (binding.plotted_load(binding.load) or 1.0)
+        scales = binding.scales(binding.thetas(draws), np.log(loads))
+        at = " at the usual load" * (binding.has_offset and binding.load is None)
+        speed = estimate(scales[:, 0] / scales[:, 1])
+        found += [f"The first failure multiplies the speed at which the others age{at} by {speed}."] * (
+            not at or binding.view.exposure > 0
+        )
     return found
 
 

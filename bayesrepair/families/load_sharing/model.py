@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -28,19 +28,26 @@ class LoadSharing(HistoryModel):
 
     With k components working, each is Weibull with ``shape`` and the scale ``scale`` (load / k)^-``load_exponent``.
     When one fails, the rest keep their integrated hazard. The system stops when fewer than ``required`` work. The
-    failures in its History are those of components, and none is replaced.
+    failures in its History are those of components.
 
     Args:
         components: How many components a new system has.
         required: How many must work.
         load: The load on the whole system, or the name of the column that holds it; that may change over time.
             By default each component of a new system carries 1, so that ``scale`` is its Weibull scale.
+        load_offset: Whether the scale is ``scale`` (load / k + ``load_offset``)^-``load_exponent``, so that a component
+            wears even without a load.
+        replace_after: The time it takes to put a new component in the place of a failed one: 0 for at once. The
+            column ``mechanism`` must then name each failure's place. A system that stops does not age, and runs again
+            once enough components are back. By default none is replaced.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
     """
 
     components: int
     required: int = 1
     load: float | str | None = None
+    load_offset: bool = field(default=False, kw_only=True)
+    replace_after: float | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS - {"optimal_pm", "prior_check", "mtbf", "growth"} | {
         "survival",
@@ -59,6 +66,16 @@ class LoadSharing(HistoryModel):
             object.__setattr__(self, name, int(value))
         if not (self.load is None or isinstance(self.load, str)):
             object.__setattr__(self, "load", positive("load", self.load))
+        if not isinstance(self.load_offset, bool | np.bool_):
+            raise ValueError(
+                f"load_offset must be True or False, not {self.load_offset!r}. To fix its value, give load_offset=True "
+                "and priors={'load_offset': value}."
+            )
+        object.__setattr__(self, "load_offset", bool(self.load_offset))
+        if self.replace_after is not None:
+            if not (is_number(self.replace_after) and self.replace_after >= 0):
+                raise ValueError(f"replace_after must be a time, or 0 for at once, not {self.replace_after!r}.")
+            object.__setattr__(self, "replace_after", float(self.replace_after))
         super().__post_init__()
 
     @property
@@ -67,10 +84,10 @@ class LoadSharing(HistoryModel):
         return (self.load,) if isinstance(self.load, str) else ()
 
     def _parameter_names(self) -> list[str]:
-        return ["scale", "shape", "load_exponent"]
+        return ["scale", "shape", "load_exponent", *["load_offset"] * self.load_offset]
 
     def _bind(self, data: History, given: Labels | None = None) -> LoadSharingBinding:
-        return LoadSharingBinding(self, data, given, self.components, self.required, self.load)
+        return LoadSharingBinding(self, data, given)
 
     def _blank(self, given: Labels) -> History:
         return windows([0.0], covariates=dict.fromkeys(self.covariates, float(self.components)))
@@ -78,8 +95,8 @@ class LoadSharing(HistoryModel):
     def _refusal(self, question: str) -> str:
         if "pm" in question.split("_"):
             return (
-                f"{question}() does not apply to LoadSharing, in which nothing is maintained and a failed system "
-                "stays down. For the life of a system use survival(); to try out replacement, simulate(replace_after=)."
+                f"{question}() does not apply to LoadSharing, in which nothing is maintained before it fails. For "
+                "the time until a system stops use survival(), and to try out replacement give replace_after=."
             )
         if question == "prior_check":
             return (
@@ -97,23 +114,22 @@ class LoadSharing(HistoryModel):
         replace_after: float | None = None,
         random_seed: Seed = None,
     ) -> History:
-        """Simulate new systems. One that fails is ``retired`` at that age.
+        """Simulate new systems. One that stops is ``retired`` at that age, unless the model has ``replace_after``.
 
         Args:
             params: A value for each parameter.
             ends: The age at which each system's watch ends, unless it fails before.
             covariates: Where ``load`` names a column, a dict or DataFrame that has it.
-            replace_after: The time it takes to put a new component in the place of a failed one: 0 for at once. By
-                default none is replaced. The column ``mechanism`` then numbers the places. Such a log cannot be fitted.
+            replace_after: Tries out replacement after this time, up to each system's first stop. The column
+                ``mechanism`` then numbers the places, and the model with the same ``replace_after`` fits the log.
             random_seed: Makes the fleet repeatable.
         """
-        binding = self._bind(windows(ends, covariates=covariates), labels_of(params, self))
+        model = self if replace_after is None else replace(self, replace_after=replace_after)
+        binding = model._bind(windows(ends, covariates=covariates), labels_of(params, self))
         theta = binding.thetas(flat_values(binding, params))[0]
-        if replace_after is not None:
-            if not (is_number(replace_after) and replace_after >= 0):
-                raise ValueError(f"replace_after must be a time, or 0 for at once, not {replace_after!r}.")
-            theta[slots.DELAY] = replace_after
-            binding.view.mechanisms = [f"component {place + 1}" for place in range(self.components)]
+        if replace_after is None and self.replace_after is not None:
+            return simulate(binding, theta, random_seed)
+        theta[slots.RETIRES] = 1.0
         delay = math.inf if replace_after is None else replace_after
         return _retired(simulate(binding, theta, random_seed), binding.fatal, delay)
 
