@@ -129,7 +129,7 @@ class AtIntensity(Simulated):
 
 
 def tried_levels(costing: AtIntensity, prices: np.ndarray) -> np.ndarray:
-    """The levels at which PM is done at all, down to where it alone costs more than the best, and more near the best."""
+    """The levels that are ever reached, down to where PM alone costs more than the best, and more near the best."""
     costs: dict[float, float] = {}
     for level in costing.candidates():
         means = costing.rough(level).mean(axis=0) * prices

@@ -135,9 +135,9 @@ class LoadSharingBinding(PlacedBinding):
     def check_fittable(self) -> None:
         if self.delay is not None and len((strays := self._laid_out[2]).age):
             raise DataError(
-                f"System {self.systems[strays.system[0]]} has a failure of {self.view.mechanisms[strays.place[0]]!r} at "
-                f"age {strays.age[0]:g}, when under replace_after={self.delay:g} that component was not yet back, or "
-                "the system stood still. Give a shorter replace_after=, or correct the row."
+                f"System {self.systems[strays.system[0]]} has a failure of {self.view.mechanisms[strays.place[0]]!r} "
+                f"at age {strays.age[0]:g}, when under replace_after={self.delay:g} that component was not yet "
+                "back, or the system stood still. Give a shorter replace_after=, or correct the row."
             )
 
     def expect(self, thetas: np.ndarray) -> None:

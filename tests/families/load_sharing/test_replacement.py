@@ -78,7 +78,7 @@ def test_a_pair_first_stops_after_the_textbook_mean_time():
 
 
 def test_a_fit_recovers_the_scales_passes_its_checks_and_is_saved(tmp_path):
-    fit = MODEL.fit(fleet(30), chains=2, draws=400, tune=400, random_seed=1)
+    fit = MODEL.fit(fleet(30), random_seed=1)
     scales, true = (each.scales(load=30) for each in (fit, MODEL.at(TRUTH)))
     assert (np.abs(scales.mean(("chain", "draw")) - true) < 3.5 * scales.std(("chain", "draw"))).all()
     assert fit.check().passed and fit.residuals().passed
