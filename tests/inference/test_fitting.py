@@ -118,8 +118,9 @@ def test_covariates_are_recovered_whatever_their_zero_and_unit():
     moved = model.fit(frame.assign(heat=10 * frame["heat"] + 3000), random_seed=2).summary()
     moved.loc["coef[heat]", ["mean", "mcse_mean"]] *= 10
     assert_same_posterior(table.iloc[1:], moved.iloc[1:])
-    with pytest.raises(br.DataError, match="'heat' lies far from zero.*Subtract"):
-        model.fit(frame.assign(heat=frame["heat"] + 1e5), random_seed=1)
+    # So far from zero that the scale there is beyond the range of numbers, it is counted from a round value.
+    far = model.fit(frame.assign(heat=frame["heat"] + 1e5), random_seed=3).summary()
+    assert_same_posterior(table, far.loc[table.index])
 
 
 def test_priors_by_label():
@@ -149,7 +150,8 @@ def test_a_weibull_renewal_process_reports_the_scale_that_engineers_know():
 def test_a_poor_run_warns_and_says_so_first():
     with pytest.warns(br.ConvergenceWarning, match="worth only.*Fit again with draws="):
         fit = FULL.fit(dataset("valve_seats"), draws=30, tune=30, random_seed=1)
-    assert repr(fit).split("\n\n")[1].startswith("Do not rely on this fit")
+    assert repr(fit).split("\n\n")[1].startswith("Caution (convergence): Do not rely on this fit")
+    assert fit.cautions[0].kind == "convergence"
     with pytest.warns(br.ConvergenceWarning, match="divergences.*target_accept=0.99"):
         FULL.fit(dataset("closing_valves"), target_accept=0.05, random_seed=1)
 
@@ -167,7 +169,7 @@ def test_a_fit_says_when_the_ties_decide(name, gains):
     assert "The ties decide the conclusion" in said
     printed = re.search(r"gains ([\d.]+) in .*? and ([\d.]+) with them merged;", said).groups()
     assert [float(f"{float(gain):.3g}") for gain in printed] == list(gains)
-    assert "ties" not in words(br.TrendRenewal().fit(dataset(name), random_seed=1))
+    assert not br.TrendRenewal().fit(dataset(name), random_seed=1)._posterior.record.ties_decide
 
 
 def test_a_fit_says_what_it_ignored_and_what_it_did_not_learn():
