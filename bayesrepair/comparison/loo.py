@@ -11,13 +11,16 @@ from scipy.special import log_expit
 
 from bayesrepair.comparison import psis
 from bayesrepair.engine.threads import available_cores
+from bayesrepair.inference.draws import spaced
 from bayesrepair.inference.executors import results, seed_for
+from bayesrepair.inference.fitting import MOST_STORED
 from bayesrepair.inference.groups import scalars
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.refits import Refitter
 from bayesrepair.progress import progress
 
 _BLOCK = 250_000  # draws times systems that one thread holds at a time
+_FEWEST_DRAWS = 1000  # for a large fleet. Its total's Monte Carlo error is then near 0.1, where a lead must be 4
 _PROBES = 8  # draws at which two systems must have the very same likelihood to count as one
 
 
@@ -51,9 +54,10 @@ def leave_one_out(
             scores[name] = Score.of(*np.repeat(fit.binding.layout.pointwise(fit.thetas), 2, axis=0))
             continue
         firsts, alike[name] = _distinct(fit)
-        held_out, held_in, k = _importance(fit, firsts, progressbar)
+        thetas = fit.thetas[spaced(len(fit.thetas), max(MOST_STORED // len(firsts), _FEWEST_DRAWS))]
+        held_out, held_in, k = _importance(fit, thetas, firsts, progressbar)
         scores[name] = Score.of(held_out[alike[name]], held_in[alike[name]])
-        high = ~(k <= psis.highest_good_k(len(fit.thetas)))
+        high = ~(k <= psis.highest_good_k(len(thetas)))
         scores[name].doubtful = high[alike[name]]
         if fit.foreign:
             continue
@@ -78,9 +82,11 @@ def _distinct(fit: Posterior) -> tuple[np.ndarray, np.ndarray]:
     return firsts[order], np.argsort(order)[sets]
 
 
-def _importance(fit: Posterior, systems: np.ndarray, progressbar: bool) -> np.ndarray:
+def _importance(fit: Posterior, thetas: np.ndarray, systems: np.ndarray, progressbar: bool) -> np.ndarray:
     """The three rows of ``psis.leave_out`` for these systems. No more than a block of likelihoods is ever held."""
-    thetas, layout, efficiency = fit.thetas, fit.binding.layout, _efficiency(fit)
+    layout, efficiency = fit.binding.layout, _efficiency(fit)
+    if len(thetas) < len(fit.thetas):
+        efficiency = min(efficiency * len(fit.thetas) / len(thetas), 1.0)
     width = max(_BLOCK // len(thetas), 1)
     blocks = np.split(systems, np.flatnonzero(np.diff(systems // width)) + 1)
 

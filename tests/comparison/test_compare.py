@@ -89,6 +89,17 @@ def test_the_table_is_arviz_s():
     assert list(table["diag_diff"]) == list(theirs["diag_diff"])
 
 
+def test_a_large_fleet_is_scored_as_well_on_fewer_draws(monkeypatch):
+    model = br.TrendRenewal()
+    data = model.simulate({"scale": 500, "shape": 1.4}, np.linspace(500, 1500, 300), random_seed=1)
+    fit = model.fit(data, random_seed=1)
+    fits = {"fitted": fit, "known": model.at({"scale": 500, "shape": 1}, data)}
+    whole = br.compare(fits).loc["fitted", "elpd"]
+    monkeypatch.setattr(loo, "MOST_STORED", 0)
+    # The total log-likelihood has a standard deviation of 1 for two parameters, and enters the score twice.
+    assert 0 < abs(br.compare(fits).loc["fitted", "elpd"] - whole) < 4 * 2 / np.sqrt(1000)
+
+
 def test_blocks_and_equal_systems_change_nothing(monkeypatch):
     whole = fitted(br.TrendRenewal("constant", frailty="gamma"), "closing_valves")
     monkeypatch.setattr(fitting, "MOST_STORED", 0)
