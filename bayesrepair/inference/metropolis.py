@@ -19,7 +19,8 @@ _COMPONENTS = 12
 _DEGREES = 5.0  # tails heavier than any posterior's in unbounded coordinates, so that the chain cannot stick far out
 _WIDE, _WIDE_SHARE = 2.5, 0.1  # a share of the proposals is this much wider, to find what the pilot missed
 _BATCH = 4000
-_MOST_THINNING = 80
+_BURN_IN, _MOST_THINNING = 50, 80
+_ATTEMPTS, _LONGEST_STAY = 4, 6.0  # the second in draws
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ class Mixture:
         stretch *= np.where(generator.random(count) < _WIDE_SHARE, _WIDE, 1.0)
         noise = generator.normal(size=(count, self.centres.shape[1])) * stretch[:, None]
         return self.centres[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], noise)
+
+    def extended(self, points: np.ndarray) -> "Mixture":
+        """With a light component at each point, of the form of the one that answers most for it now."""
+        weights = np.r_[self.weights, np.full(len(points), 0.03)]
+        factors = np.vstack([self.factors, self.factors[self.shares(points).argmax(axis=0)]])
+        return Mixture(weights / weights.sum(), np.vstack([self.centres, points]), factors)
 
     def refitted(self, points: np.ndarray, weights: np.ndarray, steps: int) -> "Mixture":
         """After some steps of weighted EM. A component with few points keeps much of its old form."""
@@ -111,6 +118,26 @@ def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: in
     return heights - mixture.log_density(points), heights
 
 
+def _adapted(
+    target: Target, mixture: Mixture, rounds: int, cores: int, generator: np.random.Generator
+) -> tuple[Mixture, float]:
+    """The mixture after importance sampling has refined it, and the effective share of its last batch."""
+    points, log_weights = np.empty((0, target.size)), np.empty(0)
+    for done in range(rounds):
+        fresh = mixture.draw(_BATCH, generator)
+        fresh_weights = _log_weights(target, mixture, fresh, cores)[0]
+        efficiency = math.exp(2 * logsumexp(fresh_weights) - logsumexp(2 * fresh_weights)) / _BATCH
+        points, log_weights = np.vstack([points, fresh]), np.r_[log_weights, fresh_weights]
+        if done >= 0.4 * rounds and efficiency > 0.5:
+            break
+        # Capped, so that one lucky point cannot draw a component onto itself.
+        weights = softmax(log_weights)
+        weights = np.minimum(weights, max(1 / math.sqrt(len(weights)), np.sort(weights)[-20]))
+        matter = weights > 1e-3 / len(weights)
+        mixture = mixture.refitted(points[matter], weights[matter], 6)
+    return mixture, efficiency
+
+
 def metropolis_hastings(
     target: Target,
     pilots: list[np.ndarray],
@@ -123,38 +150,39 @@ def metropolis_hastings(
     advance: Callable[[float], None],
 ) -> tuple[np.ndarray, dict[str, np.ndarray], Mixture]:
     """Points by chain and draw, the chain's statistics, and the mixture. ``care`` multiplies the effort."""
-    mixture = _first_mixture(pilots, generator)
-    points, log_weights = np.empty((0, target.size)), np.empty(0)
-    for done in range(5 * care):
-        fresh = mixture.draw(_BATCH, generator)
-        fresh_weights = _log_weights(target, mixture, fresh, cores)[0]
-        efficiency = math.exp(2 * logsumexp(fresh_weights) - logsumexp(2 * fresh_weights)) / _BATCH
-        points, log_weights = np.vstack([points, fresh]), np.r_[log_weights, fresh_weights]
-        if done >= 2 * care and efficiency > 0.5:
-            break
-        # Capped, so that one lucky point cannot draw a component onto itself.
-        weights = softmax(log_weights)
-        weights = np.minimum(weights, max(1 / math.sqrt(len(weights)), np.sort(weights)[-20]))
-        matter = weights > 1e-3 / len(weights)
-        mixture = mixture.refitted(points[matter], weights[matter], 6)
-        advance(0.06 * done / care)
-
+    mixture, efficiency = _adapted(target, _first_mixture(pilots, generator), 5 * care, cores, generator)
     thinning = min(math.ceil(3 / efficiency), _MOST_THINNING) * care
-    burn_in = 50
-    kept = np.empty((chains, draws, target.size))
-    statistics = {name: np.empty((chains, draws)) for name in ("lp", "acceptance_rate")}
-    for chain in range(chains):
-        proposals = mixture.draw((burn_in + draws) * thinning, generator)
-        batches = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH)))
-        log_weights, heights = np.hstack([_log_weights(target, mixture, batch, cores) for batch in batches])
-        visited = _visited(log_weights, generator).reshape(-1, thinning)[burn_in:]
-        kept[chain], statistics["lp"][chain] = proposals[visited[:, -1]], heights[visited[:, -1]]
-        moves = visited == np.arange(len(proposals)).reshape(-1, thinning)[burn_in:]
-        statistics["acceptance_rate"][chain] = moves.mean(axis=1)
-        advance(0.3 + 0.7 * (chain + 1) / chains)
-    # No trajectory is followed, so none can diverge. ArviZ's plots and checks look for the variable all the same.
-    # Nor is there a momentum, so the energy is the potential alone.
-    return kept, {**statistics, "energy": -statistics["lp"], "diverging": np.zeros((chains, draws), bool)}, mixture
+    for left in reversed(range(_ATTEMPTS)):
+        proposals = mixture.draw(chains * (_BURN_IN + draws) * thinning, generator)
+        batches, scored = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH))), []
+        for batch in batches:
+            scored.append(_log_weights(target, mixture, batch, cores))
+            advance(0.3 + 0.7 * len(scored) / len(batches))
+        log_weights, heights = np.hstack(scored)
+        # A proposal that would hold its chain for long lies in a part that the mixture lacks.
+        stays = softmax(log_weights) * len(proposals) / thinning
+        if not left or stays.max() < _LONGEST_STAY:
+            break
+        heaviest = np.argsort(-stays)[: min(np.sum(stays > _LONGEST_STAY / 2), 4)]
+        mixture = _adapted(target, mixture.extended(proposals[heaviest]), 2, cores, generator)[0]
+    kept, acceptance = independence_chains(log_weights.reshape(chains, -1), draws, thinning, generator)
+    return proposals[kept], chain_statistics(heights[kept], acceptance), mixture
+
+
+def chain_statistics(heights: np.ndarray, acceptance: np.ndarray) -> dict[str, np.ndarray]:
+    """What ArviZ looks for. No trajectory is followed, so none can diverge, and the energy is the potential alone."""
+    calm = np.zeros(heights.shape, bool)
+    return {"lp": heights, "acceptance_rate": acceptance, "energy": -heights, "diverging": calm}
+
+
+def independence_chains(
+    log_weights: np.ndarray, draws: int, thinning: int, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a row of proposals a chain: the flat position of each last draw, and the share of its moves accepted."""
+    rows = np.arange(log_weights.size).reshape(log_weights.shape)
+    visited = np.array([row[_visited(own, generator)] for row, own in zip(rows, log_weights, strict=True)])
+    places, moves = (each.reshape(len(rows), -1, thinning)[:, -draws:] for each in (visited, visited == rows))
+    return places[..., -1], moves.mean(axis=2)
 
 
 def _visited(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:

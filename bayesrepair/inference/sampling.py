@@ -12,6 +12,7 @@ from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
 from bayesrepair.inference.metropolis import Mixture, metropolis_hastings, population
 from bayesrepair.inference.mode_search import Mode, ascend, find_modes
+from bayesrepair.inference.near_normal import matched, near_normal
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
 
@@ -19,6 +20,7 @@ from bayesrepair.inference.target import Target
 _LEAST_VISITED, _LEAST_NAMED = 1e-4, 0.01
 _PILOT_DRAWS = 250
 _ASCENTS = 250
+_LARGE = 5000  # numbers in a likelihood's data, from which its evaluations are most of a fit's time
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,16 @@ class _Run:
         values = self.target.values(points)
         return Sample(points, values, statistics, diagnose(values, statistics["diverging"]), "NUTS")
 
+    def by_normal(self, mode: Mode) -> Sample | None:
+        """None unless the posterior is nearly normal, and the chains mix nearly as well as those of NUTS would."""
+        if (proposal := matched(self.target, mode, self.generator, self.cores)) is None:
+            return None
+        size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores}
+        points, statistics = near_normal(self.target, proposal, **size, generator=self.generator, advance=self.advance)
+        values = self.target.values(points)
+        found = Sample(points, values, statistics, diagnose(values, statistics["diverging"]), "normal")
+        return found if found.sound and found.diagnostics.ess > 0.25 * found.diagnostics.draws else None
+
     def pilot(self, mode: Mode) -> np.ndarray:
         points, _ = self._nuts(mode.point, mode.covariance, 0.8, _PILOT_DRAWS, 150, 2)
         return points.reshape(-1, self.target.size)
@@ -178,6 +190,9 @@ def sample(
     if len(modes) > 1:
         return run.by_metropolis([run.pilot(mode) for mode in modes], modes)
 
+    is_large = target.binding.pooled.reals.size >= _LARGE
+    if is_large and settings.target_accept is None and (quick := run.by_normal(modes[0])):
+        return quick
     accept = settings.target_accept or (0.8 if _nearly_normal(target, modes[0]) else 0.92)
     tries = [run.by_nuts(modes[0].point, modes[0].covariance, accept)]
     if tries[0].sound or settings.target_accept is not None or min(settings.draws, settings.tune) < 100:
