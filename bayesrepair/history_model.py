@@ -21,7 +21,7 @@ from bayesrepair.readers.reader import as_history
 
 HISTORY_ANSWERS = frozenset(
     {"systems", "forecast", "expected_failures", "rocof", "simulate", "intensity", "check", "residuals", "backtest"}
-    | {"optimal_pm", "prior_check", "plot_expected_failures", "plot_rocof", "mtbf", "growth"}
+    | {"optimal_pm", "prior_check", "plot_expected_failures", "plot_rocof", "mtbf", "growth", "priorities"}
 )
 _POOL = 1 << 16  # draws of a prior, from which each repair takes one
 

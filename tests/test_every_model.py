@@ -43,6 +43,7 @@ SEED = {"random_seed": 1}
 OF_A_HISTORY = {
     "systems": lambda fit: fit.systems(),
     "forecast": lambda fit: fit.forecast(50, **SEED),
+    "priorities": lambda fit: fit.priorities(50, cost_failure=10, cost_replace=1, budget=3, discount=0.001),
     "expected_failures": lambda fit: fit.expected_failures([50, 100]),
     "rocof": lambda fit: fit.rocof([50, 100]),
     "mtbf": lambda fit: fit.mtbf([50, 100]),
@@ -96,7 +97,7 @@ APPLIES = {
 NEED_A_POSTERIOR = {"sensitivity"}
 NEED_DATA = {
     *("systems", "intensity", "residuals", "simulate", "check", "prior_check", "backtest", "log_likelihood"),
-    *("virtual_age", "perfect_repairs", "remaining_life", "growth"),
+    *("virtual_age", "perfect_repairs", "remaining_life", "growth", "priorities"),
 }
 
 

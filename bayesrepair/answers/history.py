@@ -1,5 +1,6 @@
 """What can be asked of a fit of a model of a History."""
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from bayesrepair.decisions.curves import curve
 from bayesrepair.decisions.forecast import Forecast, forecast
 from bayesrepair.decisions.growth import Growth, mtbf
 from bayesrepair.decisions.intensity import Intensity, intensity
+from bayesrepair.decisions.priorities import Priorities, Terms, priorities
 from bayesrepair.decisions.systems import systems
 from bayesrepair.inference.posterior import Fitted
 from bayesrepair.inference.simulation import Seed
@@ -46,6 +48,8 @@ class HistoryAnswers(Fitted):
         self,
         horizon: Any,
         *,
+        every: Any = None,
+        by: str | None = None,
         planned: Any = None,
         covariates: Any = None,
         systems: Any = None,
@@ -57,6 +61,9 @@ class HistoryAnswers(Fitted):
         Args:
             horizon: How long after each system's end to look: a number in the log's unit, a dict with one for each
                 system, a length such as ``"12 months"``, or the date up to which to look.
+            every: The step of ``.timeline``: ``"day"``, ``"week"``, ``"month"``, ``"quarter"`` or ``"year"`` of the
+                calendar; a number or a length such as ``"6 weeks"``, counted from the log's end; or ``"auto"``.
+            by: What ``.groups`` and ``.spares_by`` are by: a column, ``"mechanism"`` or ``"system"``.
             planned: The planned PM to come: an interval, counted from each system's last PM; a list of ages; a dict
                 of ages by system; or ``[]`` for none. It is required where the model used the log's planned PM.
             covariates: Values from now on, by column: one for all, or a dict by system. Or a table of readings, with
@@ -68,9 +75,50 @@ class HistoryAnswers(Fitted):
             random_seed: Makes the futures repeatable.
 
         Returns:
-            A result with ``.counts``, ``.total``, ``.table()``, ``.spares(level)`` and ``.plot()``.
+            A result with ``.counts``, ``.total``, ``.table()``, ``.spares(level)`` and ``.plot()``, and where the log
+            has costs ``.cost`` and ``.budget(level)``.
         """
-        return self._ask("forecast", forecast)(horizon, planned, covariates, systems, new_units, random_seed)
+        return self._ask("forecast", forecast)(horizon, planned, covariates, systems, new_units, random_seed, every, by)
+
+    def priorities(
+        self,
+        horizon: Any,
+        *,
+        cost_failure: Any = None,
+        cost_replace: Any = None,
+        budget: float | None = None,
+        discount: float = 0.0,
+        replacement: Mapping[str, Any] | None = None,
+        exposure: str | None = None,
+        planned: Any = None,
+        systems: Any = None,
+        random_seed: Seed = 0,
+    ) -> Priorities:
+        """The systems in service in the order of what their failures will cost, and the best ones to replace now.
+
+        A replacement is a new unit of today's vintage, with a new frailty. Its saving is the cost of the failures that
+        it avoids within the horizon, less its price.
+
+        Args:
+            horizon: As for ``forecast``. To judge replacements, look as far ahead as the systems would be kept.
+            cost_failure: The cost of one failure: a number, the name of a column, or a dict by system. By default it
+                is the mean that the log's costs show, or 1 where the log has none.
+            cost_replace: The price of a new unit, in the same forms.
+            budget: The most to spend on replacements. By default every one that pays is chosen.
+            discount: The yearly rate at which later costs count for less, such as 0.05. Where the log's unit is not
+                one of time, it is the rate for one such unit.
+            replacement: The new units' covariates by column: one value for all, or a dict by system. By default each
+                has the last values of the system that it replaces.
+            exposure: A column, such as a length, by which to divide the risk. By default it is the model's own.
+            planned: As for ``forecast``. With ``cost_replace`` it must be an interval, or ``[]``.
+            systems: A label or several. By default all.
+            random_seed: Makes the list repeatable.
+
+        Returns:
+            A result with ``.table``, ``.write(path)`` and ``.plot()``.
+        """
+        terms = Terms(cost_failure, cost_replace, budget, discount, replacement, exposure)
+        return self._ask("priorities", priorities, of_data=True)(horizon, terms, planned, systems, random_seed)
 
     def expected_failures(
         self, times: ArrayLike, *, covariates: Any = None, planned: Any = None, random_seed: Seed = 0

@@ -17,7 +17,8 @@ from bayesrepair.cli.messages import as_flag, say, show
 from bayesrepair.data.atomic import replacing
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_WRITTEN = ("save", "report", "plot", "write")
+_WRITTEN = ("save", "report", "plot", "write", "priorities")
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 _FOR_THE_REPORT = ("horizon", "planned", "cost_failure", "cost_pm")
 
 
@@ -37,18 +38,18 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--{flag} {name}: there is no folder {Path(name).parent}.")
         if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             raise ValueError(f"--{flag} {name}: there is no permission to write it.")
-        if flag == "plot" and path.suffix.lower() not in _PICTURES:
-            raise ValueError(f"--plot {name}: the name must end in one of {', '.join(_PICTURES)}.")
+        if (endings := {"plot": _PICTURES, "priorities": _TABLES}.get(flag)) and path.suffix.lower() not in endings:
+            raise ValueError(f"--{flag} {name}: the name must end in one of {', '.join(endings)}.")
         taken[path] = f"the file of --{flag}"
     if (folder := getattr(arguments, "folder", None)) and Path(folder).expanduser().is_file():
         raise ValueError(f"--folder takes a folder, and {folder} is a file.")
     if hasattr(arguments, "report"):
-        own: tuple[str, ...] = _FOR_THE_REPORT[2:] if arguments.command == "forecast" else _FOR_THE_REPORT
-        own = own[getattr(arguments, "by", None) == "backtest" :]
+        own = _FOR_THE_REPORT[getattr(arguments, "by", None) == "backtest" :]
+        own = {"forecast": ("cost_pm",), "analyse": ()}.get(arguments.command, own)
         if not arguments.report and (idle := [key for key in own if getattr(arguments, key) is not None]):
             raise ValueError(f"{as_flag(idle[0])} is for the report. Add --report FILE, or leave it out.")
-        if (arguments.cost_failure is None) != (arguments.cost_pm is None):
-            raise ValueError("Advice on PM needs both --cost-failure and --cost-pm.")
+        if arguments.cost_pm is not None and not isinstance(arguments.cost_failure, float):
+            raise ValueError("Advice on PM needs both --cost-failure and --cost-pm, as numbers.")
 
 
 @contextmanager
@@ -90,6 +91,8 @@ def save_report(arguments: argparse.Namespace, subject: Any, **options: Any) -> 
         from bayesrepair.report.page import write_report
 
         given = {key: getattr(arguments, key) for key in _FOR_THE_REPORT}
+        if isinstance(given["cost_failure"], str):  # a column, which only the list of priorities takes
+            given["cost_failure"] = None
         shown = not getattr(arguments, "quiet", False)
         write_report(subject, arguments.report, random_seed=arguments.seed, progressbar=shown, **given, **options)
         progress(arguments, f"Wrote the report to {arguments.report}.")

@@ -147,13 +147,24 @@ def _forecast(command: ArgumentParser) -> None:
     command.add_argument("data", metavar="FIT", help="a file from bayesrepair fit --save")
     _future(command, required=True)
     command.add_argument("--spares", type=_chance, default=0.95, metavar="CHANCE", help="of not running out: 0.95")
-    command.add_argument("--level", type=_chance, default=0.9, help="of each system's interval; default: 0.9")
+    command.add_argument("--lead-time", type=_length, metavar="TIME", help="of an order; --spares is then a fill rate")
+    command.add_argument("--level", type=_chance, default=0.9, help="of the intervals and the budget; default: 0.9")
+    command.add_argument("--every", type=_length, metavar="STEP", help="a timeline: month, quarter, '6 weeks' or 30")
+    command.add_argument("--by", metavar="COLUMN", help="failures and spares by a column, or by mechanism")
     command.add_argument("--systems", action="append", metavar="LABELS", help="only these, with commas; or none")
     command.add_argument("--new-units", type=_whole(0, 10**6), metavar="N", help="add this many units of age 0")
     command.add_argument("--covariates", action="append", metavar="NAME=VALUE", help="values that hold from now on")
     command.add_argument("--rows", type=_whole(1), default=20, metavar="N", help="most systems to print; default: 20")
     command.add_argument("--seed", type=_whole(0, 2**63 - 1), help="makes the result repeatable")
     command.add_argument("--plot", metavar="FILE", help="save the picture of the forecast (.png, .svg, .pdf)")
+    group = command.add_argument_group("what to replace")
+    group.add_argument("--cost-failure", type=_cost, metavar="COST", help="a number or a column; default: the log's")
+    group.add_argument("--cost-replace", type=_cost, metavar="COST", help="a new unit's price: a number or a column")
+    group.add_argument("--budget", type=_amount, metavar="SUM", help="the most to spend on replacements")
+    group.add_argument("--discount", type=_rate, metavar="RATE", help="a yearly rate for later costs, such as 0.05")
+    group.add_argument("--replacement", action="append", metavar="NAME=VALUE", help="a covariate of the new units")
+    group.add_argument("--exposure", metavar="COLUMN", help="to divide the risk by; default: the model's")
+    group.add_argument("--priorities", metavar="FILE", help="write the ranked list (.csv, .xlsx)")
     _report(command, forecast=False)
 
 
@@ -201,7 +212,7 @@ def _report(command: ArgumentParser, forecast: bool) -> None:
     group.add_argument("--report", metavar="FILE", help="write a self-contained HTML page")
     if forecast:
         _future(group, required=False)
-    group.add_argument("--cost-failure", type=_positive, metavar="COST", help="with --cost-pm, adds advice on PM")
+        group.add_argument("--cost-failure", type=_positive, metavar="COST", help="with --cost-pm, adds advice on PM")
     group.add_argument("--cost-pm", type=_positive, metavar="COST", help="the cost of one PM")
 
 
@@ -234,6 +245,24 @@ def _horizon(text: str) -> float | str:
     """A length in words and a date are checked against the log."""
     is_text = re.fullmatch(r"\s*([\d.]+\s*[a-z]{3,}|\d{4}[-/.]\d\d?[-/.]\d.*)\s*", text, re.IGNORECASE)
     return text if is_text else _positive(text)
+
+
+def _length(text: str) -> float | str:
+    """Words are checked against the log."""
+    return text if re.search("[a-z]{3}", text, re.IGNORECASE) else _positive(text)
+
+
+def _cost(text: str) -> float | str:
+    """What is not written like a number names a column."""
+    return _amount(text) if re.fullmatch(r"[-+\d.,\s]*(e[-+]?\d+)?", text, re.IGNORECASE) else text
+
+
+def _amount(text: str) -> float:
+    return _number(text, lambda value: value >= 0, "a number of at least 0, without separators")
+
+
+def _rate(text: str) -> float:
+    return _number(text, lambda value: 0 <= value < 1, "a rate from 0 to below 1, such as 0.05 for 5%")
 
 
 def _positive(text: str) -> float:

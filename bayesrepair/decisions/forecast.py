@@ -1,22 +1,28 @@
-"""The failures to come, and the spares that they call for."""
+"""The failures to come, and the spares and the budget that they call for."""
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrepair.arguments import check_level
+from bayesrepair.arguments import check_choice, check_level
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import CAUGHT, locate
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.decisions import plans
+from bayesrepair.decisions.breakdown import Breakdown
+from bayesrepair.decisions.costs import Costs, has_costs
 from bayesrepair.decisions.extrapolation import beyond_the_covariates, beyond_the_log
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, Source, rank_of, summary
+from bayesrepair.decisions.grouping import MECHANISM, Grouping, grouping_of
+from bayesrepair.decisions.steps import Timeline, timeline_of
+from bayesrepair.decisions.stock import base_stocks
 from bayesrepair.decisions.units import units_of
 from bayesrepair.errors import NotApplicableError, warn
-from bayesrepair.inference.caution import Caution
+from bayesrepair.inference.caution import Caution, among, inherited
 from bayesrepair.inference.draws import prepared
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import HistoryPosterior, Posterior
@@ -25,6 +31,7 @@ from bayesrepair.inference.simulation import Seed
 from bayesrepair.progress import progress
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 #: Draws times systems, above which the counts are not kept, but made again in blocks when they are asked for.
@@ -35,9 +42,19 @@ LEVEL = 0.9
 class Forecast(Result):
     """The failures of each system within the horizon, in each of many futures. ``Fit.forecast`` makes it."""
 
-    def __init__(self, fit: Posterior[Any], futures: Source, units: pd.Index, subject: str, notes: list[str]) -> None:
+    def __init__(
+        self,
+        fit: Posterior[Any],
+        futures: Source,
+        units: pd.Index,
+        subject: str,
+        notes: list[str],
+        steps: Timeline | None = None,
+        by: Grouping | None = None,
+    ) -> None:
         self._fit, self._futures, self._units, self._subject, self._notes = fit, futures, units, subject, notes
-        self._source = fit
+        self._source, self._steps, self._by = fit, steps, by
+        self._beyond: Callable[..., Caution | None] = _no_caution
         self._has_caught = isinstance(fit.binding, HistoryBinding) and CAUGHT in fit.binding.view.outcomes
         self._kept: dict[int, Counts] = {}
         self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
@@ -63,21 +80,28 @@ class Forecast(Result):
             self._notes.append(caution)
             warn(caution.text)
 
+    def _doubt_ages(self, beyond: Callable[..., Caution | None], has_age: Any = True) -> None:
+        """Caution ages that the log has not seen. ``beyond`` takes each unit's mean failures, and ``what`` they are."""
+        self._beyond = partial(_of_some, beyond, self._tables[LEVEL]["mean"].to_numpy() * has_age)
+        self._doubt(self._beyond())
+
     def _block(self, first: int) -> Counts:
         return self._kept.get(first) or self._futures.block(first)
 
     def _rows(self, first: int, counts: Counts, level: float) -> pd.DataFrame:
-        mean, p_any, lower, upper = summary(counts.failures, [(1 - level) / 2, (1 + level) / 2]).T
-        mean, p_any = self._futures.means(first) or (mean, p_any)
-        columns = {"mean": mean, "lower": lower.astype(int), "upper": upper.astype(int), "p_any": p_any}
+        columns = _columns(counts.failures, level)
+        columns["mean"], columns["p_any"] = self._futures.means(first) or (columns["mean"], columns["p_any"])
         return pd.DataFrame(columns | ({"caught": counts.caught.mean(axis=0)} if self._has_caught else {}))
 
-    def _gathered(self, name: str, chosen: np.ndarray) -> xr.DataArray:
+    def _counts(self, name: str, chosen: np.ndarray) -> np.ndarray:
         values = np.empty((len(self._failures), len(chosen)), np.int32)
         for block in np.unique(chosen // UNITS):
             columns = np.flatnonzero(chosen // UNITS == block)
             values[:, columns] = getattr(self._block(int(block) * UNITS), name)[:, chosen[columns] % UNITS]
-        return self._fit.by_draw(values, name, system=self._units[chosen].to_numpy())
+        return values
+
+    def _gathered(self, name: str, chosen: np.ndarray) -> xr.DataArray:
+        return self._fit.by_draw(self._counts(name, chosen), name, system=self._units[chosen].to_numpy())
 
     @property
     def systems(self) -> pd.Index:
@@ -103,44 +127,157 @@ class Forecast(Result):
         """The fleet's failures, by chain and draw."""
         return self._fit.by_draw(self._failures.copy(), "failures")
 
-    def table(self, level: float = LEVEL) -> pd.DataFrame:
+    @cached_property
+    def timeline(self) -> xr.DataArray:
+        """The fleet's failures by chain, draw and ``step``, where ``every=`` was given. They add up to ``total``.
+
+        A step is named by its first date, or in a log of ages by the time from now. The first and the last may be
+        only parts of a step: ``start`` and ``stop`` say what each covers.
+        """
+        steps = self._timeline()
+        coordinates = steps.coordinates()
+        found = self._array(self._breakdown.by_step(steps.steps)[..., 0], "failures", step=coordinates.pop("step"))
+        return found.assign_coords({name: ("step", values) for name, values in coordinates.items()})
+
+    @cached_property
+    def groups(self) -> xr.DataArray:
+        """Failures by chain, draw and level of ``by=``, where that was given. They add up to ``total``."""
+        levels, counts = self._by_group
+        return self._array(counts[..., 0], "failures", level=levels.to_numpy()).rename(level=self._grouping().name)
+
+    @property
+    def cost(self) -> xr.DataArray:
+        """What the failures cost in all, by chain and draw, as learnt from the log's ``cost`` column.
+
+        It holds the chance in the failures and in their costs, and the doubt about the law of those costs.
+        """
+        return self._array(self._costs.draws.copy(), "cost", self._costs.notes)
+
+    def table(self, level: float = LEVEL, *, of: str = "systems") -> pd.DataFrame:
         """One row a system: the ``mean`` of its failures, their interval, and the chance ``p_any`` of at least one.
 
         Where the model has a crew, ``caught`` is the mean number that it catches beside those.
 
         Args:
             level: The least chance that the count lies from ``lower`` to ``upper``, both included.
+            of: ``"timeline"`` for one row a step, or ``"groups"`` for one a group.
         """
         check_level(level)
+        check_choice("of", of, ("systems", "timeline", "groups"))
+        if of != "systems":
+            counts = getattr(self, of)
+            columns = _columns(counts.to_numpy().reshape(len(self._failures), -1), level)
+            return pd.DataFrame(columns, counts.get_index(counts.dims[-1]))
         if level not in self._tables:
             rows = [self._rows(first, self._block(first), level) for first in self._futures.blocks]
             self._tables[level] = pd.concat(rows).set_axis(self._units)
         return self._tables[level].copy()
 
-    def spares(self, level: float = 0.95, *, caught: bool = True) -> int:
+    def budget(self, level: float = LEVEL) -> float:
+        """The sum that is enough for ``cost`` with the chance ``level``."""
+        check_level(level)
+        found = self._reached(self._costs.draws, level)
+        if found == np.inf:
+            raise NotApplicableError(f"No budget is enough with the chance {level:g}. {self._cap_sentence()}")
+        self._warn_of_few(level, "budget")
+        for each in among(self._costs.notes):
+            warn(each.text)
+        return found
+
+    def spares(self, level: float = 0.95, lead_time: Any = None, *, caught: bool = True) -> int:
         """The least stock that lasts the whole fleet through the horizon with the chance ``level``.
 
+        With a lead time, each spare that is used is ordered again at once. This is then the least stock, on the shelf
+        and on order together, with which the share ``level`` of demands is met from the shelf: the fill rate.
+
         Args:
-            level: The chance of not running out.
+            level: The chance of not running out, or with a lead time the fill rate.
+            lead_time: How long an order takes: a number in the log's unit, or a length such as ``"6 weeks"``.
             caught: Whether a caught failure takes a spare, as a failure does. Planned PM never does.
         """
-        check_level(level)
-        stock = self._quantile(level, caught)
-        if stock == np.inf:
-            raise NotApplicableError(f"No stock is enough with the chance {level:g}. {self._cap_sentence()}")
-        if (1 - level) * len(self._failures) < 4:
-            warn(f"{len(self._failures):,} futures are too few to set a stock at the level {level:g}. Fit more draws.")
-        return int(stock)
+        return self._stocks(level, lead_time, caught, None)[0]
+
+    def spares_by(self, level: float = 0.95, lead_time: Any = None, *, caught: bool = True) -> pd.Series:
+        """``spares`` for each level of ``by=``, where each has a stock of its own."""
+        stocks = self._stocks(level, lead_time, caught, self._grouping())
+        found = pd.Series(stocks, self._by_group[0], name="spares")
+        object.__setattr__(found, "cautions", self.cautions)
+        return found
 
     def plot(self) -> "Figure":
-        """The chance of each total, with the stock for 95%, and the systems that are expected to fail most."""
+        """The chance of each total, with the stock for 95%, and the systems that are expected to fail most.
+
+        With ``every=`` the timeline comes first. With ``by=`` the groups take the place of the systems.
+        """
         from bayesrepair.decisions.forecast_plot import plot_forecast
 
         return plot_forecast(self)
 
+    def plot_timeline(self, ax: "Axes | None" = None) -> "Axes":
+        """The past failures of these systems step by step, running into the forecast's fan. It needs ``every=``."""
+        from bayesrepair.decisions.timeline_plot import plot_timeline
+
+        return plot_timeline(self._timeline(), self.timeline.to_numpy().reshape(len(self._failures), -1), ax)
+
+    def _timeline(self) -> Timeline:
+        if self._steps is None:
+            raise NotApplicableError('This forecast has no steps. Ask for them: forecast(horizon, every="month").')
+        return self._steps
+
+    def _grouping(self) -> Grouping:
+        if self._by is None:
+            raise NotApplicableError('This forecast has no groups. Name a column, or "mechanism", in by=.')
+        return self._by
+
+    def _array(self, values: np.ndarray, name: str, notes: Sequence[str] = (), **coords: Any) -> xr.DataArray:
+        cautions = among([*inherited(self._fit), *self._notes, *notes])
+        return self._fit.by_draw(values, name, **coords).assign_attrs(cautions=cautions)
+
+    @cached_property
+    def _breakdown(self) -> Breakdown:
+        totals = np.column_stack([self._failures, self._caught][: 1 + self._has_caught])
+        return Breakdown(self._fit.binding.data, self._futures, self._block, totals)
+
+    @cached_property
+    def _by_group(self) -> tuple[pd.Index, np.ndarray]:
+        return self._breakdown.by_group(self._grouping())
+
+    @property
+    def _has_costs(self) -> bool:
+        return has_costs(self._fit.binding.data)
+
+    @cached_property
+    def _costs(self) -> Costs:
+        if not self._has_costs:
+            raise NotApplicableError(
+                "No failure in the log has a cost. Name their column when reading, as in columns={'cost': 'Total'}. "
+                "For one price a failure, multiply it by the forecast's total, or by spares(level) for a budget."
+            )
+        return Costs(self._breakdown)
+
+    def _stocks(self, level: float, lead_time: Any, caught: bool, grouping: Grouping | None) -> list[int]:
+        check_level(level)
+        if lead_time is not None:
+            if self._capped.any():
+                raise NotApplicableError(f"No stock can be set for a lead time. {self._cap_sentence()}")
+            return base_stocks(self._breakdown, grouping, lead_time, level, caught)
+        counts = self._by_group[1] if grouping else self._breakdown.totals[:, None]
+        stocks = [self._reached(own, level) for own in counts[..., : 1 + caught].sum(axis=2).T]
+        if np.inf in stocks:
+            raise NotApplicableError(f"No stock is enough with the chance {level:g}. {self._cap_sentence()}")
+        self._warn_of_few(level, "stock")
+        return [int(each) for each in stocks]
+
+    def _warn_of_few(self, level: float, what: str) -> None:
+        if (1 - level) * len(self._failures) < 4:
+            warn(f"{len(self._failures):,} futures are too few to set a {what} at the level {level:g}. Fit more draws.")
+
+    def _reached(self, values: np.ndarray, level: float) -> float:
+        """The least value that is not exceeded with this chance. A future that was stopped exceeds all."""
+        return float(np.sort(np.where(self._capped, np.inf, values))[rank_of(level, len(values)) - 1])
+
     def _quantile(self, level: float, caught: bool = False) -> float:
-        demand = np.where(self._capped, np.inf, self._failures + caught * self._caught)
-        return float(np.sort(demand)[rank_of(level, len(demand)) - 1])
+        return self._reached(self._failures + caught * self._caught, level)
 
     def _cap_sentence(self) -> str:
         return (
@@ -167,14 +304,55 @@ class Forecast(Result):
             found.append(f"A stock of {counted(int(stock), 'spare')} is enough with a chance of 95%{alone}.")
         if len(self._units) == 1 and (p_any := np.mean(self._failures > 0)) < 0.99:
             found.append(f"The chance of at least one failure is {chance(p_any)}.")
-        return [*found, *([self._cap_sentence()] if self._capped.any() else []), *self._notes]
+        if self._by and self._by.name == MECHANISM and not len(self._futures.modes):
+            found.append(
+                "The model has no rate for each mode, so the failures are split in the whole log's shares. For shares "
+                "that move with age and date, use FleetModel(mechanisms=True)."
+            )
+        return [*found, *self._cost_sentences(), *([self._cap_sentence()] if self._capped.any() else []), *self._notes]
+
+    def _cost_sentences(self) -> list[str]:
+        if not self._has_costs:
+            return []
+        low, middle, budget, high = (self._reached(self._costs.draws, each) for each in (0.05, 0.5, LEVEL, 0.95))
+        if high == np.inf:
+            return []
+        said = f"The cost of the failures is about {number(middle)} (90% interval {number(low)} to {number(high)})."
+        return [f"{said} A budget of {number(budget)} is enough with a chance of {LEVEL:.0%}.", *self._costs.notes]
 
     def _shown(self) -> pd.DataFrame | None:
+        if self._by:
+            return self.table(of="groups").nlargest(12, "mean")
+        if self._steps:
+            return self.table(of="timeline")
         return self._tables[LEVEL].nlargest(5, "mean") if len(self._units) > 1 else None
 
 
+def _columns(counts: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    mean, p_any, lower, upper = summary(np.ascontiguousarray(counts), [(1 - level) / 2, (1 + level) / 2]).T
+    return {"mean": mean, "lower": lower.astype(int), "upper": upper.astype(int), "p_any": p_any}
+
+
+def _no_caution(chosen: Any = True, what: str = "") -> None:
+    return None
+
+
+def _of_some(
+    beyond: Callable[..., Caution | None], means: np.ndarray, chosen: Any = True, what: str = "this forecast"
+) -> Caution | None:
+    return beyond(means * chosen, what=what)
+
+
 def forecast(
-    fit: HistoryPosterior, horizon: Any, planned: Any, covariates: Any, systems: Any, new_units: Any, random_seed: Seed
+    fit: HistoryPosterior,
+    horizon: Any,
+    planned: Any,
+    covariates: Any,
+    systems: Any,
+    new_units: Any,
+    random_seed: Seed,
+    every: Any = None,
+    by: str | None = None,
 ) -> Forecast:
     binding = prepared(fit)
     events, design = binding.view.events, binding.view.design
@@ -183,6 +361,8 @@ def forecast(
         new_units = new_units.reset_index(drop=True)
     chosen = units_of(fit, horizon, systems, new_units)
     old, new, units, entry, horizons, subject, notes = chosen
+    timeline = timeline_of(binding.data, chosen.sources, horizons, every)
+    grouping = grouping_of(fit, chosen, by, new_units if is_table else covariates)
     entry[: len(old)] = events.end[old]  # where ties at an end were spread, a little past the recorded one
     if planned is None and plans.has_planned(binding):
         raise ValueError(
@@ -209,7 +389,10 @@ def forecast(
         notes.append(f"Each system keeps its last value of {listing(design.varying)}.")
     elif design.labels and not fit.record.has_data and not is_table:
         notes.append("No covariates were given, so this is a unit at their reference values.")
-    found = Forecast(fit, Futures(binding, fit.futures()[0], plan, chosen.sources, random_seed), units, subject, notes)
-    found._doubt(beyond_the_log(fit, chosen.sources, entry, entry + horizons, found.table()["mean"].to_numpy(), pm))
+    futures = Futures(
+        binding, fit.futures()[0], plan, chosen.sources, random_seed, timeline.steps if timeline else None
+    )
+    found = Forecast(fit, futures, units, subject, notes, timeline, grouping)
+    found._doubt_ages(partial(beyond_the_log, fit, chosen.sources, entry, entry + horizons, pm=pm))
     found._doubt(beyond_the_covariates(fit, plan))
     return found

@@ -18,7 +18,15 @@ _MOST_BARS, _MOST_SYSTEMS = 60, 15
 
 def plot_forecast(forecast: "Forecast", actual: pd.Series | None = None) -> Figure:
     """With ``actual``, each system's real failures are set beside it, in place of the stock."""
-    figure, axes = style.panels(1, 2) if len(forecast.systems) > 1 else style.panels()
+    table = forecast.table(of="groups" if forecast._by else "systems")
+    columns = 1 + (len(table) > 1)
+    figure, axes = style.panels(1 + bool(forecast._steps), columns, size=(9.2, 6.8) if forecast._steps else None)
+    if forecast._steps:
+        for each in axes[:columns]:
+            each.remove()
+        top, axes = figure.add_subplot(axes[-1].get_gridspec()[0, :]), axes[columns:]  # type: ignore[index]
+        top.spines[["top", "right"]].set_visible(False)
+        forecast.plot_timeline(top)
     figure.suptitle(style.plain(forecast._subject), fontsize="medium")
     ax, with_caught = axes[0], actual is None and forecast._has_caught
     totals = forecast._failures + with_caught * forecast._caught
@@ -41,7 +49,7 @@ def plot_forecast(forecast: "Forecast", actual: pd.Series | None = None) -> Figu
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     style.legend(ax, loc="upper right", frameon=True, edgecolor="none", framealpha=0.9)
     if len(axes) > 1:
-        _worst(axes[1], forecast.table(), actual)
+        _worst(axes[1], table, actual)
     return figure
 
 
@@ -56,5 +64,7 @@ def _worst(ax: Axes, table: pd.DataFrame, actual: pd.Series | None) -> None:
     ax.set_ylim(len(worst) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set_xlabel("Failures")
-    ax.set_ylabel("System" if len(worst) == len(table) else f"The worst {len(worst)} of {len(table):,} systems")
+    name = style.plain(table.index.name, 24)
+    some = f"The worst {len(worst)} of {len(table):,} {'systems' if name == 'system' else f'by {name}'}"
+    ax.set_ylabel(name[:1].upper() + name[1:] if len(worst) == len(table) else some)
     style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1.0, handletextpad=0.5)

@@ -74,9 +74,11 @@ def _coded(fit: HistoryPosterior, name: str, values: pd.Series) -> np.ndarray:
         matrix[:, labels.index(name)] = numbers - fit.binding.view.origin(name)
         return matrix
     columns = {label[len(name) + 1 : -1]: at for at, label in enumerate(labels) if label.startswith(f"{name}[")}
-    values = values.astype("str")
     logged = extra_columns(fit.binding.data).get(name) if fit.record.has_data else None
-    levels = set(columns) | set(() if logged is None else logged.dropna().astype("str").unique())
+    # Numbers that serve as levels are labelled without their ".0".
+    tail = ".0" if logged is not None and pd.api.types.is_numeric_dtype(logged) else ""
+    values = values.astype("str").str.removesuffix(tail)
+    levels = set(columns) | set(() if logged is None else logged.dropna().astype("str").str.removesuffix(tail))
     strays = sorted(set(values.unique()) - levels)
     # Known parameters name every level but the reference.
     if len(strays) == 1 and len(levels) == len(columns):

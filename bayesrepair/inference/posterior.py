@@ -24,7 +24,7 @@ FUTURES = 4000  # how often an answer that simulates repeats the one draw of kno
 _MOST_LEVELS, _MOST_AVERAGED = 30, 100
 _NEED_PRIORS = {"backtest", "prior_check"}
 # Where systems differ, an answer that is not named here is refused, since it might read one system's values for all.
-_BY_SYSTEM = {"systems", "forecast", "simulate", "check", "residuals", "remaining_life"}
+_BY_SYSTEM = {"systems", "forecast", "priorities", "simulate", "check", "residuals", "remaining_life"}
 _BY_SYSTEM |= {"expected_failures", "rocof", "plot_expected_failures", "plot_rocof"}
 _OF_CHOSEN_SYSTEMS = {"intensity", "virtual_age", "perfect_repairs"}
 

@@ -1,8 +1,9 @@
-"""Write a History as a tidy file that reads back the same."""
+"""Write a History as a tidy file that reads back the same, or any table with its text kept as text."""
 
 import os
 import re
 import tempfile
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -26,23 +27,31 @@ _CELL_LENGTH = 32_767
 
 
 def write(history: History, path: str | os.PathLike[str]) -> None:
-    """Write by the path's ending. A file that is there already is replaced only once the new one is whole."""
+    write_table(with_settings(history), path)
+    _warn_of_categories(history)
+
+
+def write_table(
+    frame: pd.DataFrame, path: str | os.PathLike[str], sheet: str = "log", notes: Sequence[str] = ()
+) -> None:
+    """Write by the path's ending. A file that is there already is replaced only once the new one is whole.
+
+    A workbook has the table on ``sheet``, and any ``notes`` on a second one.
+    """
     target = Path(path).expanduser().resolve()
     suffix = target.suffix.lower()
     if suffix not in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
         raise DataError(f"Cannot tell how to write {target.name!r}. End it in .csv, .tsv, .xlsx or .parquet.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {Path(path).parent} to write {target.name} in.")
-    frame = with_settings(history)
-    _warn_of_categories(history)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
         draft = Path(folder) / target.name
         if suffix == ".xlsx":
-            _workbook(frame, draft)
+            _workbook(frame, draft, sheet, notes)
         elif suffix == ".parquet":
             frame.to_parquet(draft, index=False)
         else:
-            _text(frame, draft, "," if suffix == ".csv" else "\t")
+            _text(frame.copy(deep=False), draft, "," if suffix == ".csv" else "\t")
         draft.replace(target)
 
 
@@ -95,20 +104,20 @@ def _text(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
         file.writelines(delimiter.join(row) + "\n" for row in chain([frame.columns], zip(*cells, strict=True)))
 
 
-def _workbook(frame: pd.DataFrame, path: Path) -> None:
+def _workbook(frame: pd.DataFrame, path: Path, sheet: str, notes: Sequence[str]) -> None:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
     from bayesrepair.readers.workbook import SHEET_ROWS
 
     if len(frame) >= SHEET_ROWS:
-        raise DataError(f"A sheet holds {SHEET_ROWS:,} rows, and the log has {len(frame):,}. Write .csv or .parquet.")
+        raise DataError(f"A sheet holds {SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet.")
     for texts in (frame.columns, *(frame[name].dropna().unique() for name in frame if frame[name].dtype.kind == "O")):
         for text in map(str, texts):
             if len(text) > _CELL_LENGTH or re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", text):
                 raise DataError(f"A workbook cannot hold the text {clipped(text)!r}. Write .csv or .parquet.")
     book = openpyxl.Workbook(write_only=True)
-    page = book.create_sheet("log")
+    page = book.create_sheet(sheet)
 
     def cell(value: Any) -> Any:
         if pd.isna(value) or not isinstance(value, str | float) or value in (np.inf, -np.inf):
@@ -121,4 +130,8 @@ def _workbook(frame: pd.DataFrame, path: Path) -> None:
     page.append([cell(str(name)) for name in frame])
     for row in frame.itertuples(index=False):
         page.append([cell(value) for value in row])
+    if notes:
+        page = book.create_sheet("notes")
+        for note in notes:
+            page.append([cell(clipped(str(note), _CELL_LENGTH))])
     book.save(path)

@@ -1,6 +1,7 @@
 """From the way users ask for a forecast to the pieces of time that it covers."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from bayesrepair.data.history import arrays
 from bayesrepair.data.labels import listing
 from bayesrepair.decisions.extrapolation import beyond_the_log
 from bayesrepair.decisions.forecast import Forecast
+from bayesrepair.decisions.grouping import grouping_of
 from bayesrepair.decisions.plans import by_unit
+from bayesrepair.decisions.steps import timeline_of
 from bayesrepair.decisions.units import units_of
 from bayesrepair.errors import warn
 from bayesrepair.families.fleet import forgetting
@@ -38,6 +41,8 @@ def forecast(
     systems: Any,
     new_units: Any,
     random_seed: Seed,
+    every: Any = None,
+    by: str | None = None,
 ) -> Forecast:
     binding, plane, generator = fit.binding, fit.binding.plane, np.random.default_rng(random_seed)
     chosen = units_of(fit, horizon, systems, new_units)
@@ -49,6 +54,8 @@ def forecast(
             "Give it in the log's unit, and no longer than the log can speak for."
         )
     ignore_planned(planned)
+    timeline = timeline_of(binding.data, chosen.sources, horizons, every)
+    grouping = grouping_of(fit, chosen, by, new_units if is_table else covariates)
 
     unseen: Unseen = {}
     for_new = len(new) > 0 and not is_table
@@ -74,11 +81,11 @@ def forecast(
         notes.append(f"Each system keeps its last value of {listing(plane.coding.varying)}.")
     if len(new) and (plane.vintage or plane.changes):
         notes.append(f"A new unit is of today's vintage{', and has every change' * bool(plane.changes)}.")
-    futures = FleetFutures(thetas, rates, _past(plane, rates, old, len(new), memory), ahead, generator)
-    found = Forecast(fit, futures, units, subject, notes + unseen_notes(unseen))
+    futures = FleetFutures(plane, thetas, rates, _past(plane, rates, old, len(new), memory), ahead, chosen, generator)
+    found = Forecast(fit, futures, units, subject, notes + unseen_notes(unseen), timeline, grouping)
     if plane.age:
-        means = found.table()["mean"].to_numpy() * np.r_[~np.isnan(plane.installed[old]), np.ones(len(new))]
-        found._doubt(beyond_the_log(fit, chosen.sources, entry, entry + horizons, means))
+        has_age = np.r_[~np.isnan(plane.installed[old]), np.ones(len(new), bool)]
+        found._doubt_ages(partial(beyond_the_log, fit, chosen.sources, entry, entry + horizons), has_age)
     found._doubt(None if fit.known else _too_far(plane, ahead))
     return found
 

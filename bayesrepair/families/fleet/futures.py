@@ -9,13 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrepair.decisions.futures import HIGHEST_CAP, UNITS, Counts
+from bayesrepair.decisions.futures import HIGHEST_CAP, UNITS, Blocks, Counts
+from bayesrepair.decisions.steps import Steps
+from bayesrepair.decisions.units import Units
 from bayesrepair.engine.jit import kernel
 from bayesrepair.engine.vector import vector_exp, vector_log
 from bayesrepair.families.fleet.binding import MOST_HELD
 from bayesrepair.families.fleet.likelihood import LEAST_VARIANCE
 from bayesrepair.families.fleet.pieces import Pieces
+from bayesrepair.families.fleet.plane import Plane
 from bayesrepair.families.fleet.rates import Rates
+from bayesrepair.families.fleet.splits import Splits
 
 _SEARCHED = 8.0  # the mean up to which a count is found by adding up its chances
 
@@ -31,12 +35,24 @@ class Past(NamedTuple):
 class FleetFutures:
     """A forecast's source. The owner of each piece, in the ``past`` and ``ahead``, is its unit's position."""
 
-    cap = 10_000 * HIGHEST_CAP
+    cap, finest = 10_000 * HIGHEST_CAP, 48
 
-    def __init__(self, thetas: np.ndarray, rates: Rates, past: Past, ahead: Pieces, seed: np.random.Generator) -> None:
+    def __init__(
+        self,
+        plane: Plane,
+        thetas: np.ndarray,
+        rates: Rates,
+        past: Past,
+        ahead: Pieces,
+        units: Units,
+        seed: np.random.Generator,
+    ) -> None:
         self.thetas, self.rates, self.past, self.ahead = thetas, rates, past, ahead
+        self.sources, self.horizons, self.modes = units.sources, units.horizons, list(plane.modes)
         self.blocks = range(0, len(past.failures), UNITS)
         self._seeds = seed.integers(2**32, size=len(self.blocks))
+        self.seed = int(self._seeds[0])
+        self._splits = Splits(plane, rates, ahead, len(self.sources), self.seed)
         self._means: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         # Several blocks are integrated at once, since their systems share most of their sums.
         self._batch = UNITS * max(MOST_HELD // (UNITS * len(thetas)), 1)
@@ -67,6 +83,12 @@ class FleetFutures:
         if first not in self._means:
             self.block(first)
         return self._means[first]
+
+    def tally(self, steps: Steps, cells: np.ndarray | None, draws: np.ndarray, block: Blocks) -> np.ndarray:
+        return self._splits.tally(steps, cells, draws, block)
+
+    def mean_of(self, steps: Steps, values: np.ndarray) -> np.ndarray:
+        return self._splits.mean_of(steps, values)
 
 
 @kernel

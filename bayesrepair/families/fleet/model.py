@@ -89,7 +89,7 @@ class FleetModel(HistoryModel):
         "prior_check": lambda fit, random_seed=0: checks.prior_check(fit.binding, random_seed),
         "optimal_pm": replacement.optimal_pm,
     }
-    _answers: ClassVar[frozenset[str]] = frozenset({*_own_answers, "backtest", "mtbf"})
+    _answers: ClassVar[frozenset[str]] = frozenset({*_own_answers, "backtest", "mtbf", "priorities"})
     _wording = Wording(findings.describe, findings.findings, findings.notes)
 
     def __post_init__(self) -> None:
