@@ -42,6 +42,7 @@ nav:
       - trend-renewal.md
       - trends.md
       - virtual-age.md
+      - late-entry.md
       - repair-models.md
       - periodic-tests.md
       - degradation.md

@@ -90,7 +90,8 @@ class HistoryModel(Model):
             planned: Planned PM: an interval, a list of ages for all systems, or a list or dict of ages for each.
             covariates: A dict or DataFrame with one value a system in each column, or a DataFrame of readings, with
                 the columns ``system`` and ``time`` too.
-            starts: The ages at which the watches begin, for a Poisson model.
+            starts: The ages at which the watches begin. What happens before then is simulated and not recorded,
+                with the PM that a fit would assume there.
             random_seed: Makes the fleet repeatable.
         """
         blank = windows(ends, planned, covariates, starts)

@@ -22,7 +22,8 @@ class Plan(NamedTuple):
     Attributes:
         starts: Where each system's stops begin, and one entry more.
         ages: Each stop's age. An end may be infinite, for a watch that runs to a number of events.
-        maintained: Whether the stop is a planned PM.
+        maintained: Whether the stop is a planned PM. Where a model has kinds of PM, it may be a whole number: above 1,
+            the slot of ``theta`` that holds the effect of this one. The process gets it as its ``limit``.
         covariates: The values that hold from each stop on, flattened.
         entry_ages: Each system's age at entry.
         entry_covariates: Its values at entry, flattened.
@@ -85,7 +86,7 @@ def advance(
         if plan.maintained[stop]:
             if varying is not None:
                 redraw(theta, varying[0], varying[1])
-            do(unit, p.MAINTAIN)
+            do(unit, p.MAINTAIN, np.float64(plan.maintained[stop]))
         state[EFFECT] = effect_of(theta, plan.covariates, stop, plan.width)
         stop += 1
 

@@ -193,6 +193,9 @@ class HistoryBySystem(BySystem, HistoryBinding):
     def placements(self) -> NoReturn:
         raise self.refusal("On rounded times, this")
 
+    def completed(self, plan: Plan) -> Plan:
+        return self.family.completed(plan)
+
     def _no_new_units(self, plan: Plan, sources: np.ndarray) -> None:
         if (sources < 0).any():
             raise self.refusal("A new unit")

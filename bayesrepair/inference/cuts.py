@@ -40,14 +40,13 @@ def cut_loglik(
     with progress("Following the histories", int(kept.sum())) as bar:
         for part in np.split(np.arange(len(kept)), np.flatnonzero(np.diff(batch)) + 1):
             with silence():
-                layout = _cut(binding, systems[part], kept[part], ages[part], added).layout
+                layout = cut_logs(binding, systems[part], kept[part], ages[part], added).layout
             yield layout.pointwise(thetas)
             bar.update(int(kept[part].sum()))
 
 
-def _cut(
-    binding: HistoryBinding, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any
-) -> HistoryBinding:
+def cut_logs[B: HistoryBinding](binding: B, systems: np.ndarray, kept: np.ndarray, ages: np.ndarray, added: Any) -> B:
+    """The binding on the cut logs of ``cut_loglik``."""
     events, design, log = binding.view.events, binding.view.design, binding.view.log
     lengths = kept + 1 + (added is not None)
     cut = np.repeat(np.arange(len(kept)), lengths)

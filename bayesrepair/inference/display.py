@@ -99,6 +99,8 @@ def checks(fit: Posterior) -> list[str]:
         return []
     if fit.record.sampler == "jumps":
         return [f"{diagnostics.describe()} The posterior's form called for a sampler that jumps, in place of NUTS."]
+    if fit.record.sampler == "gradient-free":
+        return [f"{diagnostics.describe()} The likelihood's gradient is costly, so Metropolis-Hastings replaced NUTS."]
     if fit.record.sampler == "normal":
         return [f"{diagnostics.describe()} The posterior is nearly normal, so Metropolis-Hastings replaced NUTS."]
     return [diagnostics.describe()]

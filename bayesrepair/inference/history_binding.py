@@ -72,6 +72,10 @@ class HistoryBinding(Binding):
         """Why the likelihood is only rough, where it is."""
         return None
 
+    def completed(self, plan: Plan) -> Plan:
+        """The plan of the log's own stops, with what the model adds to them, such as PM that nobody saw."""
+        return plan
+
     def on_prepared(self, data: History, log: History, coded: Design, owners: np.ndarray | None = None) -> Self:
         """As ``on``, for data whose ties are spread in ``log`` and whose covariates are ``coded``.
 

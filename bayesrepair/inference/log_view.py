@@ -41,6 +41,7 @@ class LogView:
         uses_age: Whether the intensity depends on the age, so that an unknown age matters.
         origins: The values from which covariates are counted, where that is not 0. None until they have been chosen.
         takes_unseen: Whether a model with a memory integrates over the events before a late entry and in a gap.
+        settles: Whether its memory has a steady state, in which it takes a system of unknown age to be.
     """
 
     model: object
@@ -57,6 +58,7 @@ class LogView:
     uses_age: bool = True
     origins: Mapping[str, float] | None = field(default_factory=dict)
     takes_unseen: bool = False
+    settles: bool = False
 
     @property
     def simulated(self) -> list[int]:
@@ -76,7 +78,13 @@ class LogView:
     @property
     def has_unseen(self) -> bool:
         """Whether the model has a memory, and the log has late entry or gaps."""
-        return self.has_memory and bool(arrays(self.data).start.any() or observed(self.data).has_gaps)
+        seen = observed(self.data)
+        return self.has_memory and bool(arrays(self.data).start.any() or seen.has_gaps or self.steady.any())
+
+    @property
+    def steady(self) -> np.ndarray:
+        """Which systems are taken to be in the steady state of the model's memory when their records begin."""
+        return ~observed(self.data).age_known & (self.settles and self.has_memory)
 
     @cached_property
     def earlier(self) -> Earlier:
@@ -113,6 +121,13 @@ class LogView:
         if not (self.places_events or seen.is_exact):
             raise DataError(f"{self.model!r} needs the time of each event. {_EXACT} counts and rounded times.")
         events = seen.events.of(*self.kinds) if self.hides_times else seen.events
+        if self.hides_times and seen.has_gaps:
+            parts = seen.stretches.overlaps(events.system, events.lower, events.upper)[0]
+            if (split := parts[1:][np.diff(parts) == 0]).size:
+                raise DataError(
+                    f"System {self.data.systems[events.system[split[0]]]} has an event in a step that a gap cuts in "
+                    f"two, and {self.model!r} cannot place it. {_EXACT} such a log, or widen the gap to a step's edge."
+                )
         if events.count.sum() > len(events) + _MOST_SPREAD:
             raise self.too_many(events.totals(len(self.data)))
 
@@ -132,7 +147,7 @@ class LogView:
         """What the model makes of systems of unknown age: a caution, or a plain note if they count for little."""
         seen = observed(self.data)
         unknown = np.flatnonzero(~seen.age_known)
-        if not (unknown.size and (self.uses_age or self.has_memory)):
+        if not (unknown.size and (self.uses_age or (self.has_memory and not self.settles))):
             return None
         said = (
             f"For {counted(unknown.size, 'system')} the date of installation is unknown (the first is "

@@ -84,7 +84,7 @@ class Mixture:
 
 def population(target: Target, modes: list[Mode], generator: np.random.Generator, cores: int) -> np.ndarray:
     """Pilot draws that need no gradient: points about the modes, moved by differential evolution (ter Braak, 2006)."""
-    size = _BATCH // 4
+    size, target = _BATCH // 4, target.without_gradient()
     chosen = generator.choice(len(modes), size, p=softmax([mode.log_mass / 1.5 for mode in modes]))
     factors = np.linalg.cholesky([mode.covariance for mode in modes])[chosen]
     points = np.array([mode.point for mode in modes])[chosen]
@@ -114,7 +114,7 @@ def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> 
 
 
 def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: int) -> tuple[np.ndarray, np.ndarray]:
-    heights = target.evaluate(points, cores)[0]
+    heights = target.without_gradient().evaluate(points, cores)[0]
     return heights - mixture.log_density(points), heights
 
 
@@ -123,10 +123,11 @@ def _adapted(
 ) -> tuple[Mixture, float]:
     """The mixture after importance sampling has refined it, and the effective share of its last batch."""
     points, log_weights = np.empty((0, target.size)), np.empty(0)
+    batch = max(600, 150 * target.size) if target.is_differenced else _BATCH
     for done in range(rounds):
-        fresh = mixture.draw(_BATCH, generator)
+        fresh = mixture.draw(batch, generator)
         fresh_weights = _log_weights(target, mixture, fresh, cores)[0]
-        efficiency = math.exp(2 * logsumexp(fresh_weights) - logsumexp(2 * fresh_weights)) / _BATCH
+        efficiency = math.exp(2 * logsumexp(fresh_weights) - logsumexp(2 * fresh_weights)) / batch
         points, log_weights = np.vstack([points, fresh]), np.r_[log_weights, fresh_weights]
         if done >= 0.4 * rounds and efficiency > 0.5:
             break
@@ -151,7 +152,8 @@ def metropolis_hastings(
 ) -> tuple[np.ndarray, dict[str, np.ndarray], Mixture]:
     """Points by chain and draw, the chain's statistics, and the mixture. ``care`` multiplies the effort."""
     mixture, efficiency = _adapted(target, _first_mixture(pilots, generator), 5 * care, cores, generator)
-    thinning = min(math.ceil(3 / efficiency), _MOST_THINNING) * care
+    # A likelihood without a gradient of its own is a costly one.
+    thinning = min(math.ceil((1.2 if target.is_differenced else 3) / efficiency), _MOST_THINNING) * care
     for left in reversed(range(_ATTEMPTS)):
         proposals = mixture.draw(chains * (_BURN_IN + draws) * thinning, generator)
         batches, scored = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH))), []
@@ -161,7 +163,7 @@ def metropolis_hastings(
         log_weights, heights = np.hstack(scored)
         # A proposal that would hold its chain for long lies in a part that the mixture lacks.
         stays = softmax(log_weights) * len(proposals) / thinning
-        if not left or stays.max() < _LONGEST_STAY:
+        if not left or stays.max() < _LONGEST_STAY * (1 + 2 * target.is_differenced):
             break
         heaviest = np.argsort(-stays)[: min(np.sum(stays > _LONGEST_STAY / 2), 4)]
         mixture = _adapted(target, mixture.extended(proposals[heaviest]), 2, cores, generator)[0]

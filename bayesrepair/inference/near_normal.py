@@ -61,7 +61,7 @@ def matched(target: Target, mode: Mode, generator: np.random.Generator, cores: i
     covariance = np.linalg.inv(precision)
     proposal = Proposal(mode.point + factor @ covariance @ line[0], factor @ np.linalg.cholesky(covariance))
     points, density = proposal.draw(_PILOT, generator)
-    weights = softmax(target.evaluate(points, cores)[0] - density)
+    weights = softmax(target.without_gradient().evaluate(points, cores)[0] - density)
     acceptance = float(np.minimum.outer(weights, weights).sum() / _PILOT)
     return Proposal(proposal.centre, proposal.factor, acceptance) if acceptance > _LEAST_ACCEPTANCE else None
 
@@ -81,7 +81,7 @@ def near_normal(
     thinning = min(math.ceil(math.log(4) / -math.log1p(-min(proposal.acceptance, 0.99))), _MOST_THINNING)
     length = (_BURN_IN + draws) * thinning
     points, density = proposal.draw(chains * length, generator)
-    heights = np.empty(len(points))
+    heights, target = np.empty(len(points)), target.without_gradient()
     for first in range(0, len(points), _BATCH):
         heights[first : first + _BATCH] = target.evaluate(points[first : first + _BATCH], cores)[0]
         advance(min((first + _BATCH) / len(points), 1.0))

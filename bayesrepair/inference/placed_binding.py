@@ -13,6 +13,7 @@ from bayesrepair.components.prior import Prior, distribution_of
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import clipped, counted
 from bayesrepair.engine.averaged import averaged
+from bayesrepair.engine.differenced import plain
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import silence, warn
 from bayesrepair.inference.binding import Labels
@@ -70,7 +71,7 @@ class PlacedBinding(HistoryBinding):
         exact = self.exact_simulator
         if not self.view.hides_times:
             return exact
-        return exact._replace(process=averaged(exact.process, self.exact_layout.kernel), counter=None)
+        return exact._replace(process=averaged(exact.process, plain(self.exact_layout).kernel), counter=None)
 
     def expect(self, thetas: np.ndarray) -> None:
         self._known = thetas

@@ -15,6 +15,7 @@ from scipy.special import softmax
 from bayesrepair.data.rows import runs
 from bayesrepair.engine import placing
 from bayesrepair.engine.averaged import averaged_layout
+from bayesrepair.engine.differenced import Differenced
 from bayesrepair.engine.layout import Layout
 from bayesrepair.inference.hidden_times import Copies, HiddenTimes
 
@@ -40,7 +41,11 @@ class Placements(NamedTuple):
     log_weights: np.ndarray
 
     def layout(self) -> Layout:
-        return averaged_layout(self.exact, self.copies, self.log_weights)
+        found = averaged_layout(self.exact, self.copies, self.log_weights)
+        if not isinstance(self.exact, Differenced):
+            return found
+        plain = averaged_layout(self.exact.plain, self.copies, self.log_weights)
+        return Differenced(found.kernel, found.reals, found.ints, found.weights, plain)
 
     def shares(self, theta: np.ndarray) -> np.ndarray:
         """Each copy's share of its system's likelihood. They are equal where the system is impossible."""

@@ -16,8 +16,8 @@ class Record:
         labels: Each parameter's name, with its labels or None.
         priors: Each scalar parameter's prior or fixed value, by key. Foreign draws have only the fixed.
         settings: The arguments of ``fit`` that a refit takes again.
-        sampler: ``"NUTS"``; Metropolis-Hastings from a mixture (``"jumps"``), from one normal law (``"normal"``) or in
-            a fleet's ``"blocks"``; ``"PyMC"``, ``"foreign"`` or ``"known"``.
+        sampler: ``"NUTS"``; Metropolis-Hastings from a mixture (``"jumps"``, ``"gradient-free"``),
+            from one normal law (``"normal"``) or in a fleet's ``"blocks"``; ``"PyMC"``, ``"foreign"`` or ``"known"``.
         diagnostics: None for known parameters.
         modes: The share and the parameters of each mode, where there are several.
         notes: Sentences on how the data were used, and on what they left open.

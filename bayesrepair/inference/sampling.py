@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
@@ -20,6 +21,7 @@ from bayesrepair.inference.target import Target
 _LEAST_VISITED, _LEAST_NAMED = 1e-4, 0.01
 _PILOT_DRAWS = 250
 _ASCENTS = 250
+_MANY = 50  # systems, from which a costly likelihood's posterior may well be nearly normal
 _LARGE = 5000  # numbers in a likelihood's data, from which its evaluations are most of a fit's time
 
 
@@ -124,6 +126,7 @@ class _Run:
         return points.reshape(-1, self.target.size)
 
     def by_metropolis(self, pilots: list[np.ndarray], modes: list[Mode]) -> Sample:
+        name = "gradient-free" if self.target.is_differenced else "jumps"
         for care in (1, 3):
             points, statistics, mixture = metropolis_hastings(
                 self.target,
@@ -137,7 +140,7 @@ class _Run:
             )
             values = self.target.values(points)
             diagnostics = diagnose(values, statistics["diverging"])
-            sample = Sample(points, values, statistics, diagnostics, "jumps", self._modes(points, mixture, modes))
+            sample = Sample(points, values, statistics, diagnostics, name, self._modes(points, mixture, modes))
             if sample.sound:
                 break
         return sample
@@ -155,8 +158,13 @@ class _Run:
         counts = [4 + round(_ASCENTS * held.mean()) for held in shares]
         strata = zip(shares, counts, strict=True)
         starts = np.vstack([self.generator.choice(points, count, p=held / held.sum()) for held, count in strata])
-        tops = ascend(self.target, starts, self.cores)[0]
-        nearest = np.argmin([np.linalg.norm(tops - mode.point, axis=1) for mode in modes], axis=0)
+        if self.target.is_differenced:  # too costly to climb: each goes to the mode whose normal is highest there
+            factors = np.linalg.cholesky([mode.covariance for mode in modes])
+            masses = softmax([mode.log_mass for mode in modes])
+            nearest = Mixture(masses, np.array([mode.point for mode in modes]), factors).shares(starts).argmax(axis=0)
+        else:
+            tops = ascend(self.target, starts, self.cores)[0]
+            nearest = np.argmin([np.linalg.norm(tops - mode.point, axis=1) for mode in modes], axis=0)
         held = np.repeat(np.mean(shares, axis=1) / counts, counts)
         values = self.target.values(np.array([mode.point for mode in modes]))
         binding = self.target.binding
@@ -187,10 +195,17 @@ def sample(
         return run.by_metropolis([population(target, modes, generator, run.cores)], modes[:1])
     largest = max(mode.log_mass for mode in modes)
     modes = [mode for mode in modes if mode.log_mass > largest + np.log(_LEAST_VISITED)]
+    if target.is_differenced and settings.target_accept is None:
+        if len(modes) == 1 and target.binding.pooled.size >= _MANY and (quick := run.by_normal(modes[0])):
+            return quick
+        about = [generator.multivariate_normal(mode.point, 1.5 * mode.covariance, 2 * _PILOT_DRAWS) for mode in modes]
+        # With many parameters it may fail, and NUTS is then worth its gradients.
+        if (found := run.by_metropolis(about, modes)).sound or len(modes) > 1 or settings.draws < 100:
+            return found
     if len(modes) > 1:
         return run.by_metropolis([run.pilot(mode) for mode in modes], modes)
 
-    is_large = target.binding.pooled.reals.size >= _LARGE
+    is_large = target.binding.pooled.reals.size >= _LARGE and not target.is_differenced
     if is_large and settings.target_accept is None and (quick := run.by_normal(modes[0])):
         return quick
     accept = settings.target_accept or (0.8 if _nearly_normal(target, modes[0]) else 0.92)

@@ -156,7 +156,7 @@ def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
     stops = np.flatnonzero(~np.isin(events.kind, binding.view.simulated) | bool(design.varying))
     most = np.zeros(len(events.end), np.int64) if most is None else np.array(most, np.int64)
     endless = (events.kind[stops] >= END) & (most[events.system[stops]] > 0)
-    return Plan(
+    plan = Plan(
         np.searchsorted(stops, events.offsets),
         np.where(endless, np.inf, events.time[stops]),
         np.isin(events.kind[stops], binding.view.scheduled) & binding.view.uses_planned,
@@ -166,6 +166,7 @@ def plan_of(binding: HistoryBinding, most: np.ndarray | None = None) -> Plan:
         most,
         len(design.labels),
     )
+    return binding.completed(plan)
 
 
 def is_dense(binding: HistoryBinding) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrepair.components.distributions import LOG_NORMAL, NORMAL, Distribution
 from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
+from bayesrepair.engine.differenced import Differenced, plain
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference import density as d
 from bayesrepair.inference.binding import Binding
@@ -56,6 +57,7 @@ class Target:
             if not posterior:
                 farthest = _FARTHEST[int(self._table[row, d.MAP])]
                 self.lower[row], self.upper[row] = max(self.lower[row], -farthest), min(self.upper[row], farthest)
+        self._layout = binding.pooled
         self._point_at(np.zeros(self.size), np.eye(self.size))
 
     def _describe(self, row: int, parameter: Parameter, guide: Distribution, low: float, high: float) -> None:
@@ -107,7 +109,7 @@ class Target:
         )
 
     def _point_at(self, centre: np.ndarray, factor: np.ndarray) -> None:
-        layout = self.binding.pooled
+        layout = self._layout
         self.centre, self.factor = np.array(centre, float), np.array(factor, float, order="C")
         # The handle holds bare addresses: these references keep the arrays alive for as long as it is.
         self._arrays = (layout.reals, layout.ints, layout.weights, self._template, self._means, self._table)
@@ -120,6 +122,18 @@ class Target:
         """The same function of coordinates in which a posterior with these moments is round."""
         other = copy.copy(self)
         other._point_at(centre, np.linalg.cholesky(covariance))
+        return other
+
+    @property
+    def is_differenced(self) -> bool:
+        """Whether the gradient costs a pass for each parameter."""
+        return isinstance(self._layout, Differenced)
+
+    def without_gradient(self) -> "Target":
+        """The same function, for a sampler that reads only its values."""
+        other = copy.copy(self)
+        other._layout = plain(self._layout)
+        other._point_at(self.centre, self.factor)
         return other
 
     def _run(self, points: np.ndarray, with_likelihood: bool, cores: int | None) -> tuple[np.ndarray, ...]:

@@ -31,7 +31,7 @@ class TrendBinding(PlacedBinding):
 
     def __init__(self, model: Any, data: History, given: Labels | None, trend: type[Trend], **seen: Any) -> None:
         super().__init__(model, data, given, covariates=model.covariates, reference=model.reference, **seen)
-        self._knots = model.knots
+        self._knots = getattr(model, "knots", None)
         self._trend, self.frailty, self.view.uses_age = trend, FRAILTIES[model.frailty], trend.names != ("scale",)
         # A user's prior on a scale is at covariates of zero, and an added rate is proportional to its covariate.
         is_free = not ({"scale", "early_scale", "rate"} & {*model.priors} or getattr(model, "link", "") == "additive")

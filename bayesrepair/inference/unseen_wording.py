@@ -18,13 +18,17 @@ def unseen_notes(view: LogView) -> list[str]:
     if not view.has_unseen:
         return []
     rows, seen, last = arrays(view.data), observed(view.data), view.earlier.failure
-    unseen, failed, new = (int(each.sum()) for each in ((rows.start > 0) & np.isnan(last), last > 0, last == 0))
+    unseen, failed, new = (
+        int(each.sum()) for each in ((rows.start > 0) & np.isnan(last) & ~view.steady, last > 0, last == 0)
+    )
     found = []
     if unseen:
         found.append(
             f"{counted(unseen, 'system')} came under observation late, with an unseen past. Failures before entry are "
             "integrated over, as if the same model had held since age 0, with the covariates as they were at entry."
         )
+    if steady := int(view.steady.sum()):
+        found.append(f"The repairs of {counted(steady, 'system')} of unknown age are taken to have gone on for long.")
     if failed:
         found.append(
             f"For {counted(failed, 'system')} the last failure before entry is known, and none is taken to have been "

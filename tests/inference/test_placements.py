@@ -182,7 +182,7 @@ def test_too_few_placements_are_a_caution():
 @pytest.mark.parametrize("model", [WEIBULL, br.VirtualAge(), br.BrownProschan()], ids=repr)
 def test_refusals_name_a_model_that_takes_the_log(model):
     counts = pd.DataFrame({"system": "a", "start": [0, 1], "stop": [1, 2], "count": [10**6, 10**6]})
-    for data in (rounded([[2, (3, "paused"), (5, "resumed"), 7]], 9), br.read(counts, format="counts")):
+    for data in (rounded([[2, (6.2, "paused"), (6.5, "resumed"), 7]], 9), br.read(counts, format="counts")):
         with pytest.raises(br.DataError, match=r"TrendRenewal\(\)"):
             model.mle(data)
         assert np.isfinite(br.TrendRenewal().mle(data).loglik)

@@ -194,7 +194,5 @@ def _bursts(sample: Sample, logs: list[Events]) -> Iterator[Miss]:
         yield Miss(
             f"Failures come in bursts: {shares[0]:.0%} of the gaps are very short, where the model expects "
             f"{shares[1:].mean():.0%}, so it is too sure of itself.",
-            fleet_model(sample.fit)
-            or (not arrays(sample.data).start.any() and refit_with(sample.fit, renewal="weibull"))
-            or "`fit.check().plot()`",
+            fleet_model(sample.fit) or refit_with(sample.fit, renewal="weibull") or "`fit.check().plot()`",
         )

@@ -13,7 +13,7 @@ from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import listing
 from bayesrepair.engine.layout import Layout
-from bayesrepair.engine.linking import link
+from bayesrepair.engine.linking import Linked, link
 from bayesrepair.engine.paths import Plan
 from bayesrepair.errors import DataError
 from bayesrepair.families.trend_renewal.counts_ahead import count_ahead
@@ -21,8 +21,11 @@ from bayesrepair.families.trend_renewal.layout import Parts, parts, pooled
 from bayesrepair.families.trend_renewal.likelihood import RENEWAL_SHAPE, trend_renewal
 from bayesrepair.families.trend_renewal.renewal_function import LAWS, frailty_levels, renewal_function
 from bayesrepair.families.trend_renewal.simulator import STATE_SIZE, trend_renewal_process
+from bayesrepair.families.trend_renewal.tails import tables
+from bayesrepair.families.trend_renewal.unseen import unseen_renewal, unseen_renewal_process
 from bayesrepair.inference.binding import Hints, Labels
 from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.timeline import costly_starts, layouts, timeline
 from bayesrepair.inference.trend_binding import TrendBinding
 
 
@@ -32,14 +35,24 @@ class TrendRenewalBinding(TrendBinding):
     def __init__(self, model: Any, data: History, given: Labels | None) -> None:
         poisson = model.renewal == "exponential"
         super().__init__(model, data, given, TRENDS[model.trend], has_memory=not poisson, takes_counts=poisson)
+        self.view.takes_unseen = self.view.settles = True
         self.renewal = RENEWALS[model.renewal]
 
     @property
     def exact_simulator(self) -> Simulator:
         memory = self.view.has_memory
         mean = self.poisson_mean if not memory else self._renewal_mean if self.renewal.code in LAWS else None
+        if self.view.has_unseen:
+            needs = (trend_renewal_process, *self.trend.compiled, *self.frailty.functions("poisson_draw"))
+            return Simulator(Linked(unseen_renewal_process, *needs), STATE_SIZE, mean)
         process = self.linked(trend_renewal_process, "poisson_draw", *["renewal_draw"] * memory)
         return Simulator(process, STATE_SIZE, mean, self._counter)
+
+    def completed(self, plan: Plan) -> Plan:
+        """A system of unknown age begins just above 0, which tells the process that it is not new."""
+        return plan._replace(
+            entry_ages=np.where(self.view.steady, np.maximum(plan.entry_ages, 1e-300), plan.entry_ages)
+        )
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -47,14 +60,23 @@ class TrendRenewalBinding(TrendBinding):
         own = [shape_parameter("renewal_shape", RENEWAL_SHAPE, meaning)] * self.view.has_memory
         return self.with_components(own, coefficients(self.view.design, self.trend_slots.stop))
 
-    @cached_property
-    def _parts(self) -> Parts:
+    def _check_covariates(self) -> None:
         if self.view.has_memory and self.view.design.varying:
             raise DataError(
                 f"The covariate {listing(self.view.design.varying)} changes over time. With a renewal law "
                 "a covariate sets the speed of the clock for whole gaps, so it must be fixed for each system. Use "
                 "renewal='exponential', or VirtualAge, which takes changing covariates with imperfect repair."
             )
+
+    @cached_property
+    def _with_unseen(self) -> tuple[Layout, Layout]:
+        self._check_covariates()
+        options = [self.renewal.code, len(self.view.design.labels)]
+        return layouts(self, unseen_renewal, options, timeline(self.view), tables(self.renewal.code))
+
+    @cached_property
+    def _parts(self) -> Parts:
+        self._check_covariates()
         return parts(self.view.observed, self.view.design, poisson=not self.view.has_memory, affine=self.trend.affine)
 
     def _packed(self, unpacked: Parts) -> Layout:
@@ -64,10 +86,12 @@ class TrendRenewalBinding(TrendBinding):
 
     @cached_property
     def exact_layout(self) -> Layout:
-        return self._packed(self._parts)
+        return self._with_unseen[0] if self.view.has_unseen else self._packed(self._parts)
 
     @cached_property
     def exact_pooled(self) -> Layout:
+        if self.view.has_unseen:
+            return self._with_unseen[1]
         poisson, frail = not self.view.has_memory, bool(self.frailty.names)
         return self._packed(pooled(self._parts, poisson=poisson, frail=frail, affine=self.trend.affine))
 
@@ -80,7 +104,9 @@ class TrendRenewalBinding(TrendBinding):
             else self.reparameterisations()
         )
         starts = max(self.frailty.starts, self.trend.starts, 6 if self.view.has_memory else 1)
-        return Hints(starts, reparameterisations, self.trend.discontinuous())
+        return Hints(
+            costly_starts(starts) if self.view.has_unseen else starts, reparameterisations, self.trend.discontinuous()
+        )
 
     @property
     def _usual_scale(self) -> Any:

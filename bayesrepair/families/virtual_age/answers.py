@@ -13,6 +13,9 @@ from bayesrepair.data.history import KINDS, locate
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.families.virtual_age.binding import VirtualAgeBinding
 from bayesrepair.families.virtual_age.path import virtual_ages
+from bayesrepair.families.virtual_age.unseen import resumed_ages
+from bayesrepair.inference.cuts import cut_logs
+from bayesrepair.inference.draws import spread_draws
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
 
@@ -96,6 +99,10 @@ def virtual_age(
     if len(positions) != 1:
         raise ValueError(f"Name one system, such as virtual_age({binding.systems.tolist()[0]!r}).")
     position = int(positions[0])
+    if binding.is_filtered:
+        with silence():
+            table = _filtered(fit, position, times, level)
+        return VirtualAgePath(table, binding.systems[position], level, binding.data.unit, binding.view.hides_times)
     with silence():
         layout, pieces, events = binding.exact_layout, binding.pieces, binding.view.events
     first, last = pieces.starts[position : position + 2]
@@ -126,11 +133,34 @@ def virtual_age(
     return VirtualAgePath(table, binding.systems[position], level, binding.data.unit, binding.view.hides_times)
 
 
-def _checked(times: Any, end: float) -> np.ndarray:
+def _filtered(fit: Posterior[VirtualAgeBinding], position: int, times: ArrayLike | None, level: float) -> pd.DataFrame:
+    """The virtual age given what had been seen by then, from the ends of the log cut at each age."""
+    binding, rows = fit.binding, fit.binding.view.events
+    own = slice(rows.offsets[position], rows.offsets[position + 1] - 1)
+    start, end, closed = rows.start[position], rows.end[position], np.isin(rows.kind[own], binding.view.kinds)
+    asked = np.linspace(start, end, _GRID + 1) if times is None else _checked(times, end, start)
+    kept, names = np.searchsorted(rows.time[own], asked, side="right"), np.full(len(asked), "", object)
+    if times is None:
+        between, at = ~np.isin(asked, rows.time[own][closed]), np.flatnonzero(closed)
+        asked, kept = np.r_[np.tile(rows.time[own][at], 2), asked[between]], np.r_[at + 1, at, kept[between]]
+        names = np.r_[np.take(KINDS, rows.kind[own][at]), [""] * (len(asked) - len(at))]
+        order = np.lexsort((kept, asked))
+        asked, kept, names = asked[order], kept[order], names[order]
+    cuts = cut_logs(binding, np.full(len(asked), position), kept, asked, None)
+    # Known parameters are repeated, for the draws of what is hidden.
+    count = int(np.clip(_MOST_VALUES // np.sum(kept + 20), _FEWEST_DRAWS, 1000))
+    layout, simulator, ages = cuts.layout, cuts.simulator, np.empty((count, len(asked)))
+    thetas = np.array(spread_draws(fit, count), order="C")
+    resumed_ages(simulator.process.address, thetas, layout.reals, layout.ints, np.zeros(simulator.state_size), ages)
+    middle, lower, upper = np.quantile(ages, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+    return pd.DataFrame({"time": asked, "event": names, "median": middle, "lower": lower, "upper": upper})
+
+
+def _checked(times: Any, end: float, start: float = 0.0) -> np.ndarray:
     asked = np.atleast_1d(as_floats(times))
-    if asked.ndim != 1 or not asked.size or not ((asked >= 0) & (asked <= end)).all():
+    if asked.ndim != 1 or not asked.size or not ((asked >= start) & (asked <= end)).all():
         raise ValueError(
-            f"times must be ages from 0 to {end:g}, where this system's watch ends. Beyond that the virtual age "
-            "depends on events to come: see fit.forecast()."
+            f"times must be ages from {start:g} to {end:g}, where this system's watch ends. Beyond that the virtual "
+            "age depends on events to come: see fit.forecast()."
         )
     return asked

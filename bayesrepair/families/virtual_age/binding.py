@@ -9,9 +9,13 @@ from bayesrepair.components.parameter import Parameter
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.components.trends.base import Ages, Seen
+from bayesrepair.data.covariates import Design
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays
 from bayesrepair.data.labels import listing
+from bayesrepair.data.rows import runs, search
 from bayesrepair.engine.layout import Layout
+from bayesrepair.engine.linking import Linked
+from bayesrepair.engine.paths import Plan
 from bayesrepair.engine.process import FAILED
 from bayesrepair.errors import DataError, NotApplicableError
 from bayesrepair.families.virtual_age import pieces as slots
@@ -23,8 +27,11 @@ from bayesrepair.families.virtual_age.path import ages_at_start
 from bayesrepair.families.virtual_age.repair_memory import ALL, LAST, RECENT
 from bayesrepair.families.virtual_age.repair_rules import RepairRule, factor_parameter
 from bayesrepair.families.virtual_age.simulator import state_size, virtual_age_process
+from bayesrepair.families.virtual_age.unseen import unseen_age, unseen_age_process
+from bayesrepair.families.virtual_age.unseen_rows import Assumed, assumed, steps
 from bayesrepair.inference.binding import Hints, Labels
 from bayesrepair.inference.history_binding import Simulator
+from bayesrepair.inference.timeline import costly_starts, layouts, timeline
 from bayesrepair.inference.trend_binding import TrendBinding
 
 LINKS = {"proportional": slots.PROPORTIONAL, "additive": slots.ADDITIVE, "accelerated": slots.ACCELERATED}
@@ -47,7 +54,8 @@ class VirtualAgeBinding(TrendBinding):
         (self.repair, self.pm), self.link, self._pm_was_named = model._rules, model.link, model.pm is not None
         self.factors = [name for name in FACTORS if getattr(model, name)]
         self.own_slots = (self.repair.effect or 0.0, self.pm.effect or 0.0, 1.0, 1.0)
-        named = "pm_effect" in (model.priors if given is None else given)
+        self.unseen_pm = model.unseen_pm
+        named = "pm_effect" in (model.priors if given is None else given) or bool(given is None and model.unseen_pm)
         self.lacks_pm_effect = self.pm.effect is None and not (named or self.view.count(CAUGHT, PLANNED))
         # A minimal PM is an event all the same, and so bounds how far back a repair of finite memory reaches.
         idle_pm = self.lacks_pm_effect or (self.pm.effect == 0 and self.repair.memory is None)
@@ -56,11 +64,69 @@ class VirtualAgeBinding(TrendBinding):
         self.view.takes_counts = not self.view.has_memory  # gaps are exact; ``pieces`` names the model for the rest
         self.on_intensity = self.repair.on_intensity or self.pm.on_intensity
         self.window = (model.memory or 1) - 1
+        self.view.takes_unseen = True
+        self._whole: tuple[VirtualAgeBinding, np.ndarray] | None = None
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether the likelihood is that of ``unseen``."""
+        return self.view.has_unseen
+
+    def _check_filtered(self) -> None:
+        """The filter follows an age alone, on a clock that does not depend on the unseen failures."""
+        needs = {
+            "the intensity at each earlier event": (self.on_intensity, "'kijima1' or 'kijima2' in place of 'ari'"),
+            "each of the latest gaps": (self.window > 0, "'kijima1' or 'kijima2', which need no memory="),
+            "the number of earlier failures": (bool(self.factors), f"it without {listing(self.factors)}"),
+            "every past value of the covariates": (self.link != "proportional", "link='proportional'"),
+        }
+        for what, (applies, way_out) in needs.items():
+            if applies:
+                raise DataError(
+                    f"The log has gaps, or systems that came under watch after age 0. {self.model!r} needs {what}, "
+                    f"which it does not have. VirtualAge takes this log if you use {way_out}; so does TrendRenewal."
+                )
+
+    @cached_property
+    def assumed(self) -> Assumed:
+        if self._whole:
+            return self._whole[0].assumed.of(self._whole[1])
+        return assumed(self.view, self._pm_slots, slots.PM_EFFECT, self.unseen_pm)
+
+    @property
+    def _pm_slots(self) -> np.ndarray:
+        """The slot of the effect of each PM that the model uses."""
+        pm = self.view.observed.events.of(*{CAUGHT, PLANNED} & {*self.view.kinds})
+        return np.full(len(pm), slots.PM_EFFECT)
+
+    def on_prepared(self, data: History, log: History, coded: Design, owners: np.ndarray | None = None) -> Self:
+        other = super().on_prepared(data, log, coded, owners)
+        other._whole = None if owners is None else (self, owners)
+        return other
+
+    def completed(self, plan: Plan) -> Plan:
+        """With the PM that is assumed in the gaps. That before entry is the process's own."""
+        if not self.is_filtered:
+            return plan
+        pm, rows, owner = self.assumed.pm, self.view.events, runs(np.diff(plan.starts))[0]
+        inside = (pm.age > rows.start[pm.system]) & (pm.age < rows.end[pm.system])
+        system, ages = pm.system[inside], pm.age[inside]
+        at = search(owner, plan.ages, system, ages, inclusive=True)
+        values = self.view.observed.values_after(self.view.design, system, ages)
+        return plan._replace(
+            starts=np.searchsorted(np.insert(owner, at, system), np.arange(len(plan.starts))),
+            ages=np.insert(plan.ages, at, ages),
+            maintained=np.insert(plan.maintained, at, True),
+            covariates=np.insert(plan.covariates.reshape(len(owner), plan.width), at, values, axis=0).flatten(),
+        )
 
     @property
     def exact_simulator(self) -> Simulator:
         mean = self.poisson_mean if not self.view.has_memory and self.link == "proportional" else None
         process = self.linked(virtual_age_process, "poisson_draw")
+        if self.is_filtered:
+            needs = (virtual_age_process, *self.trend.compiled, *self.frailty.functions("poisson_draw"))
+            process = Linked(unseen_age_process, *needs)
         return Simulator(process, state_size(self.window), mean, own_pm=self._pm_rule())
 
     def on(self, data: Any) -> Self:
@@ -102,14 +168,16 @@ class VirtualAgeBinding(TrendBinding):
         closes = np.isin(events.kind, [] if self.on_intensity else resets)
         closes[events.offsets[1:] - 1] = True
         ages, same = events.time[closes], np.diff(events.system[closes], prepend=-1) == 0
-        oldest, real = float(np.where(same, np.diff(ages, prepend=0.0), ages).max()), super().ages
+        entries, real = events.start[events.system[closes]] * self.view.has_memory, super().ages
+        oldest = float(np.where(same, np.diff(ages, prepend=0.0), ages - entries).max())
         # How fast systems would lose their virtual age, if each effect that is to be learnt were a half.
         clearing = sum(
             (0.5 if rule.effect is None else rule.effect) * self.view.count(*kinds) / (real.exposure or 1.0)
             for rule, kinds in ((self.repair, [FAILURE]), (self.pm, [CAUGHT, PLANNED]))
             if rule.memory is None and not rule.on_intensity
         )
-        return real._replace(oldest=oldest, typical=real.typical / (1 + clearing * real.typical))
+        youngest = 0.0 if self.view.has_memory else real.youngest
+        return real._replace(youngest=youngest, oldest=oldest, typical=real.typical / (1 + clearing * real.typical))
 
     def seen(self) -> Seen:
         """The virtual ages if each effect that is to be learnt were a half or, to check the user's knots by, 0."""
@@ -119,9 +187,13 @@ class VirtualAgeBinding(TrendBinding):
         rules = [
             (1 - (guess if rule.effect is None else rule.effect), 0.0, _reach(rule)) for rule in (self.repair, self.pm)
         ]
-        lengths, ages = np.outer([1.0, 0.0], own.lengths), np.empty((2, len(own.lengths)))
+        # Repairs that nobody saw took away their share too.
+        pace, effect = self.view.count(FAILURE) / (self.view.exposure or 1.0), 1 - rules[0][0]
+        missed = effect * pace * own.lengths * (own.kinds == slots.UNSEEN)
+        gains = own.lengths * (1 / (1 + missed) if self.repair.memory is None else 1 - effect * missed / (1 + missed))
+        lengths, ages = np.outer([1.0, 0.0], gains), np.empty((2, len(gains)))
         ages_at_start(own.starts, own.kinds, *rules, self.window, lengths, ages)
-        ends, lasts, failed = ages[0] + own.lengths, own.lengths > 0, own.kinds == FAILED
+        ends, lasts, failed = ages[0] + gains, gains > 0, own.kinds == FAILED
         return Seen(ages[0, lasts], ends[lasts], ends[failed], np.ones(failed.sum()), True)
 
     @cached_property
@@ -133,6 +205,8 @@ class VirtualAgeBinding(TrendBinding):
                 "minimal repair it is a Poisson process, for which TrendRenewal is exact on such a log: give that the "
                 "same frailty and covariates, and the hazard as trend=."
             )
+        if self.is_filtered:
+            self._check_filtered()
         found = pieces(seen, ends, self.view.design, self.view.kinds)
         unseen = np.add.reduceat(found.kinds == slots.UNSEEN, found.starts[:-1]) * ends > 0
         if self.link == "accelerated" and self.view.design.varying and unseen.any():
@@ -143,14 +217,29 @@ class VirtualAgeBinding(TrendBinding):
             )
         return found
 
-    @cached_property
-    def exact_layout(self) -> Layout:
+    @property
+    def _options(self) -> list[int]:
         reaches = map(_reach, (self.repair, self.pm))
         in_use = sum(1 << each.slot for each in self.parameters if each.slot < len(self.own_slots))
-        options = [len(self.view.design.labels), LINKS[self.link], self.on_intensity, *reaches, self.window, in_use]
+        return [len(self.view.design.labels), LINKS[self.link], self.on_intensity, *reaches, self.window, in_use]
+
+    @cached_property
+    def _filtered(self) -> tuple[Layout, Layout]:
+        self._check_filtered()
+        rows = timeline(self.view, [self.assumed.pm, steps(self.view, self.assumed.pace)], self._pm_slots)
+        return layouts(self, unseen_age, self._options, rows)
+
+    @property
+    def exact_pooled(self) -> Layout:
+        return self._filtered[1] if self.is_filtered else self.exact_layout
+
+    @cached_property
+    def exact_layout(self) -> Layout:
+        if self.is_filtered:
+            return self._filtered[0]
         own, kernel = self.pieces, self.linked(virtual_age, "poisson")
         reals, ints = [own.lengths, own.counts, own.covariates], [own.starts, own.kinds]
-        return self.packed(kernel, options, reals, ints, np.ones(len(self.systems)))
+        return self.packed(kernel, self._options, reals, ints, np.ones(len(self.systems)))
 
     def check_fittable(self) -> None:
         lowest = self.pieces.covariates.min(axis=0)
@@ -166,6 +255,7 @@ class VirtualAgeBinding(TrendBinding):
         on_age = self.link == "accelerated"
         changes: dict[str, Any] = {"means": {}} if self.link == "additive" else {}
         starts = max(self.frailty.starts, self.trend.starts, 6 + 6 * len(self.effects))
+        starts = costly_starts(starts) if self.is_filtered else starts
         # Where the hazard jumps, so does the likelihood as any parameter moves a failure's virtual age past that place.
         moving = ["ageing_factor", *["repair_effect", "pm_effect"] * (not self.on_intensity), *["coef"] * on_age]
         jumps = {each.key: np.empty(0) for each in self.parameters if self.trend.jumps and each.name in moving}

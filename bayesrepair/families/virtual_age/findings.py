@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesrepair.components.trends.base import Sentences
-from bayesrepair.components.wording import SURE, direction
+from bayesrepair.components.wording import SURE, direction, number
 from bayesrepair.families.virtual_age.binding import FACTORS, VirtualAgeBinding
 from bayesrepair.families.virtual_age.links import link_findings
 from bayesrepair.inference import history_wording
@@ -37,4 +37,23 @@ def findings(binding: VirtualAgeBinding, draws: Draws) -> list[str]:
     ]
 
 
-WORDING = Wording(history_wording.describe, findings, history_wording.notes)
+def notes(binding: VirtualAgeBinding) -> list[str]:
+    return [*history_wording.notes(binding), *([_unseen_pm(binding)] if binding.view.has_unseen else [])]
+
+
+def _unseen_pm(binding: VirtualAgeBinding) -> str:
+    intervals, stated = binding.assumed.intervals, binding.unseen_pm
+    if not intervals:
+        way_out = " If there was some, give its interval in unseen_pm=." * (stated is None and binding.pm.effect != 0)
+        known = ", but for the last before entry where the log has it" * bool(len(binding.assumed.pm.age))
+        return f"No PM is assumed in the time that was not observed{known}.{way_out}"
+    every = " and ".join(f"every {number(interval)}" for interval in intervals.values())
+    if stated:
+        return f"In the time that was not observed, PM is taken to have been done {every}, as unseen_pm= says."
+    return (
+        f"In the time that was not observed, PM is taken to have gone on as in the log, back to age 0: about {every}, "
+        "in step with each system's own. If it did not, give its interval in unseen_pm=, or False for none."
+    )
+
+
+WORDING = Wording(history_wording.describe, findings, notes)

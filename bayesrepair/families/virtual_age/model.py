@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesrepair.arguments import check_choice, column_names
+from bayesrepair.arguments import check_choice, column_names, is_number
 from bayesrepair.components.coefficients import checked_reference
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.trends import TRENDS
@@ -50,6 +50,8 @@ class VirtualAge(HistoryModel):
         knots: The inner knots of a piecewise or spline hazard. By default they follow the failures.
         reference: The level of a category with which its others are compared, as ``{"site": "south"}``. By default it
             is the first in sorted order.
+        unseen_pm: The PM before a late entry and in gaps: an interval, or False for none. By default it went on at
+            the intervals that the log shows.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
     """
 
@@ -64,6 +66,7 @@ class VirtualAge(HistoryModel):
     link: str = "proportional"
     knots: Sequence[float] | None = field(default=None, kw_only=True)
     reference: Mapping[str, Any] | None = field(default=None, kw_only=True)
+    unseen_pm: float | bool | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
     _redrawn: ClassVar[tuple[str, ...]] = ("repair_effect", "pm_effect")
@@ -93,6 +96,13 @@ class VirtualAge(HistoryModel):
                     f"memory must be an integer from 1 to {_LONGEST_MEMORY:,}, or None for all, not {self.memory!r}."
                 )
             object.__setattr__(self, "memory", int(self.memory))
+        if self.unseen_pm is not None and self.unseen_pm is not False:
+            if not (is_number(self.unseen_pm) and self.unseen_pm > 0):
+                raise ValueError(
+                    f"unseen_pm must be an interval above 0, False for no PM, or None for PM as in the log, not "
+                    f"{self.unseen_pm!r}."
+                )
+            object.__setattr__(self, "unseen_pm", float(self.unseen_pm))
         self._check_together()
         super().__post_init__()
 

@@ -99,8 +99,6 @@ def test_bad_arguments_are_refused_before_any_fit():
         br.cube(seats, priors={"p_good": 0.5})
     with pytest.raises(TypeError, match="no argument seed"):
         br.cube(seats, seed=1)
-    with pytest.raises(br.DataError, match="came under watch after age 0"):
-        br.cube(br.TrendRenewal().simulate({"scale": 1, "shape": 1}, [5, 5], starts=[1, 2], random_seed=1))
 
 
 @pytest.mark.parametrize("arguments", [("valve_seats",), ("closing_valves", "two_point")])

@@ -204,9 +204,9 @@ def test_late_entry_and_a_changing_covariate_by_hand():
     assert_gradient(frail, changing(), {**params, "frailty_variance": 0.5})
 
 
-def test_a_renewal_law_says_why_it_refuses_late_entry_and_changing_covariates():
+def test_a_renewal_law_says_why_it_refuses_changing_covariates():
     model = br.TrendRenewal(renewal="weibull", covariates=["load"])
-    with pytest.raises(br.DataError, match="after age 0.*Poisson"):
+    with pytest.raises(br.DataError, match="changes over time.*VirtualAge"):
         model.mle(changing())
     from_new = changing().frame.replace({"event": {"start": "reading"}, "time": {10: 0}})
     with pytest.raises(br.DataError, match="changes over time.*VirtualAge"):

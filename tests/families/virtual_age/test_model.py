@@ -81,10 +81,10 @@ def test_pm_that_does_nothing_is_said_to_be_ignored():
     assert "has no use for" in text(br.VirtualAge(pm="minimal").at(PLAIN, random_log(1)))
 
 
-def test_late_entry_is_refused_where_the_unseen_past_matters():
+def test_late_entry_is_refused_where_more_than_an_age_is_hidden():
     data = log_of([(2, "start", 1), (3, "failure", 2), (8, "end")])
-    for options in ({}, {"repair": "minimal", "pm": "perfect"}, {"repair": "minimal", "count_factor": True}):
-        with pytest.raises(br.DataError, match="came under watch after age 0"):
+    for options in ({"repair": "ari"}, {"repair": "ara", "memory": 3}, {"repair": "minimal", "count_factor": True}):
+        with pytest.raises(br.DataError, match="came under watch after age 0.*takes this log"):
             br.VirtualAge(**options).mle(data)
     with pytest.raises(br.DataError, match="every past value of load"):
         br.VirtualAge(repair="minimal", covariates=["load"], link="accelerated").mle(data)
