@@ -92,7 +92,7 @@ APPLIES = {
     - {"prior_check", "mtbf", "growth"},
     "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}
     | {"check"},
-    "Degradation": {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"},
+    "Degradation": {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm", "check"},
 }
 NEED_A_POSTERIOR = {"sensitivity"}
 NEED_DATA = {

@@ -69,7 +69,7 @@ class WearAnswers(Fitted):
     def wear_pm(
         self,
         interval: float,
-        wear_kept: float,
+        wear_kept: float | None = None,
         *,
         cycles: int = 20,
         random_seed: int | np.random.Generator | None = None,
@@ -81,7 +81,8 @@ class WearAnswers(Fitted):
 
         Args:
             interval: The time between two PM actions.
-            wear_kept: The part of the wear that each leaves: 0 makes the unit as new.
+            wear_kept: The part of the wear that each leaves: 0 makes the unit as new. By default it is the fit's own,
+                where the readings went across PM.
             cycles: How many intervals to follow a new unit for.
             random_seed: Makes the simulation repeatable.
         """
@@ -97,7 +98,7 @@ class WearAnswers(Fitted):
         cost_removed: float = 0.0,
         cost_power: float = 1.0,
         interval: float | None = None,
-        wear_kept: float | None = None,
+        wear_kept: float | str | None = None,
         horizon: float | None = None,
         level: float = 0.95,
         random_seed: int | np.random.Generator | None = 0,
@@ -113,7 +114,8 @@ class WearAnswers(Fitted):
             cost_removed: The cost of removing one unit of wear.
             cost_power: Above 1, a deep PM costs more than in proportion.
             interval: Holds the interval, so that only the share is searched.
-            wear_kept: Holds the share, so that only the interval is searched. With both, that policy is costed.
+            wear_kept: Holds the share, so that only the interval is searched. With both, that policy is costed. By
+                default it is the fit's own, where it has one; ``"any"`` then searches it.
             horizon: The time from new over which costs count. By default about ten median lives without PM.
             level: PM is recommended only where the chance that it pays is above this.
             random_seed: Makes the simulation repeatable.

@@ -10,12 +10,15 @@ from bayesrepair.data.observations import Observations
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+CLOSES = ("failure", "end")
+
 
 class Readings(Observations):
     """Levels of wear, as ``Degradation.read`` gives them. ``len()`` is the number of systems.
 
     Its frame has the columns ``system``, ``time``, ``level`` and ``event``. Where failures were recorded, each
-    system's last row is a ``failure`` or an ``end``, which may lack a level. Otherwise every row is a ``reading``.
+    system's last row is a ``failure`` or an ``end``, which may lack a level. A ``pm`` row has the level as found
+    before a PM, if it was read, and an ``after_pm`` row the level that it left. Every other row is a ``reading``.
     """
 
     _noun: ClassVar[str] = "row"
@@ -23,7 +26,7 @@ class Readings(Observations):
     def until(self, time: float) -> Self:
         """The table as it stood at an age. A system that was observed for longer ends there, without a level."""
         frame = self._frame
-        cut = (frame["event"] != "reading").to_numpy() & (self._time > time)
+        cut = frame["event"].isin(CLOSES).to_numpy() & (self._time > time)
         if not cut.any() or not time > 0:
             return super().until(time)
         ends = frame[cut].assign(time=float(time), level=np.nan, event="end")
@@ -50,6 +53,9 @@ class Readings(Observations):
         if (ages := frame.loc[failed & ~read, "time"]).size:
             top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.plot(ages, np.ones(len(ages)), "v", color=style.COLOURS[1], label="Failure, level not read", **top)
+        if (ages := np.unique(frame.loc[frame["event"] == "pm", "time"])).size:
+            foot: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            ax.plot(ages, np.zeros(len(ages)), "^", color=style.COLOURS[2], markersize=4, label="PM", **foot)
         ax.set(xlabel=style.with_unit("Age", self.unit), ylabel="Level")
         ax.set_xlim(left=0)
         style.legend(ax)
@@ -59,7 +65,10 @@ class Readings(Observations):
         """One closing row for each system. A close without a level is merged with a reading at its age."""
         frame, last = self._frame.copy(), self._offsets[1:] - 1
         frame.loc[last[frame["event"].to_numpy()[last] == "reading"], "event"] = "end"
-        last = last[np.diff(self._offsets) > 1]
+        ends = frame.iloc[last][~frame["event"].iloc[last].isin(CLOSES)].assign(level=np.nan, event="end")
+        last = last[(np.diff(self._offsets) > 1) & (frame["event"].to_numpy()[last - 1] == "reading")]
+        last = last[frame["event"].to_numpy()[last] != "pm"]
         bare = last[frame["level"].isna().to_numpy()[last] & (self._time[last] == self._time[last - 1])]
         frame.loc[bare - 1, "event"] = frame["event"].to_numpy()[bare]
-        return type(self)(frame.drop(index=bare), self._unit, self._source, np.delete(self._rows, bare))
+        rows = np.r_[np.delete(self._rows, bare), self._rows[ends.index]]
+        return type(self)(pd.concat([frame.drop(index=bare), ends]), self._unit, self._source, rows)

@@ -8,15 +8,16 @@ import pandas as pd
 
 from bayesrepair.data.labels import clipped
 from bayesrepair.data.proof_tests import ProofTests, state_sets
-from bayesrepair.data.readings import Readings
+from bayesrepair.data.readings import CLOSES, Readings
 from bayesrepair.errors import DataError
 from bayesrepair.readers.checks import look_alike_labels
 from bayesrepair.readers.clock import Clock, settle_unit
 from bayesrepair.readers.roles import missing_column
 from bayesrepair.readers.table import Table, read_table
 
-EVENTS = ("reading", "failure", "end")
-_WORDS = {"": "reading", "failed": "failure", "censored": "end", **{event: event for event in EVENTS}}
+EVENTS = ("reading", "pm", "after_pm", "failure", "end")  # in the order in which they come at one age
+_WORDS = {"": "reading", "failed": "failure", "censored": "end", "planned": "pm", **{event: event for event in EVENTS}}
+_KINDS = "'reading', 'failure' or 'end', or 'pm' or 'after_pm'"
 
 
 def read_tests(source: Any, states: Sequence[str], file: Mapping[str, Any], clock: Mapping[str, Any]) -> ProofTests:
@@ -51,14 +52,16 @@ def read_readings(
     if "level" not in table:
         raise missing_column(table.sheet, "level")
     levels, kinds = table.numbers("level", required=False, negative=True), _events(table, events)
-    if (blank := np.isnan(levels) & (kinds == "reading")).any():
+    if (blank := np.isnan(levels) & np.isin(kinds, ("reading", "after_pm"))).any():
         raise table.error(
-            int(np.argmax(blank)), "the level is missing. Fill it in, remove the row, or mark it 'failure' or 'end'."
+            int(np.argmax(blank)),
+            "the level is missing. Fill it in, remove the row, or mark it 'pm', 'failure' or 'end'.",
         )
     frame, unit = _frame(table, {"level": levels, "event": kinds}, unit, installed, dayfirst)
-    order = np.lexsort((levels, kinds == "end", kinds != "reading"))
+    order = np.lexsort((levels, pd.Index(EVENTS).get_indexer(kinds)))
     readings = Readings(frame.iloc[order].astype({"event": "str"}), unit, table.name, table.rows[order])
-    if (kinds == "reading").all():
+    readings = _with_each_pm(readings)
+    if not np.isin(kinds, CLOSES).any():
         return readings
     readings = _without_spare_ends(readings)
     _check_closes(readings)
@@ -67,7 +70,7 @@ def read_readings(
 
 def _events(table: Table, events: Mapping[Any, str] | None) -> np.ndarray:
     if events is not None and not (isinstance(events, Mapping) and all(each in EVENTS for each in events.values())):
-        raise DataError(f"events= maps the table's words to 'reading', 'failure' or 'end', not {events!r}.")
+        raise DataError(f"events= maps the table's words to {_KINDS}, not {events!r}.")
     if "event" not in table:
         if events:
             raise missing_column(table.sheet, "event")
@@ -79,10 +82,33 @@ def _events(table: Table, events: Mapping[Any, str] | None) -> np.ndarray:
         word = clipped(words.iloc[position])
         raise table.error(
             position,
-            f"the event {word!r} is not 'reading', 'failure' or 'end'. Say which it is, as in "
+            f"the event {word!r} is not {_KINDS}. Say which it is, as in "
             f"Degradation.read(source, events={{{word!r}: 'reading'}}). After a repair, give the unit a new label.",
         )
     return kinds.to_numpy(object)
+
+
+def _with_each_pm(readings: Readings) -> Readings:
+    """A level that a PM left tells of that PM. Any other level at its age must say on which side it lies."""
+    frame = readings._frame
+    events, has_level = frame["event"].to_numpy(), frame["level"].notna().to_numpy()
+    is_pm, is_after = events == "pm", events == "after_pm"
+    moment = np.cumsum((np.diff(readings._time, prepend=-1) != 0) | (np.diff(readings._system, prepend=-1) != 0))
+    unclear = np.isin(moment, moment[is_pm | is_after]) & ~(is_pm | is_after) & (has_level | (events == "failure"))
+    repeated = (is_pm | is_after) & (np.diff(moment, prepend=0) == 0) & (events == np.roll(events, 1))
+    for rows, problem in (
+        (unclear, "has another level or a failure at the age of a PM. Mark a level 'pm' (as found) or 'after_pm'"),
+        (repeated, "has this PM twice. Keep one row for the level as found, and one for the level left"),
+        ((is_pm | is_after) & (readings._time == 0), "has a PM at age 0, when it is new. Mark the row 'reading'"),
+    ):
+        if rows.any():
+            row = int(np.argmax(rows))
+            raise readings._error(row, f"system {clipped(str(readings.systems[readings._system[row]]))} {problem}.")
+    alone = is_after & ~np.isin(moment, moment[is_pm])
+    if not alone.any():
+        return readings
+    both = pd.concat([frame[alone].assign(level=np.nan, event="pm"), frame])
+    return Readings(both, readings.unit, readings._source, np.r_[readings._rows[alone], readings._rows])
 
 
 def _without_spare_ends(readings: Readings) -> Readings:
@@ -95,7 +121,7 @@ def _without_spare_ends(readings: Readings) -> Readings:
 
 def _check_closes(readings: Readings) -> None:
     events, system = readings._frame["event"].to_numpy(), readings._system
-    if (goes_on := (events[:-1] != "reading") & (np.diff(system) == 0)).any():
+    if (goes_on := np.isin(events[:-1], CLOSES) & (np.diff(system) == 0)).any():
         row = int(np.argmax(goes_on))
         raise readings._error(
             row + 1,

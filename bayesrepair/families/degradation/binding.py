@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesrepair.arguments import is_number
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.components.parameter import Parameter, Reparameterisation
+from bayesrepair.components.parameter import Parameter, Reparameterisation, chance_parameter
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.readings import Readings
 from bayesrepair.decisions.survival import Survival
@@ -49,10 +50,10 @@ class DegradationBinding(Binding):
     def _typical(self) -> tuple[float, float]:
         """A typical age, and the wear by then. The default priors follow them, and so depend on no unit."""
         record = self.record
-        rows = np.flatnonzero(record.read & (record.age > 0))
-        rows = rows[np.r_[np.diff(record.system[rows]) != 0, True][: rows.size]]
+        rows = np.flatnonzero(record.read & (record.since > 0))
+        rows = rows[np.r_[np.diff(record.cycle[rows]) != 0, True][: rows.size]]
         if rows.size:
-            return float(record.age[rows].mean()), float(np.abs(record.wear[rows]).mean())
+            return float(record.since[rows].mean()), float(np.abs(record.wear[rows]).mean())
         age = float(record.age[record.last].mean())
         return (age, record.span or 0.0) if age > 0 else (1.0, 0.0)
 
@@ -69,11 +70,21 @@ class DegradationBinding(Binding):
                 Parameter("threshold_scale", slots.THRESHOLD, meanings[0], scale, needs=_NEEDS_FAILURES),
                 Parameter("threshold_shape", slots.THRESHOLD_SHAPE, meanings[1], shape, needs=_NEEDS_FAILURES),
             ]
-        return found + self.frailty.parameters(slots.FIRST_FRAILTY)
+        return found + self.frailty.parameters(slots.FIRST_FRAILTY) + self._of_pm(wear)
+
+    def _of_pm(self, wear: float) -> list[Parameter]:
+        """Those that the table's PM needs, or that the priors or the given values name."""
+        named, size = self.model.priors if self.given is None else self.given, len(self.template)
+        noise = Prior("LogNormal", mu=math.log(wear / 10), sigma=2) if wear > 0 else None
+        found = [
+            chance_parameter("wear_kept", size + slots.WEAR_KEPT, "the share of the wear that PM leaves"),
+            Parameter("pm_noise", size + slots.PM_NOISE, "the standard deviation of the wear that PM leaves", noise),
+        ]
+        return [each for each in found[: 2 - self.path.is_curve] if each.name in named or self.record.is_pm.any()]
 
     @cached_property
     def template(self) -> np.ndarray:
-        return np.r_[1.0, 1.0, 1.0, self.record.span or 1.0, 1.0, 0.0, np.zeros(len(self.frailty.names))]
+        return np.r_[1.0, 1.0, 1.0, self.record.span or 1.0, 1.0, 0.0, np.zeros(len(self.frailty.names) + 2)]
 
     @cached_property
     def layout(self) -> Layout:
@@ -112,6 +123,9 @@ class DegradationBinding(Binding):
 
     def check_fittable(self) -> None:
         self.record.check_start()
+        if not (self.path.is_curve or is_number(self.model.priors.get("pm_noise"))):
+            _ = self.record.units
+            self.record.check_shares()
 
     def typical_life(self, thetas: np.ndarray, load: None = None) -> np.ndarray:
         """The age at which the mean wear reaches the median threshold."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesrepair.components.wording import estimate, number
+from bayesrepair.components.wording import estimate, evidence, number
 from bayesrepair.data.labels import counted
 from bayesrepair.families.degradation.binding import DegradationBinding
 from bayesrepair.inference.binding import Draws, Wording
@@ -14,6 +14,7 @@ def describe(binding: DegradationBinding) -> str:
     return (
         f"{counted(len(binding.systems), 'system')} with {counted(int(binding.observed.sum()), 'reading')}"
         + (f" and {counted(failures, 'failure')}" if failures else "")
+        + (f", across {binding.record.is_pm.sum():,} PM" if binding.record.is_pm.any() else "")
         + (f", in {unit}" if unit else "")
     )
 
@@ -46,7 +47,14 @@ def notes(binding: DegradationBinding) -> list[str]:
 def findings(binding: DegradationBinding, draws: Draws) -> list[str]:
     goal = f"the threshold {number(binding.record.model.threshold)}" if binding.record.span else "the median threshold"
     age = estimate(binding.typical_life(binding.thetas(draws)))
-    return [f"The mean wear reaches {goal} at age {age}.", binding.frailty.sentence(draws, binding.model.priors)]
+    found = [f"The mean wear reaches {goal} at age {age}."]
+    if "wear_kept" in draws:
+        kept = draws["wear_kept"]
+        found = [
+            f"Without PM the mean wear reaches {goal} at age {age}.",
+            f"PM leaves about {np.median(kept):.0%} of the wear ({evidence('wear_kept', kept)}).",
+        ]
+    return [*found, binding.frailty.sentence(draws, binding.model.priors)]
 
 
 WORDING = Wording(describe, findings, notes)

@@ -1,13 +1,14 @@
 """What a table of readings says of each unit under a given path and threshold, checked and laid out for the kernels."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesrepair.components.frailties import FRAILTIES
-from bayesrepair.data.readings import Readings
+from bayesrepair.data.readings import CLOSES, Readings
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.linking import Linked
 from bayesrepair.families.degradation import units as w
@@ -30,6 +31,8 @@ class Units:
     closes: np.ndarray
     close_times: np.ndarray
     close_wear: np.ndarray
+    #: None where each unit is one cycle.
+    cycles: np.ndarray | None = None
 
     @classmethod
     def working_at(cls, ages: np.ndarray, path: WearPath) -> "Units":
@@ -43,7 +46,13 @@ class Units:
         options = [*frailty.options(w.FIRST_FRAILTY), path.law, path.is_power, model._span is None, *path.powers]
         reals = [self.wear, self.times, self.changes, self.close_times, self.close_wear, [model.resolution or 0.0]]
         kernel = Linked(wear_curves if path.is_curve else wear_steps, *frailty.functions())
-        return Layout.pack(kernel, options, reals, [self.starts, self.closes], np.ones(len(self.closes)))
+        cycles = np.r_[0, self.latest + 1]
+        return Layout.pack(kernel, options, reals, [self.starts, self.closes, cycles], np.ones(len(cycles) - 1))
+
+    @property
+    def latest(self) -> np.ndarray:
+        """Each unit's last cycle."""
+        return np.arange(len(self.closes)) if self.cycles is None else self.cycles[1:] - 1
 
 
 class WearRecord:
@@ -55,8 +64,14 @@ class WearRecord:
         self.level = data._frame["level"].to_numpy(np.float64)
         self.wear = model._direction * (self.level - model.initial)
         self.read = ~np.isnan(self.wear)
-        events = data._frame["event"].to_numpy()[self.last]
-        self.failed, self.watched = events == "failure", events != "reading"
+        events = data._frame["event"].to_numpy()
+        self.failed, self.watched = events[self.last] == "failure", np.isin(events[self.last], CLOSES)
+        self.is_pm, self.is_after_pm = events == "pm", events == "after_pm"
+        is_first = np.diff(self.system, prepend=-1) != 0
+        #: Each row's cycle, counted through the table, and its time in it. A PM's own row ends a cycle.
+        self.cycle = self.system + np.cumsum(self.is_pm) - self.is_pm
+        begins = np.where(is_first | ~np.roll(self.is_pm, 1), 0.0, np.roll(self.age, 1))
+        self.since = self.age - begins[np.searchsorted(self.cycle, self.cycle)]
         #: A curve without a continuous frailty gives a fixed threshold's crossing no density.
         self.ignores_closes = (
             self.path.is_curve and self.span is not None and not FRAILTIES[model.frailty].is_continuous
@@ -66,9 +81,15 @@ class WearRecord:
         """Refuse the first of these rows, if there is one."""
         if rows.size:
             row = int(rows[0])
-            seen = f"has the level {self.level[row]:g}" if self.read[row] else "fails"
-            label = self.data._systems[self.system[row]]
-            raise self.data._error(row, f"system {label} {seen} at age {self.age[row]:g}, {message}")
+            seen = "has a PM" if self.is_pm[row] else "fails"
+            seen = f"has the level {self.level[row]:g}" if self.read[row] else seen
+            label = self.data._systems[self.data._system[row]]
+            raise self.data._error(row, f"system {label} {seen} at age {self.data._time[row]:g}, {message}")
+
+    @property
+    def stops(self) -> bool:
+        """Whether a unit's rows stop at its failure."""
+        return not self.ignores_closes and bool(self.watched.any() or self.span is None)
 
     @cached_property
     def timed(self) -> np.ndarray:
@@ -83,7 +104,7 @@ class WearRecord:
     @cached_property
     def rough_noise(self) -> float:
         """The scatter of readings about the line through their neighbours, which errs on the high side."""
-        system, age, wear = self.system[self.read], self.age[self.read], self.wear[self.read]
+        system, age, wear = self.cycle[self.read], self.age[self.read], self.wear[self.read]
         inside = np.flatnonzero((system[:-2] == system[2:]) & (age[:-2] < age[2:]))
         if inside.size < 5:
             return 0.1 * float(np.abs(wear).max(initial=0.0))
@@ -94,7 +115,31 @@ class WearRecord:
     @cached_property
     def units(self) -> Units:
         closes = np.where(self.failed, w.FAILED, np.where(self.watched | (self.span is None), w.WORKING, w.OPEN))
-        return self._of_curve(closes) if self.path.is_curve else self._of_steps(closes)
+        if self.path.is_curve:
+            return self._of_curve(closes)
+        return self._of_cycles(closes) if self.is_pm.any() else self._of_steps(closes)
+
+    @cached_property
+    def _cycles(self) -> np.ndarray:
+        """Where each unit's cycles begin, and one more. A PM in a unit's last row begins a cycle without rows."""
+        return np.r_[0, self.cycle[self.last] + self.is_pm[self.last] + 1]
+
+    def _of_cycles(self, closes: np.ndarray) -> Units:
+        """Each cycle of a random path is laid out as a unit would be that starts at the level that PM left."""
+        self._refuse(
+            np.flatnonzero(self.is_pm & ~(self.read & np.roll(self.is_after_pm, -1))),
+            f"but under path={self.model.path!r} a PM needs both the level as found, in its 'pm' row, and the level "
+            'left, in an \'after_pm\' row. A curve needs neither: try path="power" with frailty="gamma".',
+        )
+        owner, latest = np.repeat(np.arange(len(closes)), np.diff(self._cycles)), self._cycles[1:] - 1
+        parts = copy.copy(self)
+        for name in ("timed", "found"):
+            vars(parts).pop(name, None)
+        parts.system, parts.age = self.cycle, self.since
+        parts.last = np.searchsorted(self.cycle, np.arange(len(owner)), side="right") - 1
+        parts.failed, parts.watched = np.isin(np.arange(len(owner)), latest[self.failed]), self.watched[owner]
+        own = np.where(parts.failed, w.FAILED, np.minimum(closes[owner], w.WORKING))
+        return replace(parts._of_steps(own), cycles=self._cycles)
 
     def _of_curve(self, closes: np.ndarray) -> Units:
         # A level at age 0 that is exactly the initial one is a definition, and says nothing about the noise.
@@ -113,9 +158,12 @@ class WearRecord:
                 "further past the threshold than noise explains, though the events say that it had not failed before. "
                 f"If units run on past the threshold, leave out the events; if each has its own, use {_WEIBULL}.",
             )
-        ages, starts = self.age[points], np.searchsorted(self.system[points], np.arange(len(closes) + 1))
+        cycles, size = self._cycles, self._cycles[-1]
+        ages, starts = self.since[points], np.searchsorted(self.cycle[points], np.arange(size + 1))
+        lengths, closes = np.zeros(size), np.repeat(closes, np.diff(cycles))
+        np.maximum.at(lengths, self.cycle, self.since)
         logs = np.log(np.where(ages > 0, ages, 1.0))
-        return Units(starts, self.wear[points], ages, logs, closes, self.age[self.last], np.zeros(len(closes)))
+        return Units(starts, self.wear[points], ages, logs, closes, lengths, np.zeros(size), cycles)
 
     def _of_steps(self, closes: np.ndarray) -> Units:
         size, rows = len(closes), np.flatnonzero(self.read)
@@ -156,8 +204,8 @@ class WearRecord:
         self._refuse(
             rows[moved & (rises < 0)],
             f"which is less worn than before, and {name} only wears. If that is an error of measurement, use "
-            'path="wiener" or "power". After a repair, give the unit a new label. If the level falls with wear, give '
-            "initial= above the threshold.",
+            'path="wiener" or "power". Mark a PM as \'pm\'; after a replacement, give the unit a new label. If '
+            "the level falls with wear, give initial= above the threshold.",
         )
         if not (self.path.rests or self.model.resolution):
             self._refuse(
@@ -182,6 +230,17 @@ class WearRecord:
             f"so it had reached the threshold {self.model.threshold:g} earlier than the events say. Give the age of "
             "that crossing as a failure without a level or, if only readings show crossings, leave out the events.",
         )
+
+    def check_shares(self) -> None:
+        """Refuse levels after PM that were worked out and not read, whose scatter of 0 has no posterior."""
+        found, left = self.wear[self.is_pm], self.wear[self.is_after_pm]
+        share = found @ left / max(found @ found, 1e-300)
+        if len(found) > 1 and np.abs(left - share * found).max() <= 1e-9 * np.abs(found).max():
+            self._refuse(
+                np.flatnonzero(self.is_after_pm),
+                f"and every PM leaves exactly the share {share:.4g}, so there is no scatter to learn. State both: "
+                f"priors={{'wear_kept': {share:.4g}, 'pm_noise': {np.abs(found).max() / 1000:.1g}}}.",
+            )
 
     def check_start(self) -> None:
         """Refuse readings at age 0 that are far from the model's initial level, and wear in the wrong direction."""

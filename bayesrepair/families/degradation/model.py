@@ -1,21 +1,24 @@
 """Wear that grows until it reaches a threshold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from bayesrepair.arguments import check_choice, is_number
+from bayesrepair.checks.table_check import with_misfit
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.data.readings import Readings
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.degradation.binding import DegradationBinding
+from bayesrepair.families.degradation.checks import check
 from bayesrepair.families.degradation.findings import WORDING
 from bayesrepair.families.degradation.layout import WearRecord
 from bayesrepair.families.degradation.paths import PATHS
 from bayesrepair.families.degradation.simulator import simulate_readings
 from bayesrepair.inference.binding import Labels
+from bayesrepair.inference.caution import Caution
 from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import flat_values, labels_of
 from bayesrepair.model import Model
@@ -35,6 +38,9 @@ class Degradation(Model):
     | ``shocks`` | Poisson shocks at shock_rate, of exponential size with mean shock_mean |
     | ``stress`` | the integral of stress_volatility abs(B(t)). For known parameters only |
 
+    Where the table has PM, each leaves the share ``wear_kept`` of the wear: under a random path, with the scatter
+    ``pm_noise``.
+
     Args:
         path: One of the above.
         threshold: The level at which a unit fails, or ``"weibull"`` where each unit stands a wear of its own.
@@ -51,8 +57,9 @@ class Degradation(Model):
     resolution: float | None = None
 
     _answers: ClassVar[frozenset[str]] = frozenset(
-        {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm"}
+        {"survival", "plot_survival", "remaining_life", "wear_pm", "optimal_wear_pm", "check"}
     )
+    _own_answers: ClassVar[Mapping[str, Callable[..., Any]]] = {"check": check}
 
     _wording = WORDING
     _table = Readings
@@ -105,12 +112,13 @@ class Degradation(Model):
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> Readings:
-        """Read a table with the columns ``system``, ``time``, ``level`` and, where failures were seen, ``event``.
+        """Read a table with the columns ``system``, ``time``, ``level`` and, for PM or failures, ``event``.
 
         Args:
             source: A path, a file object or a DataFrame.
             columns: The source's name for any of those columns, as in ``{"level": "Crack (mm)"}``.
-            events: What the source's own words mean: ``reading``, ``failure`` or ``end``.
+            events: What the source's own words mean: ``reading``, ``failure``, ``end``, ``pm`` (with the level as
+                found, if any) or ``after_pm`` (with the level left).
             unit: The unit of time.
             installed: Where the times are dates, the date of age 0. A column ``installed`` gives one for each system.
             dayfirst: Whether 03/04 is the third of April, where the dates leave that open.
@@ -127,6 +135,7 @@ class Degradation(Model):
         ends: Any,
         *,
         times: Any = None,
+        planned: Any = None,
         failures: bool | None = None,
         random_seed: Seed = None,
     ) -> Readings:
@@ -136,6 +145,7 @@ class Degradation(Model):
             params: A value for each parameter.
             ends: The age at which each unit is last read. They are numbered from 1, or named by the keys of a dict.
             times: When else they are read: an interval, or a list of ages. By default ten times each.
+            planned: PM: an interval, or a list of ages. The level is read before and after each.
             failures: Whether a unit stops at its failure, which is recorded. If not, it runs on past the threshold.
                 By default it stops, but for a curve that has a fixed threshold and no gamma frailty.
             random_seed: Makes the table repeatable.
@@ -145,9 +155,11 @@ class Degradation(Model):
             raise ValueError(
                 "Readings past a Weibull threshold would say that a failed unit works. Leave out failures=."
             )
+        if planned is not None and "wear_kept" not in binding.labels:
+            raise ValueError("With planned=, params must give wear_kept: the share of the wear that PM leaves.")
         stops = not binding.record.ignores_closes if failures is None else bool(failures)
         theta = binding.thetas(flat_values(binding, params))[0]
-        return simulate_readings(self, binding.new_units(), theta, ends, times, stops, random_seed)
+        return simulate_readings(self, binding.new_units(), theta, ends, times, planned, stops, random_seed)
 
     def _parameter_names(self) -> list[str]:
         names = [parameter.name for parameter in PATHS[self.path].parameters(1.0, 1.0)]
@@ -155,7 +167,11 @@ class Degradation(Model):
             names
             + (["threshold_scale", "threshold_shape"] if self._span is None else [])
             + FRAILTIES[self.frailty].names
+            + ["wear_kept", "pm_noise"][: 2 - PATHS[self.path].is_curve]
         )
+
+    def _cautions(self, fit: Any) -> tuple[Caution, ...]:
+        return with_misfit(fit, super()._cautions(fit), check)
 
     def _bind(self, data: Readings, given: Labels | None = None) -> DegradationBinding:
         return DegradationBinding(self, data, given, WearRecord(self, data))

@@ -74,10 +74,10 @@ def _exponential_reparameterisation(age: float, wear: float, readings: int) -> R
     return Reparameterisation("initial_rate", wear / age, 1.0, readings, means=means, where=where)
 
 
-def _exponential_age_share(growth: np.ndarray, interval: float, share: float) -> np.ndarray:
+def _exponential_age_share(growth: np.ndarray, interval: float, share: Any) -> np.ndarray:
     step = np.maximum(growth * interval, 1e-9)
     with np.errstate(all="ignore"):
-        return 1 + step / np.log1p(np.expm1(-step) / (1 - share)) if share else np.zeros(len(step))
+        return np.where(share > 0, 1 + step / np.log1p(np.expm1(-step) / (1 - share)), 0.0)
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class WearPath:
     law: int
     parameters: Callable[[float, float], list[Parameter]]
     age_at: Callable[[np.ndarray, np.ndarray, Any], np.ndarray]
-    age_share: Callable[[np.ndarray, float, float], np.ndarray] = lambda own, interval, share: np.full(len(own), share)
+    age_share: Callable[[np.ndarray, float, Any], np.ndarray] = lambda own, interval, share: np.full(len(own), share)
     is_power: bool = False
     reparameterisation: Callable[[float, float, int], Reparameterisation] | None = None
     powers: tuple[int, int, int, int] = (0, 0, 1, 0)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RemainingLife(Result):
-    """The time from each working unit's last row to its failure.
+    """The time from each working unit's last row to its failure, if it has no more PM.
 
     Attributes:
         lives: Draws of that time, by chain, draw and system. It is 0 for a unit that is already past the threshold.
@@ -101,9 +101,9 @@ def _present(binding: DegradationBinding) -> np.ndarray:
     """Each unit's wear at its last reading. One that has been past a fixed threshold stays failed."""
     units = binding.record.units
     if binding.path.is_curve:
-        return np.zeros(len(units.closes))
+        return np.zeros(len(units.latest))
     peak = np.maximum.reduceat(units.wear, units.starts[:-1])
-    return np.where(peak >= (binding.record.span or np.inf), peak, units.wear[units.starts[1:] - 1])
+    return np.where(peak >= (binding.record.span or np.inf), peak, units.wear[units.starts[1:] - 1])[units.latest]
 
 
 def _seen_working(binding: DegradationBinding) -> np.ndarray:
@@ -116,7 +116,8 @@ def _seen_working(binding: DegradationBinding) -> np.ndarray:
 
 
 def _given_working(binding: DegradationBinding, seen: np.ndarray, frailty: str | None) -> Layout:
-    units = replace(binding.record.units, closes=np.where(seen, slots.WORKING, slots.OPEN))
+    units = binding.record.units
+    units = replace(units, closes=np.where(seen, slots.WORKING, slots.OPEN).repeat(np.diff(units.latest, prepend=-1)))
     link(FRAILTIES[frailty].functions("poisson_draw"))
     return units.packed(replace(binding.record.model, frailty=frailty, priors={}))
 
@@ -140,17 +141,20 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
     thetas, options = fit.futures()[0].copy(), binding.new_units().ints
     seeds = np.random.default_rng(random_seed).integers(1, 2**31, (2, len(thetas)))
     thetas[:, slots.SEED] = seeds[0]
-    wear, passed = _present(binding)[working], record.units.close_times[working]
+    wear, passed = _present(binding)[working], record.units.close_times[record.units.latest][working]
     lives, frailty = np.empty((2, len(thetas), len(wear)))
     seen, outlived = _seen_working(binding), np.zeros(lives.shape, bool)
     # A unit that was seen working has a frailty that keeps it short of the threshold. Where the model has no such
     # level, its readings choose one, under an exponential prior.
     retries = [_given_working(binding, seen, each) for each in (record.model.frailty, "gamma")] if seen.any() else []
 
+    def times(hidden: np.ndarray) -> np.ndarray:
+        return hidden[:, slots.VIRTUAL_AGE].copy() if binding.path.is_curve else passed
+
     def again(draw: int, retry: Layout, theta: np.ndarray) -> np.ndarray:
         values, hidden = (each[working] for each in retry.with_jacobian(theta))
         redrawn, life = seen[working] & (lives[draw] == 0) & np.isfinite(values), np.empty(len(wear))
-        lives_left(theta, retry.ints, hidden, wear, passed, seeds[1, draw], life)
+        lives_left(theta, retry.ints, hidden, wear, times(hidden), seeds[1, draw], life)
         lives[draw, redrawn], frailty[draw, redrawn] = life[redrawn], hidden[redrawn, slots.DRAWN_FRAILTY]
         return redrawn
 
@@ -162,14 +166,18 @@ def remaining_life(fit: Posterior[DegradationBinding], random_seed: Seed) -> Rem
                 label = binding.systems[working][np.argmin(values)]
                 raise DataError(f"These parameters cannot give the readings of system {label}. Check their units.")
             frailty[draw] = hidden[:, slots.DRAWN_FRAILTY]
-            lives_left(theta, options, hidden, wear, passed, seeds[1, draw], lives[draw])
+            lives_left(theta, options, hidden, wear, times(hidden), seeds[1, draw], lives[draw])
             if not lives[draw, seen[working]].all():
                 again(draw, retries[0], theta)
             if not lives[draw, seen[working]].all():
-                outlived[draw] = again(draw, retries[1], np.r_[theta[: slots.FIRST_FRAILTY], 1.0])
+                outlived[draw] = again(
+                    draw, retries[1], np.r_[theta[: slots.FIRST_FRAILTY], 1.0, theta[slots.WEAR_KEPT :]]
+                )
 
     in_threads(work, len(thetas))
-    levels = pd.Series(record.level).groupby(record.system).last().to_numpy()
+    # A level from before a unit's last PM is no longer its own.
+    is_current = record.cycle == record.units.latest[record.system]
+    levels = pd.Series(np.where(is_current, record.level, np.nan)).groupby(record.system).last().to_numpy()
     last = pd.DataFrame({"age": record.age[record.last], "level": levels}, binding.systems)[working]
     systems = last.index.to_numpy()
     draws = (fit.by_draw(lives, "remaining_life", system=systems), fit.by_draw(frailty, "frailty", system=systems))

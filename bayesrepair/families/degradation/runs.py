@@ -41,10 +41,10 @@ def _curve(is_power: int, age: float, own: float) -> float:
 
 
 @inner
-def _age_at(is_power: int, curve: float, own: float) -> float:
-    if is_power or own == 0.0:
-        return math.exp(math.log(curve) / own) if is_power else curve
-    return math.log1p(own * curve) / own
+def _left_by_pm(theta: np.ndarray, ints: np.ndarray, wear: float) -> float:
+    """The wear that the model's own PM leaves. It never breaks a unit."""
+    left = theta[w.WEAR_KEPT] * min(wear, 1e300) + theta[w.PM_NOISE] * np.random.standard_normal()
+    return left if ints[w.WEIBULL] else min(left, max(wear, (1 - 1e-9) * theta[w.THRESHOLD]))
 
 
 @inner
@@ -65,10 +65,10 @@ def _run(unit: _Unit, wear: float, stress: float, span: float, threshold: float)
     """Run for ``span``, or to the threshold: the time taken, the wear, its peak, and the stress."""
     law, is_power, own, rate, size = unit
     if law == CURVE:
-        age = _age_at(is_power, wear / size, own)
+        age = w.age_at(is_power, wear / size, own)
         reached = size * _curve(is_power, age + span, own)
         if reached >= threshold and threshold < math.inf:
-            return _age_at(is_power, threshold / size, own) - age, threshold, threshold, stress
+            return w.age_at(is_power, threshold / size, own) - age, threshold, threshold, stress
         return span, reached, reached, stress
     gap = (threshold - wear) / size
     time, rise, peak, stress = draw_run(law, rate * span, gap, stress)
@@ -80,11 +80,18 @@ def _run(unit: _Unit, wear: float, stress: float, span: float, threshold: float)
 
 @kernel
 def new_readings(
-    theta: np.ndarray, ints: np.ndarray, starts: np.ndarray, ages: np.ndarray, stops: bool, seed: int, out: np.ndarray
+    theta: np.ndarray,
+    ints: np.ndarray,
+    starts: np.ndarray,
+    ages: np.ndarray,
+    maintained: np.ndarray,
+    stops: bool,
+    seed: int,
+    out: np.ndarray,
 ) -> None:
     """Fill a row of ``out`` for each planned reading: its age, the wear read, and 1 for a failure that came before it.
 
-    With ``stops``, a unit's rows after its failure are left as they were.
+    With ``stops``, a unit's rows after its failure are left as they were. PM follows a row that is ``maintained``.
     """
     np.random.seed(seed)
     for system in range(starts.size - 1):
@@ -100,6 +107,9 @@ def new_readings(
             out[row, 0], out[row, 1], out[row, 2] = age, wear + error, peak >= threshold
             if peak >= threshold:
                 break
+            if maintained[row]:
+                wear = peak = _left_by_pm(theta, ints, wear)
+                threshold = _threshold(theta, ints, wear) if stops else math.inf
 
 
 @inner
@@ -143,7 +153,7 @@ def lives_left(
         if not now < threshold:
             life = 0.0
         elif law == CURVE:
-            life = _age_at(is_power, threshold / size, own)
+            life = w.age_at(is_power, threshold / size, own)
         else:
             life = _passage_after(law, (threshold - now) / size, rate * passed[system]) / rate
         lives[system] = max(life - passed[system], 0.0)
@@ -184,15 +194,18 @@ def under_pm(
 ) -> None:
     """Run a new unit under each ``theta`` through one cycle of PM for each of ``weights``.
 
-    ``policy`` is the interval, the share of the wear that PM leaves, and the power of what it removes. Each of a
-    cycle's ``parts`` adds its weighted failures to the column of ``failures`` that ``bins`` names.
+    ``policy`` is the interval, the share of the wear that PM leaves, and the power of what it removes. A share of
+    NaN is the model's own. Each of a cycle's ``parts`` adds its weighted failures to the column of ``failures`` that
+    ``bins`` names.
     """
     interval, share, power = policy
     for future in range(thetas.shape[0]):
         np.random.seed(seeds[future])
         theta = thetas[future]
         unit, wear, stress, more_failures, more_removed = _unit(theta, ints, 0.0), 0.0, 0.0, 1.0, 1.0
-        if ints[w.WEIBULL]:  # a unit keeps its frailty, whose rare high values would make a simulated mean unsteady
+        # A unit keeps its frailty, whose rare high values would make a simulated mean unsteady. It can be taken out
+        # of the simulation unless the scatter of PM, which it does not multiply, is there too.
+        if ints[w.WEIBULL] and not (math.isnan(share) and theta[w.PM_NOISE] > 0.0):
             unit = _unit(theta, ints, 1.0)
             more_failures, more_removed = _moment(theta, ints, theta[w.THRESHOLD_SHAPE]), _moment(theta, ints, power)
         for cycle in range(weights.size):
@@ -205,5 +218,6 @@ def under_pm(
                 else:
                     unit, wear, stress, count = _renewing(theta, ints, unit, wear, stress, interval / parts)
                 failures[future, bins[cycle * parts + part]] += weights[cycle] * more_failures * count
-            removed[future] += weights[cycle] * more_removed * ((1 - share) * max(wear, 0.0)) ** power
-            wear = min(wear, 1e300) * share
+            left = _left_by_pm(theta, ints, wear) if math.isnan(share) else min(wear, 1e300) * share
+            removed[future] += weights[cycle] * more_removed * max(wear - left, 0.0) ** power
+            wear = left

@@ -2,7 +2,8 @@
 
     L = E_a [ Π density(step) · E_X [ no crossing of X between readings · what is known at the close ] ]
 
-where a is the frailty and X the threshold. ``units`` describes the arrays.
+where a is the frailty and X the threshold. ``units`` describes the arrays. Each cycle between PM has that form, and
+they share the frailty. The wear that a PM leaves is normal about a share of what it found.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from bayesrepair.components.frailties.calls import frailty_of
 from bayesrepair.components.frailties.integral import over_frailty
-from bayesrepair.engine.jit import inner
+from bayesrepair.engine.jit import inline, inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
 from bayesrepair.engine.linking import stack
 from bayesrepair.engine.quadrature import NO_TERMS, Point, Terms, added, integrator, log_sigmoid
@@ -27,6 +28,7 @@ from bayesrepair.families.degradation.laws import (
     pool,
     wanders,
 )
+from bayesrepair.families.degradation.passages import LOG_ROOT_TWO_PI
 from bayesrepair.families.degradation.units import capped_exp, scales, write_row
 
 # The law, the close, k, the time to the close, the highest wear before it, the wear at it, and the Weibull law's log
@@ -145,7 +147,55 @@ def _given(log_frailty: float, frailty: float, unit: Any) -> Point:
     return value, by_size, (by_rate, by_size, 0.0, terms[3], terms[4], 0.0, 0.0), hidden
 
 
-_marginal = over_frailty(_given)
+@inline
+def _over_cycles(log_frailty: float, frailty: float, cycles: Any) -> Point:
+    """What is hidden is the last cycle's. ``_given`` is called in one place, since a second doubles the compiling."""
+    value, slope, terms, hidden = 0.0, 0.0, NO_TERMS, 0.0
+    for place in range(len(cycles)):
+        own, own_slope, own_terms, hidden = _given(log_frailty, frailty, cycles[place])
+        value, slope, terms = value + own, slope + own_slope, added(terms, 1.0, own_terms)
+    return value, slope, terms, hidden
+
+
+_marginal = over_frailty(_over_cycles)
+
+
+@inner
+def _cycle(
+    theta: np.ndarray, reals: np.ndarray, ints: np.ndarray, cycle: int, rate: float, log_size: float
+) -> tuple[Any, float, Terms]:
+    """What ``_given`` takes, and the log-likelihood that does not depend on the frailty, with its terms."""
+    starts, law, drawing = int_part(ints, w.STARTS), ints[w.LAW], theta[w.SEED] > 0.0
+    low, high, log_scale, shape = (
+        starts[cycle],
+        starts[cycle + 1],
+        math.log(theta[w.THRESHOLD]),
+        theta[w.THRESHOLD_SHAPE],
+    )
+    wear, spans = real_part(reals, ints, w.WEAR)[low:high], real_part(reals, ints, w.TIMES)[low:high]
+    rises, close = real_part(reals, ints, w.CHANGES)[low + 1 : high], int_part(ints, w.CLOSES)[cycle]
+    span, final = real_part(reals, ints, w.CLOSE_TIMES)[cycle], real_part(reals, ints, w.CLOSE_WEAR)[cycle]
+    peak = 0.0
+    for each in wear:
+        peak = max(peak, each)
+    threshold, outside, outside_terms = theta[w.THRESHOLD], 0.0, NO_TERMS
+    path = (law, close, rate, span, peak, final, log_scale, shape, wear, spans)
+    shares = (math.inf, 0.0, NO_TERMS, 0.0)
+    if ints[w.WEIBULL]:
+        # What does not depend on the frailty stays outside its integral.
+        threshold, known, density = 0.0, 0.0, 0.0
+        if close == w.FAILED_AT and wanders(law):
+            threshold, known, density = final, final, 1.0
+        elif close == w.WORKING and span == 0.0 and not wanders(law):
+            known, path = peak, (law, np.int64(w.OPEN), rate, span, peak, final, log_scale, shape, wear, spans)
+        elif close == w.FAILED_AT and has_free_shares(law):
+            shares = _over_threshold(path, log_size, drawing)
+        outside, _, outside_terms = _threshold_law(path, known, density)
+        entered, _, entered_terms = _threshold_law(path, wear[0], 0.0)
+        outside, outside_terms = outside - entered, added(outside_terms, -1.0, entered_terms)
+    pooled = pool(law, rate, spans[1:], rises)
+    unit = (path, log_size, pooled, rises, real_part(reals, ints, w.RESOLUTION)[0], threshold, shares, drawing)
+    return unit, outside, outside_terms
 
 
 @likelihood
@@ -158,41 +208,27 @@ def wear_steps(
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> int:
-    starts, law, drawing = int_part(ints, w.STARTS), ints[w.LAW], theta[w.SEED] > 0.0
+    starts, cycles, drawing = int_part(ints, w.STARTS), int_part(ints, w.CYCLES), theta[w.SEED] > 0.0
     (rate, log_size), frailty = scales(theta, ints), frailty_of(theta, ints, stack())
-    log_scale, shape = math.log(theta[w.THRESHOLD]), theta[w.THRESHOLD_SHAPE]
+    wear, noise, units = real_part(reals, ints, w.WEAR), theta[w.PM_NOISE], []
     if drawing:
         np.random.seed(int(theta[w.SEED]) + first)
     for row in range(last - first):
-        low, high = starts[first + row], starts[first + row + 1]
-        wear, spans = real_part(reals, ints, w.WEAR)[low:high], real_part(reals, ints, w.TIMES)[low:high]
-        rises, close = real_part(reals, ints, w.CHANGES)[low + 1 : high], int_part(ints, w.CLOSES)[first + row]
-        span, final = (
-            real_part(reals, ints, w.CLOSE_TIMES)[first + row],
-            real_part(reals, ints, w.CLOSE_WEAR)[first + row],
-        )
-        peak = 0.0
-        for each in wear:
-            peak = max(peak, each)
-        threshold, outside, outside_terms = theta[w.THRESHOLD], 0.0, NO_TERMS
-        path = (law, close, rate, span, peak, final, log_scale, shape, wear, spans)
-        shares = (math.inf, 0.0, NO_TERMS, 0.0)
-        if ints[w.WEIBULL]:
-            # What does not depend on the frailty stays outside its integral.
-            threshold, known, density = 0.0, 0.0, 0.0
-            if close == w.FAILED_AT and wanders(law):
-                threshold, known, density = final, final, 1.0
-            elif close == w.WORKING and span == 0.0 and not wanders(law):
-                known, path = peak, (law, np.int64(w.OPEN), rate, span, peak, final, log_scale, shape, wear, spans)
-            elif close == w.FAILED_AT and has_free_shares(law):
-                shares = _over_threshold(path, log_size, drawing)
-            outside, _, outside_terms = _threshold_law(path, known, density)
-            entered, _, entered_terms = _threshold_law(path, wear[0], 0.0)
-            outside, outside_terms = outside - entered, added(outside_terms, -1.0, entered_terms)
-        pooled = pool(law, rate, spans[1:], rises)
-        unit = (path, log_size, pooled, rises, real_part(reals, ints, w.RESOLUTION)[0], threshold, shares, drawing)
-        guess, precision = (math.log(pooled[2] / pooled[1]) - log_size, pooled[1]) if pooled[2] > 0.0 else (0.0, 0.0)
-        total, terms, drawn, _ = _marginal(frailty, unit, np.float64(math.inf), guess, precision, drawing)
+        outside, outside_terms, time, rise = 0.0, NO_TERMS, 0.0, 0.0
+        for cycle in range(cycles[first + row], cycles[first + row + 1]):
+            unit, own, own_terms = _cycle(theta, reals, ints, cycle, rate, log_size)
+            units.append(unit)
+            outside, outside_terms = outside + own, added(outside_terms, 1.0, own_terms)
+            time, rise = time + unit[2][1], rise + unit[2][2]
+            if cycle > cycles[first + row]:
+                found = wear[starts[cycle] - 1]
+                miss = (wear[starts[cycle]] - theta[w.WEAR_KEPT] * found) / noise
+                outside -= miss * miss / 2 + math.log(noise) + LOG_ROOT_TWO_PI
+                jacobian[row, w.WEAR_KEPT] += miss * found / noise
+                jacobian[row, w.PM_NOISE] += (miss * miss - 1) / noise
+        guess, precision = (math.log(rise / time) - log_size, time) if rise > 0.0 else (0.0, 0.0)
+        total, terms, drawn, _ = _marginal(frailty, units, np.float64(math.inf), guess, precision, drawing)
+        units.clear()
         value[row], terms = total + outside, added(terms, 1.0, outside_terms)
         for slot in range(2):
             jacobian[row, slot] = (ints[w.POWERS + slot] * terms[0] + ints[w.POWERS + 2 + slot] * terms[1]) / theta[

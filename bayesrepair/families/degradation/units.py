@@ -1,18 +1,21 @@
 """What the likelihoods of wear share: their arrays, and the two curves.
 
-Wear is the level counted from that of a new unit. A unit is a run of *points*, and then its close.
+Wear is the level counted from that of a new unit. PM cuts a unit's life into *cycles*. A cycle is a run of *points*,
+and then its close.
 
 | array | one entry for each | holds |
 | --- | --- | --- |
-| WEAR | point | the wear that was read. Under a random path the first point is the unit's start |
-| TIMES, CHANGES | point | for a curve its age and the log of that; else the time and the rise since the point before |
-| CLOSE_TIMES | unit | for a curve the age at its close; else the time to it from the last point |
-| CLOSE_WEAR | unit | the wear at a failure, for FAILED_AT |
+| WEAR | point | the wear that was read. Under a random path the first point is the cycle's start |
+| TIMES, CHANGES | point | a curve's time in the cycle, and its log; else the time and rise since the last point |
+| CLOSE_TIMES | cycle | for a curve its length; else the time to its close from the last point |
+| CLOSE_WEAR | cycle | the wear at a failure, for FAILED_AT |
 | RESOLUTION | table | the step below which a rise reads as 0 |
-| STARTS, CLOSES | unit | where its points begin (and one more), and what is known at its close |
+| STARTS, CLOSES | cycle | where its points begin (and one more), and what is known at its close |
+| CYCLES | unit | where its cycles begin (and one more) |
 
 With a ``SEED`` in ``theta`` a kernel also draws what is hidden of each unit, given its readings, and writes that in
 place of the derivatives: the frailty, and the threshold (0 where the likelihood had no need to integrate over it).
+A curve adds the age at which a new unit would have the wear of its close.
 """
 
 import math
@@ -26,10 +29,11 @@ from bayesrepair.engine.quadrature import Terms
 
 # THRESHOLD is the fixed wear at failure, or the Weibull scale. The slots before it are the path's.
 THRESHOLD, THRESHOLD_SHAPE, SEED, FIRST_FRAILTY = range(3, 7)
-DRAWN_FRAILTY, DRAWN_THRESHOLD = range(2)
+WEAR_KEPT, PM_NOISE = -2, -1  # after the frailty's
+DRAWN_FRAILTY, DRAWN_THRESHOLD, VIRTUAL_AGE = range(3)
 LAW, IS_POWER, WEIBULL, POWERS = range(3, 7)  # after the frailty's options
 WEAR, TIMES, CHANGES, CLOSE_TIMES, CLOSE_WEAR, RESOLUTION = range(6)
-STARTS, CLOSES = range(2)
+STARTS, CLOSES, CYCLES = range(3)
 # Nothing but the readings; it had not failed; it failed then; it failed then, at a known wear.
 OPEN, WORKING, FAILED, FAILED_AT = range(4)
 
@@ -58,6 +62,14 @@ def log_curve(is_power: int, age: float, log_age: float, own: float) -> tuple[fl
         return -math.inf, 0.0
     growth, slope = ((own - 1) * log_age, 0.0) if is_power else log_mean_growth(own * age)
     return log_age + growth, log_age if is_power else age * slope
+
+
+@inline
+def age_at(is_power: int, curve: float, own: float) -> float:
+    """The age at which the curve has this value."""
+    if is_power or own == 0.0:
+        return math.exp(math.log(curve) / own) if is_power else curve
+    return math.log1p(own * curve) / own
 
 
 @inline

@@ -130,12 +130,16 @@ class _Costs:
     pm: float
     removed: float
     power: float
+    #: Whether each draw's own share takes the place of the one that is asked about.
+    is_fitted: bool
 
     def rates(self, thetas: np.ndarray, seeds: np.ndarray, interval: float, wear_kept: float) -> np.ndarray:
         """Each future's cost per unit of time. An infinite interval is no PM."""
         maintained = math.isfinite(interval)
         if not maintained:
             interval, wear_kept = self.horizon, 1.0
+        elif self.is_fitted:
+            wear_kept = math.nan
         cycles = self.horizon / interval
         weights = np.minimum(cycles - np.arange(math.ceil(cycles - 1e-9)), 1.0)
         failures, removed = run_cycles(self.fit.binding, thetas, seeds, (interval, wear_kept, self.power), weights)
@@ -195,7 +199,12 @@ def optimal_wear_pm(
     if not (prices["cost_pm"] or prices["cost_removed"]):
         raise ValueError("A PM that costs nothing is best done all the time. Give cost_pm or cost_removed above 0.")
     check_level(level)
-    if wear_kept is not None:
+    is_fitted = wear_kept is None and "wear_kept" in fit.draws
+    if is_fitted:
+        wear_kept = float(np.median(fit.draws["wear_kept"]))
+    elif isinstance(wear_kept, str) and wear_kept == "any":
+        wear_kept = None
+    elif wear_kept is not None:
         check_share(wear_kept)
     for name, value in (("interval", interval), ("horizon", horizon)):
         if value is not None:
@@ -205,7 +214,7 @@ def optimal_wear_pm(
     first = interval or min(life, horizon) / 15
     if not 1 <= horizon / first <= _MOST_CYCLES:
         raise ValueError(f"The horizon {horizon:g} must hold from 1 to {_MOST_CYCLES:,} intervals of {first:.3g}.")
-    costs = _Costs(fit, horizon, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")))
+    costs = _Costs(fit, horizon, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")), is_fitted)
     generator = np.random.default_rng(random_seed)
 
     intervals = (
@@ -235,6 +244,10 @@ def optimal_wear_pm(
         notes.append("That interval is the shortest that was searched: a shorter one may cost less.")
     elif wear_kept is None and best[1] == shares[-1]:
         notes.append("That PM is the lightest that was searched: a lighter one may cost less.")
+    if is_fitted:
+        notes.append(
+            "PM leaves the share of the wear that the model gives it. To search the share, give wear_kept='any'."
+        )
     if fit.binding.record.span is None:
         notes.append("A failure is repaired minimally, so the cost without PM depends much on the horizon.")
     recommended = rate < rate_without and p_pays > level

@@ -52,7 +52,7 @@ class WearPM(Result):
 
     Attributes:
         interval: The time between two PM actions.
-        wear_kept: The part of the wear that each leaves.
+        wear_kept: The part of the wear that each leaves: the posterior median, where it is the fit's own.
         table: By cycle: the ``age`` at its end, the mean ``rate`` of failures in it, and its simulation ``error``.
         intensity: The mean rate of failures by age, in 16 steps a cycle.
         age_kept: By chain and draw, the part of its virtual age that a unit keeps at each PM once its wear has
@@ -92,7 +92,7 @@ class WearPM(Result):
 
     def _sentences(self) -> list[str]:
         policy = (
-            f"With PM every {self.interval:g}{f' {self._unit}' if self._unit else ''} to the share {self.wear_kept:g}"
+            f"With PM every {self.interval:g}{f' {self._unit}' if self._unit else ''} to the share {self.wear_kept:.3g}"
         )
         settles, shares = self.p_settles, self.age_kept.to_numpy()
         outcome = {0.0: "the wear does not settle", 1.0: "the wear settles, and the failure rate levels off"}
@@ -113,15 +113,21 @@ class WearPM(Result):
 
 
 def wear_pm(
-    fit: Posterior[DegradationBinding], interval: float, wear_kept: float, cycles: int, random_seed: Seed
+    fit: Posterior[DegradationBinding], interval: float, wear_kept: float | None, cycles: int, random_seed: Seed
 ) -> WearPM:
     positive("interval", interval)
-    check_share(wear_kept)
+    shares = fit.draws.get("wear_kept") if wear_kept is None else None
+    if shares is not None:
+        wear_kept, share = float(np.median(shares)), math.nan
+    elif wear_kept is None:
+        raise ValueError("This fit has seen no PM, so give wear_kept: the share of the wear that PM leaves.")
+    else:
+        check_share(share := wear_kept)
     if not (is_number(cycles) and cycles in range(1, _MOST_CYCLES + 1)):
         raise ValueError(f"cycles must be a whole number from 1 to {_MOST_CYCLES}, not {cycles!r}.")
     binding, thetas, cycles = fit.binding, fit.futures()[0], int(cycles)
     seeds = np.random.default_rng(random_seed).integers(2**32, size=len(thetas))
-    failures = run_cycles(binding, thetas, seeds, (interval, wear_kept, 1.0), np.ones(cycles), _PARTS)[0]
+    failures = run_cycles(binding, thetas, seeds, (interval, share, 1.0), np.ones(cycles), _PARTS)[0]
     with np.errstate(all="ignore"):
         rates = failures.reshape(len(thetas), cycles, _PARTS).sum(axis=2) / interval
         error = (rates - rates[0]).std(axis=0) / math.sqrt(len(thetas))
@@ -129,5 +135,7 @@ def wear_pm(
         ages = pd.Index((np.arange(cycles * _PARTS) + 0.5) * interval / _PARTS, name="age")
         intensity = pd.Series(failures.mean(axis=0) * _PARTS / interval, ages, name="intensity")
     table = pd.DataFrame(columns, pd.RangeIndex(1, cycles + 1, name="cycle"))
-    age_kept = fit.by_draw(binding.path.age_share(fit.thetas[:, 1], interval, float(wear_kept)), "age_kept")
+    age_kept = fit.by_draw(
+        binding.path.age_share(fit.thetas[:, 1], interval, share if shares is None else shares), "age_kept"
+    )
     return WearPM(interval, wear_kept, table, intensity, age_kept, binding.data.unit, binding.record.span is not None)
