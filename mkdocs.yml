@@ -43,6 +43,7 @@ nav:
       - trends.md
       - virtual-age.md
       - late-entry.md
+      - two-part-hazard.md
       - repair-models.md
       - periodic-tests.md
       - degradation.md

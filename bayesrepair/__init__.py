@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.repair_alert.model import RepairAlert as RepairAlert
     from bayesrepair.families.trend_renewal.cube import cube as cube
     from bayesrepair.families.trend_renewal.model import TrendRenewal as TrendRenewal
+    from bayesrepair.families.two_part.model import TwoPartHazard as TwoPartHazard
     from bayesrepair.families.virtual_age.model import VirtualAge as VirtualAge
     from bayesrepair.fit import Fit as Fit
     from bayesrepair.fit import load as load

@@ -12,6 +12,7 @@ FAMILIES = {
     "PeriodicTest": "families.periodic_test.model",
     "RepairAlert": "families.repair_alert.model",
     "TrendRenewal": "families.trend_renewal.model",
+    "TwoPartHazard": "families.two_part.model",
     "VirtualAge": "families.virtual_age.model",
 }
 

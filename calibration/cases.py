@@ -41,6 +41,7 @@ PRIORS: dict[str, Any] = {
     "drift": near(0.06),
     "volatility": near(0.2),
     "shock_mean": near(0.6),
+    "pm_noise": near(0.3),
     "threshold_scale": near(7.0),
     "threshold_shape": near(3.0),
 }
@@ -59,7 +60,8 @@ class Case:
 
 
 def case(model: Model, priors: dict[str, Any] | None = None, **design: Any) -> Case:
-    chosen = {name: (PRIORS | (priors or {})).get(name, CHANCE) for name in model._parameter_names()}
+    names = [name for name in model._parameter_names() if "planned" in design or name not in ("wear_kept", "pm_noise")]
+    chosen = {name: (PRIORS | (priors or {})).get(name, CHANCE) for name in names}
     with_priors = replace(model, priors=chosen)
     return Case(with_priors, with_priors, {"ends": np.linspace(150, 300, 12), **design})
 
@@ -95,6 +97,7 @@ MECHANISMS = {
     for name in br.ImperfectMaintenance()._parameter_names()
 }
 RISING = {"shape": br.Prior("Uniform", lower=1.2, upper=2.5)}
+TWO_PARTS = {"serviced_scale": near(80), "serviced_shape": near(2.0, 0.2)}
 UNITS = {"ends": [100.0] * 10, "times": 20.0}
 
 CASES = {
@@ -141,6 +144,23 @@ CASES = {
     "perfect repair, ageing factor": case(br.VirtualAge(repair="perfect", ageing_factor=True), WEARING),
     "ARA of memory 2, count factor": case(br.VirtualAge("loglinear", "ara", "minimal", memory=2, count_factor=True)),
     "ARI of memory 1": case(br.VirtualAge(repair="ari", pm="minimal", memory=1), RISING),
+    "two parts, added, gamma frailty": case(br.TwoPartHazard(frailty="gamma"), TWO_PARTS, planned=70),
+    "two parts, multiplied, a covariate": case(
+        br.TwoPartHazard("multiplied", covariates=["load"]),
+        TWO_PARTS | {"serviced_scale": near(110, 0.15)},
+        covariates=LOADS,
+        planned=70,
+    ),
+    "periodic tests, a starting law, late entry": case(
+        br.PeriodicTest.hokstad_frovig(starting={"ok": "1 - p_dead", "shock": "p_dead"}, unrecorded=20.0),
+        interval=20.0,
+        starts=np.arange(12) % 3 * 50.0,
+    ),
+    "load sharing, an offset, replacement": case(
+        br.LoadSharing(3, 2, load_offset=True, replace_after=20), {"scale": near(250), "load_offset": near(1.0)}
+    ),
+    "degradation, power, across PM": case(br.Degradation("power", "weibull"), **UNITS, planned=35.0),
+    "degradation, gamma, across PM": case(br.Degradation("gamma", 7.0), **UNITS, planned=35.0),
     "periodic tests, two states alike": case(
         br.PeriodicTest.hokstad_frovig(), interval=20.0, alike=[("shock", "worn")]
     ),

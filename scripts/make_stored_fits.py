@@ -28,6 +28,11 @@ def virtual_age() -> tuple[Any, Any]:
     return model, model.simulate(params, [400] * 6, planned=150, random_seed=1)
 
 
+def two_part_hazard() -> tuple[Any, Any]:
+    model, params = br.TwoPartHazard(), {"scale": 300, "shape": 2, "serviced_scale": 100, "serviced_shape": 3}
+    return model, model.simulate(params, [500] * 6, planned=130, random_seed=1)
+
+
 def periodic_test() -> tuple[Any, Any]:
     model = br.PeriodicTest.hokstad_frovig()
     rates = {"degrade_rate": 2e-4, "shock_rate": 5e-5, "degraded_to_critical_rate": 8e-4}
@@ -56,6 +61,7 @@ def fleet_model() -> tuple[Any, Any]:
 EXAMPLES: dict[str, Callable[[], tuple[Any, Any]]] = {
     "TrendRenewal": trend_renewal,
     "VirtualAge": virtual_age,
+    "TwoPartHazard": two_part_hazard,
     "RepairAlert": lambda: (br.RepairAlert(), br.datasets.load("oreda_sojourns")),
     "BrownProschan": lambda: (br.BrownProschan(), br.datasets.load("air_conditioner")),
     "ImperfectMaintenance": lambda: (br.ImperfectMaintenance(), ROOT / "tests" / "examples" / "two_mechanisms.csv"),

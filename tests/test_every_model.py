@@ -23,6 +23,7 @@ WEIBULL = {"scale": 100.0, "shape": 2.0}
 EXAMPLES = {
     "TrendRenewal": (br.TrendRenewal(frailty="gamma"), WEIBULL | {"frailty_variance": 0.3}, {}),
     "VirtualAge": (br.VirtualAge(), WEIBULL | {"repair_effect": 0.5}, {}),
+    "TwoPartHazard": (br.TwoPartHazard(), WEIBULL | {"serviced_scale": 60.0, "serviced_shape": 2.0}, {"planned": 70}),
     "RepairAlert": (br.RepairAlert(), {"scale": 100.0, "alert_shape": 2.0, "p_caught": 0.5}, {}),
     "BrownProschan": (br.BrownProschan(), WEIBULL | {"p_perfect": 0.5}, {}),
     "ImperfectMaintenance": (
@@ -42,8 +43,10 @@ COSTS = {"cost_failure": 10.0, "cost_pm": 1.0}
 SEED = {"random_seed": 1}
 OF_A_HISTORY = {
     "systems": lambda fit: fit.systems(),
-    "forecast": lambda fit: fit.forecast(50, **SEED),
-    "priorities": lambda fit: fit.priorities(50, cost_failure=10, cost_replace=1, budget=3, discount=0.001),
+    "forecast": lambda fit: fit.forecast(50, **planned(fit), **SEED),
+    "priorities": lambda fit: fit.priorities(
+        50, cost_failure=10, cost_replace=1, budget=3, discount=0.001, **planned(fit)
+    ),
     "expected_failures": lambda fit: fit.expected_failures([50, 100]),
     "rocof": lambda fit: fit.rocof([50, 100]),
     "mtbf": lambda fit: fit.mtbf([50, 100]),
@@ -85,6 +88,7 @@ REPAIRED = {*OF_A_HISTORY, "optimal_pm"}
 APPLIES = {
     "TrendRenewal": REPAIRED,
     "VirtualAge": REPAIRED | {"virtual_age"},
+    "TwoPartHazard": REPAIRED,
     "RepairAlert": REPAIRED | {"crew_effect", "failure_rates"},
     "BrownProschan": REPAIRED | {"perfect_repairs"},
     "ImperfectMaintenance": REPAIRED | {"crew_effect", "failure_rates", "perfect_repairs"},
@@ -99,6 +103,11 @@ NEED_DATA = {
     *("systems", "intensity", "residuals", "simulate", "check", "prior_check", "backtest", "log_likelihood"),
     *("virtual_age", "perfect_repairs", "remaining_life", "growth", "priorities"),
 }
+
+
+def planned(fit):
+    """The PM to come, for a model whose log has some."""
+    return {name: value for name, value in EXAMPLES[type(fit.model).__name__][2].items() if name == "planned"}
 
 
 @cache

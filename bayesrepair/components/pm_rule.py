@@ -48,7 +48,8 @@ class PMRule:
         repair_kept: As ``kept``, for the repair of a failure. None where that leaves the age as it is.
         tasks: The slot of the effect of each kind of PM. MAINTAIN does a kind once its effect is copied to ``slot``.
         gauge: From one ``theta``, how the intensity is followed, where it depends on a virtual age.
-        lasting: Whether some wear is beyond the reach of PM, so that the risk does not settle though the age does.
+        after_pm: Where some wear is beyond the reach of PM, so that the risk never settles: as ``mean_at``, but it
+            takes the ages at a PM, and then the times from there.
     """
 
     imperfect: bool = False
@@ -59,4 +60,4 @@ class PMRule:
     repair_kept: Callable[[np.ndarray], np.ndarray] | None = None
     tasks: Mapping[str, int] = field(default_factory=dict)
     gauge: Callable[[np.ndarray], Gauge] | None = None
-    lasting: bool = False
+    after_pm: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None

@@ -15,7 +15,7 @@ from bayesrepair.registry import models
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
-FIRST_FORMAT = {"FleetModel": 2}
+FIRST_FORMAT = {"FleetModel": 2, "TwoPartHazard": 2}
 
 
 @pytest.mark.parametrize("name", models())

@@ -1,7 +1,7 @@
 """The PM policies whose cost needs no simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -137,6 +137,36 @@ class MinimalRepair(Costing):
         failures = self._failures(starts, interval)[:, 0]
         beyond = starts[:, 0] + interval > self.setting.horizon * (1 + 1e-9)
         return bool((self._kept >= 1).any() or failures[beyond].sum() > 0.1 * failures.sum())
+
+
+class LastingWear(Costing):
+    """PM every T undoes a part of the wear. Each interval has its own failures, which ``after_pm`` gives."""
+
+    long_run = False
+
+    def __init__(self, setting: Setting, after_pm: Callable[..., tuple[np.ndarray, np.ndarray]]) -> None:
+        self.setting, self._after_pm = setting, after_pm
+        self.longest, self.shortest = setting.horizon, 1e-6 * setting.horizon
+
+    def _at(self, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return np.fmin(self._after_pm(self.setting.thetas, self.setting.effects, starts, times), _HUGE)
+
+    def rates(self, interval: float) -> np.ndarray:
+        count, rest = cycles(self.longest, interval)
+        failures = self._at(np.array([self.longest - rest]), np.array([rest]))[0, :, 0]
+        if count:
+            some = np.unique(np.r_[np.geomspace(1, count, 24) - 1, np.linspace(0, count - 1, 24)].round())
+            each = self._at(some * interval, np.array([interval]))[0]
+            failures += np.trapezoid(each, some) + (each[:, 0] + each[:, -1]) / 2
+        return np.column_stack(np.broadcast_arrays(self.setting.averaged(failures), count)) / self.longest
+
+    within = rates
+
+    def peak(self, interval: float, burn_in: float) -> np.ndarray:
+        (count, rest), length = cycles(self.longest, interval), min(interval, self.longest)
+        times = np.geomspace(min(burn_in, length), length, 12)
+        starts = np.r_[np.repeat([0.0, max(count - 1, 0) * length], len(times)), self.longest - rest]
+        return self.setting.averaged(self._at(starts, np.r_[times, times, rest])[1].max(axis=1))
 
 
 class AgeReplacement(Costing):

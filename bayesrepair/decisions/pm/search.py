@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.decisions.intervals import refined_minimum
-from bayesrepair.decisions.pm.formulas import AgeReplacement, MinimalRepair, tabulated
+from bayesrepair.decisions.pm.formulas import AgeReplacement, LastingWear, MinimalRepair, tabulated
 from bayesrepair.decisions.pm.paying import SHOWN, Choice, best_within_horizon
 from bayesrepair.decisions.pm.setting import Costing, OverHorizon, Setting
 from bayesrepair.decisions.pm.simulation import DRAWS, ImperfectPM, Replacement, Runner
@@ -85,12 +85,14 @@ class Search(NamedTuple):
         rule = self.rule
         if self.by_age and not rule.imperfect:
             return AgeReplacement(setting.thinned(1000, DRAWS))
-        kept = float(rule.kept(setting.draws).max()) if rule.kept and not rule.lasting else 1.0
+        kept = float(rule.kept(setting.draws).max()) if rule.kept and not rule.after_pm else 1.0
         if rule.imperfect and not self.by_age and kept >= 1 and math.isinf(setting.horizon):
             raise ValueError(
                 f"Under {setting.binding.model!r} PM does not bring the risk to a settled level, so there is no "
                 "long-run cost. Give horizon=, the service life over which to count the cost."
             )
+        if rule.after_pm and not self.by_age:
+            return LastingWear(setting.thinned(1000, DRAWS), rule.after_pm)
         if rule.mean_at and not rule.imperfect and setting.binding.view.has_memory and len(setting.draws) > 1:
             setting = setting.thinned(1000, DRAWS)
             return MinimalRepair(setting, tabulated(setting, rule.mean_at), None, long_run=True)

@@ -10,10 +10,11 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import carray
 
 from bayesrepair.components.frailties.calls import frailty_of
 from bayesrepair.components.frailties.integral import over_frailty
-from bayesrepair.engine.jit import inline, inner
+from bayesrepair.engine.jit import inline, inner, pointer
 from bayesrepair.engine.layout import int_part, likelihood, real_part
 from bayesrepair.engine.linking import stack
 from bayesrepair.engine.quadrature import NO_TERMS, Point, Terms, added, integrator, log_sigmoid
@@ -208,6 +209,8 @@ def wear_steps(
     value: np.ndarray,
     jacobian: np.ndarray,
 ) -> int:
+    # Slices of this view count no references, which would take as long as a cycle's likelihood does.
+    reals = carray(pointer(reals.ctypes.data), reals.shape, reals.dtype)
     starts, cycles, drawing = int_part(ints, w.STARTS), int_part(ints, w.CYCLES), theta[w.SEED] > 0.0
     (rate, log_size), frailty = scales(theta, ints), frailty_of(theta, ints, stack())
     wear, noise, units = real_part(reals, ints, w.WEAR), theta[w.PM_NOISE], []

@@ -123,7 +123,7 @@ def test_the_table(tmp_path):
         (("wiener", 10), table([1, 2], times=[1, 1]), "another at the same age"),
         (("wiener", 10), table([1, NAN]), "row 1: the level is missing"),
         (("wiener", 10), table([1, 2]).drop(columns="level"), "level"),
-        (("wiener", 10), table([1, 2], ["", "PM"]), "row 1: the event 'PM'"),
+        (("wiener", 10), table([1, 2], ["", "Painted"]), "row 1: the event 'Painted'"),
         (("wiener", 10), table([NAN, 2], ["failure", ""]), "row 1: system A goes on after its failure"),
         (("wiener", 10), table([NAN], ["failure"], [0]), "failure at age 0"),
         (("wiener", 10), table([1, 11, 9], ["", "", "end"]), "row 1: .*earlier than the events say"),

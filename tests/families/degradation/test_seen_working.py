@@ -21,7 +21,7 @@ def test_a_unit_that_outlived_the_bad_level_has_the_good_one():
     np.testing.assert_allclose(left.frailty.sel(system="old"), 0.5)
     good, bad = stats.norm.pdf(2.6, [1, 3])
     assert abs(left.p_fails(5)["young"] - bad / (good + bad)) < 4 * 0.5 / np.sqrt(4000)
-    assert not left.cautions
+    assert [each.kind for each in left.cautions] == ["extrapolation"]  # no reading is halfway
 
 
 def test_a_unit_that_outlived_every_level_is_judged_by_its_readings():
@@ -31,4 +31,4 @@ def test_a_unit_that_outlived_every_level_is_judged_by_its_readings():
         # The reading gives the frailty a normal law, which the exponential prior shifts and the age cuts off at 0.4.
         law = stats.truncnorm(-1.05 / 0.5, (0.4 - 1.05) / 0.5, loc=1.05, scale=0.5)
         assert stats.kstest(10 / (25 + left.lives.to_numpy().ravel()), law.cdf).statistic < 0.035
-        assert [each.kind for each in left.cautions] == ["misfit"]
+        assert [each.kind for each in left.cautions] == ["misfit", "extrapolation"]

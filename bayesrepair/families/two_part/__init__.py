@@ -1,0 +1,1 @@
+"""A system of one part that PM renews and one that it does not."""
