@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Protocol, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -95,12 +96,22 @@ class Answer:
         return among([*(inherited(self._source) if self._source else ()), *self._own_cautions()])
 
 
+class _Attribute(tuple[Caution, ...]):
+    """Cautions among an array's attributes. A netCDF writer asks for an array, and can store only plain text."""
+
+    @property
+    def __array_interface__(self) -> dict[str, Any]:
+        # Not __array__, which would also make pandas, and so xarray's comparisons, take this for an array.
+        texts = np.array([each.encode() for each in self], "S")
+        return {"shape": texts.shape, "typestr": texts.dtype.str, "data": texts.tobytes(), "version": 3}
+
+
 def stamped[R](fit: Doubted, answer: R) -> R:
     """An answer with its fit's cautions. An array or a table cannot work them out later, so it gets them now."""
     if isinstance(answer, Answer):
         object.__setattr__(answer, "_source", answer._source or fit)  # some are frozen
     elif isinstance(answer, xr.DataArray | xr.Dataset):
-        answer.attrs["cautions"] = among([*inherited(fit), *answer.attrs.get("cautions", ())])
+        answer.attrs["cautions"] = _Attribute(among([*inherited(fit), *answer.attrs.get("cautions", ())]))
     elif isinstance(answer, pd.DataFrame):
         object.__setattr__(answer, "cautions", among(inherited(fit)))
     return answer

@@ -133,7 +133,8 @@ def test_answers_inherit_what_bears_on_them(tmp_path):
     assert kinds(made(twins).forecast(100)) == set()
     for each in (curve, made(twins).rocof([500])):
         each.to_netcdf(tmp_path / "curve.nc", engine="h5netcdf")
-        xr.testing.assert_equal(xr.load_dataarray(tmp_path / "curve.nc"), each)
+        xr.testing.assert_equal(again := xr.load_dataarray(tmp_path / "curve.nc"), each)
+        assert list(np.atleast_1d(again.attrs["cautions"])) == list(each.cautions)
 
 
 def test_cautions_are_kept_and_lead_every_form(tmp_path, monkeypatch, capsys):
