@@ -49,3 +49,17 @@ def gallery(name):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def assert_the_graph_gives_back(fit):
+    """From a fit's free variables PyMC works out its other ones, so that it need draw none from their priors."""
+    import pymc as pm
+    from pytensor.compile import Mode
+
+    graph, drawn = fit.model.build(fit.data), fit.idata["posterior"].to_dataset().isel(draw=slice(3))
+    free = drawn[[each.name for each in graph.free_RVs]]
+    plain = {"mode": Mode("py", "fast_compile")}
+    derived = pm.compute_deterministics(free, model=graph, progressbar=False, compile_kwargs=plain)
+    assert len(derived)
+    for name, values in derived.items():
+        assert values.to_numpy() == pytest.approx(drawn[name].to_numpy(), rel=1e-7, abs=1e-10), name

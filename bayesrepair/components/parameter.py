@@ -80,6 +80,11 @@ class Reparameterisation:
     previous: str | None = None
     precision: float = 0.0
 
+    @property
+    def variable(self) -> str:
+        """The name in the PyMC graph of that on which the default prior is."""
+        return self.scale + ("_step" if self.previous else "_at_means")
+
     def shift(self, values: Mapping[str, Any]) -> Any:
         """The log of the scale over the centred scale, from arrays or tensors by key."""
         effect = sum(mean * values[key] for key, mean in self.means.items())

@@ -138,6 +138,10 @@ class Binding(ABC):
         """The log prior density of each free latent vector, by draw."""
         return {}
 
+    def latent_weights(self, draws: Draws) -> dict[str, np.ndarray]:
+        """The free variables from which the PyMC graph makes the latent vectors, by name, with a row a draw."""
+        return {}
+
     def expect(self, thetas: np.ndarray) -> None:
         """Say, before ``layout`` is made, that it is wanted at these known values and not at the data's own."""
         return

@@ -100,7 +100,10 @@ def _joined(statistics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
 
 
 def with_data[B: Binding](made: Posterior[B], *, pointwise: bool = True, cores: int | None = None) -> Posterior[B]:
-    """A new posterior, given its ``observed_data`` and, unless that is too large, its ``log_likelihood``."""
+    """A new posterior, given all the graph's variables, ``observed_data`` and, unless too large, ``log_likelihood``."""
+    if not (made.known or made.foreign):
+        drawn = made.idata["posterior"].to_dataset()
+        made.idata["posterior"] = groups.with_free_variables(made.binding, drawn, made.draws | made.latent)
     if made.record.has_data:
         is_kept = pointwise and math.prod(made.shape) * len(made.binding.systems) <= MOST_STORED
         made.idata.update(groups.of_data(made.binding, made.thetas if is_kept else None, made.shape, cores))

@@ -57,8 +57,7 @@ def parameter_variables(binding: Binding) -> dict[str, Any]:
     for name, members in reparameterised.items():
         for parameter in members:
             key, reparameterisation = parameter.key, centred.get(parameter.key)
-            suffix = "" if not reparameterisation else "_step" if reparameterisation.previous else "_at_means"
-            own = _variable(key + suffix, parameter, priors[key])
+            own = _variable(reparameterisation.variable if reparameterisation else key, parameter, priors[key])
             values[key] = reparameterisation.value(own, values, pt.exp) if reparameterisation else own
         if members[0].label is None:
             values[name] = pm.Deterministic(name, values[name])

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesrepair.arguments import is_number
 from bayesrepair.inference.binding import Binding
+from bayesrepair.inference.values import centred_reparameterisations
 
 DIMS = ("chain", "draw")
 
@@ -52,6 +53,21 @@ def parameters(
         model = like[name].isel(chain=0, draw=0, drop=True)  # type: ignore[index]
         group[name] = xr.DataArray(values[name].reshape(*shape, *model.shape), model.coords, (*DIMS, *model.dims))
     return group
+
+
+def with_free_variables(binding: Binding, group: xr.Dataset, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """With the PyMC graph's other free variables. PyMC draws from the prior any that a posterior lacks."""
+    with np.errstate(all="ignore"):
+        found = {each.variable: each.centred(draws) for each in centred_reparameterisations(binding).values()}
+        found |= binding.latent_weights(draws)
+    shape = (group.sizes["chain"], group.sizes["draw"])
+    return group.assign(
+        {
+            name: ((*DIMS, f"{name}_dim_0")[: each.ndim + 1], each.reshape(*shape, *each.shape[1:]))
+            for name, each in found.items()
+            if "/" not in name  # which neither PyMC nor a DataTree takes
+        }
+    )
 
 
 def by_system(binding: Binding, values: np.ndarray) -> xr.Dataset:

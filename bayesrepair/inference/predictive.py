@@ -75,7 +75,8 @@ def extend(fit: Posterior, names: Sequence[str], random_seed: Seed) -> Posterior
             values = prior_draws(binding, _PRIOR_DRAWS, for_prior)
         if "prior" in names:
             drawn = {key: each[None] for key, each in values.items()}
-            tree["prior"] = grouped.parameters(binding, drawn, fit.record.priors, fit.idata["posterior"].to_dataset())
+            prior = grouped.parameters(binding, drawn, fit.record.priors, fit.idata["posterior"].to_dataset())
+            tree["prior"] = grouped.with_free_variables(binding, prior, values)
         if "prior_predictive" in names:
             tree["prior_predictive"] = _predictive(binding, binding.thetas(values), (1, _PRIOR_DRAWS), for_prior)
     if "log_prior" in names:

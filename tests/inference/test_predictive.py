@@ -8,7 +8,7 @@ from pytensor.compile import Mode
 from scipy import stats
 
 import bayesrepair as br
-from tests.support import dataset
+from tests.support import assert_the_graph_gives_back, dataset
 from tests.test_every_model import EXAMPLES, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning", "ignore::bayesrepair.ConvergenceWarning")
@@ -80,3 +80,12 @@ def test_the_prior_of_a_centred_scale_is_that_of_the_graph():
     theirs = pm.sample_prior_predictive(300, model.build(data), ["scale"], random_seed=1, **PLAIN)["prior"]
     assert stats.ks_2samp(ours["scale"][0], theirs["scale"][0]).pvalue > 1e-3
     assert set(ours) == {"scale", "coef"}
+
+
+@pytest.mark.parametrize("trend", ["power", "spline"])
+def test_pymc_finds_every_free_variable_of_the_graph_in_a_fit(trend):
+    heat = {"heat": np.linspace(3, 6, 30)}
+    truth = {"scale": 300.0, "shape": 1.5, "coef": {"heat": 0.3}}
+    data = br.TrendRenewal(covariates=["heat"]).simulate(truth, [500] * 30, covariates=heat, random_seed=1)
+    fit = br.TrendRenewal(trend, covariates=["heat"]).fit(data, draws=100, tune=200, chains=2, random_seed=1)
+    assert_the_graph_gives_back(fit)

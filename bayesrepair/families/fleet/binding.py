@@ -105,6 +105,9 @@ class FleetBinding(Binding):
     def latent_log_prior(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return prior.log_density(self.plane, draws)
 
+    def latent_weights(self, draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return prior.weights(self.plane, draws)
+
     def replicated(self, thetas: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Each system with a new frailty, in the calendar of the draw."""
         rates, counts = self.past_rates(thetas), np.empty((len(self.systems), len(thetas)), np.int64)

@@ -53,6 +53,17 @@ def drawn(plane: Plane, values: Values, generator: np.random.Generator) -> dict[
     return found
 
 
+def weights(plane: Plane, values: Values) -> dict[str, np.ndarray]:
+    """The standard variables that the graph scales into the latent vectors. Under a spread of 0 they are taken as 0."""
+    found = {name: values[name] / spread for name, spread in _spreads(plane, values).items()}
+    if plane.has_drift:
+        level, (kept, step) = values["calendar_level"], _steps(plane, values)
+        found["first_level"] = level[:, 0] / (step * np.sqrt(start_variance(kept, plane.grid.size)))
+        found["level_steps"] = (level[:, 1:] - kept[:, None] * level[:, :-1]) / step[:, None]
+        found["period_luck"] = (values["calendar"] - level) / values["period_sd"][:, None]
+    return {f"{name}_raw": np.nan_to_num(each, posinf=0.0, neginf=0.0) for name, each in found.items()}
+
+
 def log_density(plane: Plane, values: Values) -> dict[str, np.ndarray]:
     """That of each latent vector, by draw. ``calendar`` is taken given its level. A spread of 0 leaves no density."""
 

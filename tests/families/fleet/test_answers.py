@@ -13,6 +13,7 @@ import bayesrepair as br
 from bayesrepair.families.fleet import forgetting
 from calibration.dated_fleets import UTILITY, failures, read, register
 from tests.families.fleet.fleets import AWKWARD, QUICK, awkward, utility, utility_fit
+from tests.support import assert_the_graph_gives_back
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.ConvergenceWarning", "ignore::bayesrepair.DataWarning")
 
@@ -228,6 +229,7 @@ def test_pymc_pictures_the_graph_and_draws_each_systems_count():
         {"compile_kwargs": {"mode": Mode("py", "fast_compile")}},
     )
     graph, extended = AWKWARD.build(awkward()), fit.extend().idata
+    assert_the_graph_gives_back(fit)
     assert "calendar -> history" in pm.model_to_graphviz(graph).source
     assert pm.sample_prior_predictive(5, graph, random_seed=1, **plain)["prior_predictive"]["history"].shape == (
         1,
