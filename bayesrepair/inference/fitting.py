@@ -73,7 +73,7 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
     )
     if not diagnostics.clean:
         warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    posterior = groups.parameters(binding, values, priors).merge(samples[0].latent or {})
+    posterior = groups.parameters(binding, values, priors)
     by_draw = {name: (groups.DIMS, each) for name, each in statistics.items()}
     sampled = xr.Dataset(by_draw, groups.numbered(statistics["diverging"].shape))
     tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sampled})

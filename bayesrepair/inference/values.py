@@ -114,11 +114,7 @@ def centred_reparameterisations(binding: Binding) -> dict[str, Reparameterisatio
     """The reparameterisations of the scales whose prior, being the default, is not on the scale itself."""
     said = users_priors(binding)
     reparameterisations = reparameterisations_in_force(binding)
-    return {
-        key: reparameterisation
-        for key, reparameterisation in reparameterisations.items()
-        if (reparameterisation.means or reparameterisation.previous) and key not in said
-    }
+    return {key: each for key, each in reparameterisations.items() if (each.means or each.previous) and key not in said}
 
 
 def within_range(parameter: Parameter, prior: Prior) -> Distribution:

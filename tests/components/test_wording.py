@@ -62,18 +62,19 @@ def test_a_prior_that_rules_out_alike_systems_is_no_evidence_that_they_differ(pr
     assert binding.model._wording.findings(binding, draws)[-1].startswith(opening)
 
 
-@pytest.mark.parametrize(("start", "new_units", "said"), [(30, 1, True), (30, 0, False), (0, 1, False)])
+@pytest.mark.parametrize(("start", "new_units", "said"), [(30, 40, True), (30, 0, False), (0, 40, False)])
 def test_a_forecast_says_where_new_units_are_younger_than_any_watched(start, new_units, said):
     model = br.TrendRenewal()
     log = model.simulate({"scale": 10, "shape": 2}, [50] * 3, starts=start, random_seed=1)
     fit = with_draws(model, log, {"scale": [9, 11] * 50, "shape": [2] * 100})
-    assert ("before the age of 30" in " ".join(fit.forecast(10, new_units=new_units)._sentences())) is said
+    kinds = [each.kind for each in fit.forecast(10, new_units=new_units).cautions]
+    assert kinds == ["extrapolation"] * said
 
 
 def test_a_log_without_failures_shows_no_wear():
     model = br.TrendRenewal(priors={"scale": br.Prior.between(500, 5000)})
     log = model.simulate({"scale": 1e9, "shape": 1}, [100] * 200, random_seed=1)
-    (said,) = findings(with_draws(model, log, {"scale": [1000, 2000], "shape": [2, 5]}))
+    (said,) = findings(with_draws(model, log, {"scale": [1000, 2000], "shape": [2, 5]})._posterior)
     assert said.startswith("The log has no failure")
     assert "wearing out" not in said
 

@@ -1,6 +1,7 @@
 """From a binding to its posterior."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -23,9 +24,45 @@ from bayesrepair.inference.simulation import Seed
 from bayesrepair.inference.values import priors_in_force
 
 
+class _Drawn(NamedTuple):
+    """Arrays by chain and draw, for each key and each latent vector, and what their sampler says of them."""
+
+    values: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]
+    diagnostics: Diagnostics
+    sampler: str
+    doubts: list[Caution]
+
+
 def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posterior[FleetBinding]:
-    priors, generator = priors_in_force(binding), np.random.default_rng(random_seed)
-    laws, mode_blocks = terms.distributions(binding.parameters, priors), modes.blocks(binding.plane)
+    by = _by_pymc if settings.sampler == "pymc" else _in_blocks
+    drawn = by(binding, settings, np.random.default_rng(random_seed))
+    record = Record(
+        labels=dict(binding.labels),
+        priors=priors_in_force(binding),
+        settings=settings.recorded,
+        sampler=drawn.sampler,
+        diagnostics=drawn.diagnostics,
+        notes=[*binding.model._wording.notes(binding), *drawn.doubts],
+    )
+    if not drawn.diagnostics.clean:
+        warn(" ".join(drawn.diagnostics.problems()), ConvergenceWarning)
+    made = posterior(binding, drawn.values, record, drawn.statistics)
+    return with_data(made, pointwise=settings.pointwise, cores=settings.cores)
+
+
+def _by_pymc(binding: FleetBinding, settings: Settings, generator: np.random.Generator) -> _Drawn:
+    from bayesrepair.inference.graph import sample_graph
+
+    found = sample_graph(binding, settings, generator)
+    fixed = {key: prior for key, prior in priors_in_force(binding).items() if key not in found.values}
+    values = {key: np.full(found.points.shape[:2], value) for key, value in fixed.items()} | found.values
+    values |= {name: found.latent[name].to_numpy() for name in binding.latent}
+    return _Drawn(values, found.statistics, found.diagnostics, found.sampler, [])
+
+
+def _in_blocks(binding: FleetBinding, settings: Settings, generator: np.random.Generator) -> _Drawn:
+    laws, mode_blocks = terms.distributions(binding.parameters, priors_in_force(binding)), modes.blocks(binding.plane)
     of_modes = {block.scaled_by: laws.pop(block.scaled_by) for block in mode_blocks if block.scaled_by}
     field = terms.field(binding.plane, laws)
     run, diagnostics = sample(binding.likelihood.pooled, field, settings, generator)
@@ -40,18 +77,7 @@ def fit(binding: FleetBinding, settings: Settings, random_seed: Seed) -> Posteri
         values, doubts = values | field.parameters(run.values, run.points), doubts + _held_back(field, run)
         sample_stats["diverging"] |= statistics(run)["diverging"]
         diagnostics = _worse(diagnostics, found, int(sample_stats["diverging"].sum()))
-    record = Record(
-        labels=dict(binding.labels),
-        priors=priors,
-        settings=settings.recorded,
-        sampler="blocks",
-        diagnostics=diagnostics,
-        notes=[*binding.model._wording.notes(binding), *doubts],
-    )
-    if not diagnostics.clean:
-        warn(" ".join(diagnostics.problems()), ConvergenceWarning)
-    made = posterior(binding, values, record, sample_stats)
-    return with_data(made, pointwise=settings.pointwise, cores=settings.cores)
+    return _Drawn(values, sample_stats, diagnostics, "blocks", doubts)
 
 
 def _worse(one: Diagnostics, other: Diagnostics, divergences: int) -> Diagnostics:

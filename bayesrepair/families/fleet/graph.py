@@ -44,7 +44,7 @@ def attach(binding: FleetBinding, values: Mapping[str, Any]) -> Any:
     """Add the latent vectors and the observed ``history`` to the model in force, given the parameters by key."""
     plane, layout, graph = binding.plane, binding.likelihood, pm.modelcontext(None)
     graph.add_coords(
-        {dim: list(labels) for dim, labels in binding.latent_axes.values()} | {"system": binding.systems.tolist()}
+        {dim: np.asarray(labels) for dim, labels in binding.latent_axes.values()} | {"system": binding.systems.tolist()}
     )
     own = {**values, **_latent(binding, values)}
 

@@ -131,8 +131,6 @@ class FleetModel(HistoryModel):
         return FleetBinding(self, data, given, Plane(data, self), frailty=self.frailty is not None)
 
     def _sample(self, binding: Any, settings: Settings, random_seed: Seed) -> Posterior[Any]:
-        if settings.sampler == "pymc":
-            return super()._sample(binding, settings, random_seed)
         return fitting.fit(binding, settings, random_seed)
 
     def _graph(self, binding: Any) -> "pm.Model":

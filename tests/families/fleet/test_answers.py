@@ -261,3 +261,12 @@ def test_simulate_makes_a_dated_fleet():
     frame = data.frame.query("event == 'failure'")
     months = (pd.Timestamp("2015-01-01") + pd.to_timedelta(frame["time"], "D")).dt.month.value_counts()
     assert months[1] > 3 * months[7]
+
+
+def test_a_fit_by_pymc_has_the_variables_and_the_answers_of_the_usual_one(monkeypatch):
+    model = br.FleetModel("power", season=False, vintage=False, priors={"persistence": 0.9})
+    usual = model.fit(awkward(), **QUICK | {"draws": 100})
+    monkeypatch.setattr(pm, "sample", lambda *_, **__: usual.idata)  # calibration.fleet runs the real one
+    theirs = model.fit(awkward(), sampler="pymc")
+    assert theirs.idata["posterior"].to_dataset().equals(usual.idata["posterior"].to_dataset())
+    assert theirs.forecast(90, random_seed=1).total.equals(usual.forecast(90, random_seed=1).total)
