@@ -88,13 +88,14 @@ class HistoryModel(Model):
             ends: The age at which each system's watch ends. The systems are numbered from 1, or named by the keys of
                 a dict or a Series.
             planned: Planned PM: an interval, a list of ages for all systems, or a list or dict of ages for each.
+                A model with kinds of PM takes a dict of those by kind.
             covariates: A dict or DataFrame with one value a system in each column, or a DataFrame of readings, with
                 the columns ``system`` and ``time`` too.
             starts: The ages at which the watches begin. What happens before then is simulated and not recorded,
                 with the PM that a fit would assume there.
             random_seed: Makes the fleet repeatable.
         """
-        blank = windows(ends, planned, covariates, starts)
+        blank = windows(ends, planned, covariates, starts, getattr(self, "tasks", None))
         binding = self._bind(blank, labels_of(params, self))
         generator = np.random.default_rng(random_seed)
         random = [p for p in binding.parameters if p.name in self._redrawn and isinstance(params.get(p.name), Prior)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from bayesrepair.components.prior import Prior
 
@@ -66,6 +67,8 @@ class Reparameterisation:
             (value / previous)^(1 / roughness), where ``roughness`` is the parameter of that name.
         precision: About how precisely the data fix the log of that ratio. The sampler's coordinate is that log in
             units of its posterior spread, so that it meets no funnel whether the data or the prior say more.
+        pooled_by: For a share that is pooled towards ``previous``, the key of the spread. The same then holds of odds
+            in place of values, with that spread in place of the roughness.
     """
 
     scale: str
@@ -79,6 +82,7 @@ class Reparameterisation:
     where: str = "at the covariates' means"
     previous: str | None = None
     precision: float = 0.0
+    pooled_by: str | None = None
 
     @property
     def variable(self) -> str:
@@ -92,12 +96,16 @@ class Reparameterisation:
 
     def value(self, centred: Any, values: Mapping[str, Any], exp: Callable[[Any], Any]) -> Any:
         """The parameter, from that on which its default prior is."""
+        if self.previous and self.pooled_by:
+            return 1 / (1 + (1 / values[self.previous] - 1) * (1 / centred - 1) ** values[self.pooled_by])
         if self.previous:
             return values[self.previous] * centred ** values["roughness"]
         return centred * exp(self.shift(values))
 
     def centred(self, values: Mapping[str, Any]) -> Any:
         """The inverse of ``value``, for arrays."""
+        if self.previous and self.pooled_by:
+            return expit((logit(values[self.scale]) - logit(values[self.previous])) / values[self.pooled_by])
         if self.previous:
             return (values[self.scale] / values[self.previous]) ** (1 / values["roughness"])
         return values[self.scale] / np.exp(self.shift(values))

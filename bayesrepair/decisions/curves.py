@@ -11,6 +11,7 @@ from bayesrepair.data.covariates import Design
 from bayesrepair.decisions import plans
 from bayesrepair.decisions.denoising import denoised
 from bayesrepair.decisions.extrapolation import beyond_for_new
+from bayesrepair.decisions.future_tasks import planned_pm
 from bayesrepair.decisions.futures import HIGHEST_CAP, cap_for
 from bayesrepair.engine.futures import REACHED, Runs
 from bayesrepair.engine.paths import Plan
@@ -46,7 +47,8 @@ def curve(
     ages, back = np.unique(asked, return_inverse=True)
     plan, assumed = _new_systems(fit, covariates, planned, float(ages[-1]), mix)
     # The mean function sums the rate from age 0, whatever the ages asked.
-    doubt = beyond_for_new(fit, float(ages[0]) if rate else 0.0, float(ages[-1]), np.unique(plan.ages[plan.maintained]))
+    maintained = np.unique(plan.ages[plan.maintained > 0])
+    doubt = beyond_for_new(fit, float(ages[0]) if rate else 0.0, float(ages[-1]), maintained)
     if doubt:
         warn(doubt.text)
     changes = plan.maintained.any() or (plan.ages[plan.ages < ages[-1]] > 0).any()
@@ -81,7 +83,7 @@ def _new_systems(
     size = len(held)
     # A rate is taken from a window about its age, so the paths run a little further.
     zero, ends = np.zeros(size), np.full(size, 1.3 * oldest)
-    pm = plans.future_pm(binding, planned, one, zero[:1], np.array([oldest]), -np.inf * np.ones(1))[1]
+    _, pm, slots = planned_pm(binding, planned, one, zero[:1], np.array([oldest]), np.empty(0, np.int64))
     if planned is None and plans.has_planned(binding):
         warn("This curve is for a system that gets no PM, unlike those in the log. Give planned=, or [] for none.")
     if len(pm) or plans.has_planned(binding):
@@ -94,7 +96,8 @@ def _new_systems(
     changes = [
         plans.CovariateChanges(*(column[(each.age < oldest) | (each.age == 0)] for column in each)) for each in changes
     ]
-    return plans.plan(binding, zero, ends, held, for_all(pm), changes), " and ".join(assumed)
+    slots = None if slots is None else np.tile(slots, size)
+    return plans.plan(binding, zero, ends, held, for_all(pm), changes, slots), " and ".join(assumed)
 
 
 def _exact(mean_function: MeanFunction, thetas: np.ndarray, plan: Plan, ages: np.ndarray) -> np.ndarray:

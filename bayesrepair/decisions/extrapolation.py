@@ -44,6 +44,8 @@ class Clock(NamedTuple):
             for each in (rule.kept, rule.repair_kept)
         )
         after_pm, after_repair = kept
+        if rule.tasks and rule.kept:
+            after_pm = float(np.clip(1 - np.median(fit.thetas[:, list(rule.tasks.values())], axis=0).mean(), 0, 1))
         return cls(after_pm if binding.view.uses_planned else 1.0, after_repair, shape)
 
     def ages(
@@ -72,7 +74,9 @@ class Coverage:
             kept = np.select(
                 [rows.kind == FAILURE, rows.counts > 0], [self.clock.after_repair, self.clock.after_pm], 1.0
             )
-            start, stop = self.clock.ages(rows.system, rows.time, kept, rows.start, rows.start)
+            # Before a late entry, age was taken away about as fast as it is in the log.
+            first = rows.start / (1 + rows.start * np.sum(1 - kept) / max(seen.exposure.sum(), 1e-300))
+            start, stop = self.clock.ages(rows.system, rows.time, kept, rows.start, first)
             self.now, failed = stop[rows.offsets[1:] - 1], rows.kind == FAILURE
             failures = (stop[failed], rows.system[failed], rows.counts[failed])
         else:

@@ -16,6 +16,7 @@ from bayesrepair.decisions import plans
 from bayesrepair.decisions.breakdown import Breakdown
 from bayesrepair.decisions.costs import Costs, has_costs
 from bayesrepair.decisions.extrapolation import beyond_the_covariates, beyond_the_log
+from bayesrepair.decisions.future_tasks import planned_pm
 from bayesrepair.decisions.futures import UNITS, Counts, Futures, Source, rank_of, summary
 from bayesrepair.decisions.grouping import MECHANISM, Grouping, grouping_of
 from bayesrepair.decisions.steps import Timeline, timeline_of
@@ -369,16 +370,14 @@ def forecast(
             "The model takes account of the log's PM, so planned= must say what the future holds: an "
             "interval, a list of ages, a dict of ages by system, or [] for no PM at all."
         )
-    last, done = np.full(len(events.end), -np.inf), np.isin(events.kind, binding.view.scheduled)
-    last[events.system[done]] = events.time[done]
-    pm = plans.future_pm(binding, planned, units, entry, entry + horizons, np.r_[last[old], [-np.inf] * len(new)])
+    pm = planned_pm(binding, planned, units, entry, entry + horizons, old)
 
     held = np.full((len(units), len(design.labels)), np.nan if fit.record.has_data else design.entry[0])
     held[: len(old)] = design.rows[events.offsets[1:] - 1][old]
     for_new = len(new) > 0 and not is_table
     changes = plans.readings(fit, covariates, *((new, len(old)) if for_new else (units[: len(old)], 0)))
     changes += plans.readings(fit, new_units if is_table else None, new, len(old))
-    plan = plans.plan(binding, entry, entry + horizons, held, pm, changes)
+    plan = plans.plan(binding, entry, entry + horizons, held, pm[:2], changes, pm.slot)
 
     if binding.view.uses_planned:
         none = "This assumes no planned PM." if planned is None else "No planned PM falls in that time."
@@ -393,6 +392,6 @@ def forecast(
         binding, fit.futures()[0], plan, chosen.sources, random_seed, timeline.steps if timeline else None
     )
     found = Forecast(fit, futures, units, subject, notes, timeline, grouping)
-    found._doubt_ages(partial(beyond_the_log, fit, chosen.sources, entry, entry + horizons, pm=pm))
+    found._doubt_ages(partial(beyond_the_log, fit, chosen.sources, entry, entry + horizons, pm=pm[:2]))
     found._doubt(beyond_the_covariates(fit, plan))
     return found

@@ -140,8 +140,12 @@ def plan(
     held: np.ndarray,
     pm: tuple[np.ndarray, np.ndarray],
     changes: list[CovariateChanges],
+    slots: np.ndarray | None = None,
 ) -> Plan:
-    """The stops between ``entry`` and ``ends``. ``held`` has the covariates so far, or NaN where there are none."""
+    """The stops between ``entry`` and ``ends``. ``held`` has the covariates so far, or NaN where there are none.
+
+    ``slots`` has that of each PM's effect, where the model has kinds of PM.
+    """
     size, width = held.shape
     everyone = np.arange(size)
     parts = [
@@ -152,6 +156,10 @@ def plan(
     ]
     unit, age, values = (np.concatenate(column) for column in zip(*parts, strict=True))
     part = np.repeat(np.arange(len(parts)), [len(each.unit) for each in parts])
+    maintained = part == len(parts) - 2
+    if slots is not None:
+        maintained = np.zeros(len(part), np.int64)
+        maintained[part == len(parts) - 2] = slots
     order = np.lexsort([part, age, part > 0, unit])
     order = order[age[order] <= ends[unit[order]]]
     unit, age, part = unit[order], np.maximum(age, entry[unit])[order], part[order]
@@ -168,7 +176,7 @@ def plan(
     return Plan(
         np.searchsorted(unit[stops], np.arange(size + 1)),
         age[stops],
-        part[stops] == len(parts) - 2,
+        maintained[order][stops],
         np.where(np.isnan(values), at_entry[unit], values)[stops].flatten(),
         np.array(entry, float),
         np.where(np.isnan(held), at_entry, held).flatten(),

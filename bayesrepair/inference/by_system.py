@@ -178,6 +178,7 @@ class HistoryBySystem(BySystem, HistoryBinding):
     def __init__(self, family: HistoryBinding, levels: Mapping[str, Levels]) -> None:
         super().__init__(family, levels)
         self.view, self.frailty = family.view, family.frailty
+        self.tasks, self.task_column = family.tasks, family.task_column
 
     def _ints(self, own: Layout) -> np.ndarray:
         return np.r_[own.ints, self.sources.ravel(), self.sources.shape, self.family.simulator.process.address]

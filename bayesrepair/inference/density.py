@@ -14,12 +14,12 @@ from bayesrepair.components.distributions import log_prior
 from bayesrepair.engine.jit import callback, caller, inner, kernel, pointer
 from bayesrepair.engine.layout import total
 
-LINEAR, ABOVE, BELOW, BETWEEN, REPARAMETERISED, WALKED = range(6)
+LINEAR, ABOVE, BELOW, BETWEEN, REPARAMETERISED, WALKED, POOLED = range(7)
 # The table has a row for each free parameter. The last six columns are those of a ``Reparameterisation``; an absent
 # slot is -1.
 SLOT, MAP, ORIGIN, WIDTH, FAMILY, A, B, C = range(8)
 LOG_AGE, LOG_COUNT, POWER, SPREAD, MEANS_POWER, CENTRED_PRIOR, COLUMNS = range(8, 15)
-# A step of a random walk has these in their place.
+# A step of a random walk, and a pooled share, have these in their place.
 PREVIOUS, ROUGHNESS, PRECISION = range(8, 11)
 # The handle: the likelihood's address, whether priors count, the table's rows, then an address and a size an array.
 KERNEL, WITH_PRIORS, ROWS, REALS, INTS, WEIGHTS, TEMPLATE, MEANS, TABLE, CENTRE, FACTOR = 0, 1, 2, *range(3, 19, 2)
@@ -96,6 +96,10 @@ def evaluate(
             # For a step, ``slope`` holds its spread.
             slope[i] = 1 / math.sqrt(_at(theta, table[i, ROUGHNESS]) ** -2 + table[i, PRECISION])
             theta[int(table[i, SLOT])] = _at(theta, table[i, PREVIOUS]) * math.exp(slope[i] * z[i])
+        elif table[i, MAP] == POOLED:
+            slope[i] = 1 / math.sqrt(_at(theta, table[i, ROUGHNESS]) ** -2 + table[i, PRECISION])
+            against = 1 / _at(theta, table[i, PREVIOUS]) - 1
+            theta[int(table[i, SLOT])] = 1 / (1 + against * math.exp(-slope[i] * z[i]))
     if not with_likelihood:
         return 0.0
 
@@ -110,6 +114,15 @@ def evaluate(
             by_z[i] = by_log * slope[i] - share * share * z[i]
             by_theta[previous] += by_log / theta[previous]
             by_theta[roughness] += (share * share * (1 + z[i] * (by_z[i] + z[i])) - 1) / theta[roughness]
+        elif table[i, MAP] == POOLED:
+            slot, typical, pooling = int(table[i, SLOT]), int(table[i, PREVIOUS]), int(table[i, ROUGHNESS])
+            by_logit, share = by_theta[slot] * theta[slot] * (1 - theta[slot]), slope[i] / theta[pooling]
+            distance, pull = abs(share * z[i]), -math.tanh(share * z[i] / 2)
+            result += math.log(share) - distance - 2 * math.log1p(math.exp(-distance))
+            by_z[i] = by_logit * slope[i] + pull * share
+            by_theta[typical] += by_logit / (theta[typical] * (1 - theta[typical]))
+            by_share = 1 + pull * share * z[i]
+            by_theta[pooling] += by_logit * z[i] * share**3 + by_share * (share * share - 1) / theta[pooling]
     for i in range(size):
         if table[i, MAP] == REPARAMETERISED:
             power, spread = _at(theta, table[i, POWER]), _spread(theta, table[i, SPREAD])

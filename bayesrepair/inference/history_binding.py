@@ -1,7 +1,7 @@
 """What the bindings of all models of a History share."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -54,6 +54,9 @@ class HistoryBinding(Binding):
 
     data: History
     frailty: Frailty = FRAILTIES[None]
+    #: Where the model tells kinds of PM apart, the slot of each one's effect, and the column that names them.
+    tasks: Mapping[str, int] = {}
+    task_column: str | None = None
 
     def __init__(self, model: Specification, data: History, given: Labels | None, **seen: Any) -> None:
         super().__init__(model, data, given)

@@ -37,8 +37,10 @@ NOT_VARYING = (np.empty(0, np.int64), np.empty((0, 1)))
 type Seed = int | np.random.Generator | None
 
 
-def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any = None) -> History:
-    """A History with no failures: only what ``simulate`` is told beforehand."""
+def windows(
+    ends: Any, planned: Any = None, covariates: Any = None, starts: Any = None, tasks: str | None = None
+) -> History:
+    """A History with no failures: only what ``simulate`` is told beforehand. ``tasks`` is a column for kinds of PM."""
     if isinstance(ends, Mapping):
         ends = pd.Series(ends)
     systems = ends.index if isinstance(ends, pd.Series) else pd.RangeIndex(1, np.size(ends) + 1)
@@ -54,9 +56,14 @@ def windows(ends: Any, planned: Any = None, covariates: Any = None, starts: Any 
         pd.DataFrame({"system": everyone, "time": ends, "event": END}),
         pd.DataFrame({"system": late, "time": starts[late], "event": START}),
     ]
-    if planned is not None:
-        owner, ages = planned_ages(planned, systems, ends)
-        rows.append(pd.DataFrame({"system": owner, "time": ages, "event": PLANNED}))
+    if tasks and planned is not None and not isinstance(planned, Mapping):
+        raise ValueError(
+            "With tasks=, planned must be a dict by kind of PM, such as {'overhaul': 1000, 'service': 300}."
+        )
+    for kind, schedule in {} if planned is None else planned.items() if tasks else [(None, planned)]:
+        owner, ages = planned_ages(schedule, systems, ends)
+        named = {tasks: pd.array([str(kind)] * len(ages), "str")} if tasks else {}
+        rows.append(pd.DataFrame({"system": owner, "time": ages, "event": PLANNED, **named}))
     table = _covariate_table(covariates)
     is_readings = "time" in table
     if is_readings:
@@ -325,7 +332,7 @@ def _history(binding: HistoryBinding, plan: Plan, drawn: np.ndarray, counts: np.
     is_end = events.kind >= END
     keep = is_end | ((events.time <= ends[events.system]) & (~happened | bool(binding.view.design.varying)))
     time = np.where(is_end, ends[events.system], events.time)[keep]
-    fixed = [name for name in extra if name not in binding.view.design.varying]
+    fixed = [name for name in extra if name not in (*binding.view.design.varying, binding.task_column)]
     by_system = extra[fixed].groupby(events.system).first()
     system = np.r_[events.system[keep], owner]
     columns = extra[keep].reset_index(drop=True).reindex(range(len(system)))

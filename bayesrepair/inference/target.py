@@ -50,7 +50,9 @@ class Target:
         for row, (parameter, guide) in enumerate(zip(self.free, self.guides, strict=True)):
             bounds = (guide.lower, guide.upper) if posterior else search_range(parameter, said.get(parameter.key))
             self._describe(row, parameter, guide, *bounds)
-            if parameter.key in reparameterisations and bounds == (0, math.inf):
+            if parameter.key in reparameterisations and (
+                bounds == (0, math.inf) or reparameterisations[parameter.key].pooled_by
+            ):
                 self._reparameterisation(
                     row, reparameterisations[parameter.key], guide, is_default=parameter.key not in said
                 )
@@ -78,12 +80,14 @@ class Target:
     ) -> None:
         slots = {parameter.key: parameter.slot for parameter in self.binding.parameters}
         if reparameterisation.previous and is_default and self.posterior:
-            self._table[row, d.MAP] = d.WALKED
+            self._table[row, d.MAP] = d.POOLED if reparameterisation.pooled_by else d.WALKED
             self._table[row, d.PREVIOUS :][:3] = (
                 slots[reparameterisation.previous],
-                slots["roughness"],
+                slots[reparameterisation.pooled_by or "roughness"],
                 reparameterisation.precision,
             )
+            return
+        if reparameterisation.pooled_by:
             return
         for key, mean in reparameterisation.means.items():
             self._means[slots[key]] = mean
@@ -171,9 +175,10 @@ class Target:
                     power, spread, divisor = padded[:, row[d.POWER : d.CENTRED_PRIOR].astype(int)].T
                     centred = np.log(x) - thetas @ self._means / divisor
                     share = 2 / (1 + 1 / spread) * (power * (row[d.LOG_AGE] - centred) - row[d.LOG_COUNT])
-                elif row[d.MAP] == d.WALKED:
+                elif row[d.MAP] >= d.WALKED:
                     previous, roughness = thetas[:, row[d.PREVIOUS : d.PRECISION].astype(int)].T
-                    share = np.log(x / previous) * np.sqrt(roughness**-2 + row[d.PRECISION])
+                    odds = (1 - previous) / (1 - x) if row[d.MAP] == d.POOLED else 1.0
+                    share = np.log(odds * x / previous) * np.sqrt(roughness**-2 + row[d.PRECISION])
                 elif row[d.MAP] != d.LINEAR:
                     share = np.log(share / (1 - share) if row[d.MAP] == d.BETWEEN else np.abs(share))
                 points[:, column] = share

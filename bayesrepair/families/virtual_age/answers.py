@@ -57,7 +57,7 @@ class VirtualAgePath(Result):
         style.curve(ax, table["time"], table["median"], table["lower"], table["upper"], label=label, linewidth=1.4)
         # The real age is drawn only as high as the virtual one goes: it is often many times that.
         top = table["upper"].max()
-        span = table["time"].iloc[[0, -1]].clip(upper=max(top, table["time"].iloc[0]))
+        span = [0, min(top, table["time"].iloc[-1])]
         ax.plot(span, span, ":", color=style.MUTED, label="real age")
         for index, (event, (marker, name)) in enumerate(_MARKS.items()):
             rows = table[table["event"] == event]

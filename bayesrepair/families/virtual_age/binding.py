@@ -1,5 +1,7 @@
 """A virtual-age model tied to a History."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self, cast
 
@@ -27,6 +29,7 @@ from bayesrepair.families.virtual_age.path import ages_at_start
 from bayesrepair.families.virtual_age.repair_memory import ALL, LAST, RECENT
 from bayesrepair.families.virtual_age.repair_rules import RepairRule, factor_parameter
 from bayesrepair.families.virtual_age.simulator import state_size, virtual_age_process
+from bayesrepair.families.virtual_age.tasks import TYPICAL, pooled_effects, pooling_parameters, slots_done, task_slots
 from bayesrepair.families.virtual_age.unseen import unseen_age, unseen_age_process
 from bayesrepair.families.virtual_age.unseen_rows import Assumed, assumed, steps
 from bayesrepair.inference.binding import Hints, Labels
@@ -64,16 +67,27 @@ class VirtualAgeBinding(TrendBinding):
         self.view.takes_counts = not self.view.has_memory  # gaps are exact; ``pieces`` names the model for the rest
         self.on_intensity = self.repair.on_intensity or self.pm.on_intensity
         self.window = (model.memory or 1) - 1
-        self.view.takes_unseen = True
+        self.view.takes_unseen, self.task_column = True, model.tasks
+        if model.tasks:
+            self.tasks = task_slots(data, model.tasks, (given or {}).get("pm_effect"))
+        # One prior of the user's for all kinds takes the place of pooling.
+        pools = TYPICAL in given if given is not None else isinstance(model.priors.get("pm_effect", {}), Mapping)
+        self._pools = len(self.tasks) > 1 and pools
+        self.own_slots += (0.0,) * (max(len(self.tasks) - 1, 0) + 2 * self._pools)
         self._whole: tuple[VirtualAgeBinding, np.ndarray] | None = None
 
     @property
     def is_filtered(self) -> bool:
         """Whether the likelihood is that of ``unseen``."""
-        return self.view.has_unseen
+        return self.view.has_unseen or bool(self.tasks)
 
     def _check_filtered(self) -> None:
         """The filter follows an age alone, on a clock that does not depend on the unseen failures."""
+        if self.tasks and self.view.hides_times:
+            raise DataError(
+                f"{self.model!r} needs the time of each event, and this log has counts or rounded times. Without "
+                "tasks= it takes them, with one effect for all PM."
+            )
         needs = {
             "the intensity at each earlier event": (self.on_intensity, "'kijima1' or 'kijima2' in place of 'ari'"),
             "each of the latest gaps": (self.window > 0, "'kijima1' or 'kijima2', which need no memory="),
@@ -93,11 +107,18 @@ class VirtualAgeBinding(TrendBinding):
             return self._whole[0].assumed.of(self._whole[1])
         return assumed(self.view, self._pm_slots, slots.PM_EFFECT, self.unseen_pm)
 
-    @property
+    @cached_property
     def _pm_slots(self) -> np.ndarray:
         """The slot of the effect of each PM that the model uses."""
         pm = self.view.observed.events.of(*{CAUGHT, PLANNED} & {*self.view.kinds})
-        return np.full(len(pm), slots.PM_EFFECT)
+        if not (self.tasks and self.task_column):
+            return np.full(len(pm), slots.PM_EFFECT)
+        if self._whole is None:
+            return slots_done(self.view.log, self.task_column, self.tasks)
+        # A cut log has the first PM of its system, and not the column.
+        whole, owners = self._whole
+        firsts = np.searchsorted(whole.view.observed.events.of(CAUGHT, PLANNED).system, owners)
+        return whole._pm_slots[firsts[pm.system] + runs(np.bincount(pm.system))[1]]
 
     def on_prepared(self, data: History, log: History, coded: Design, owners: np.ndarray | None = None) -> Self:
         other = super().on_prepared(data, log, coded, owners)
@@ -105,7 +126,7 @@ class VirtualAgeBinding(TrendBinding):
         return other
 
     def completed(self, plan: Plan) -> Plan:
-        """With the PM that is assumed in the gaps. That before entry is the process's own."""
+        """With the kind of each PM, and the PM that is assumed in the gaps. That before entry is the process's own."""
         if not self.is_filtered:
             return plan
         pm, rows, owner = self.assumed.pm, self.view.events, runs(np.diff(plan.starts))[0]
@@ -113,10 +134,14 @@ class VirtualAgeBinding(TrendBinding):
         system, ages = pm.system[inside], pm.age[inside]
         at = search(owner, plan.ages, system, ages, inclusive=True)
         values = self.view.observed.values_after(self.view.design, system, ages)
+        maintained = plan.maintained
+        if self.tasks:
+            maintained = np.zeros(len(owner), np.int64)
+            maintained[plan.maintained] = self._pm_slots
         return plan._replace(
             starts=np.searchsorted(np.insert(owner, at, system), np.arange(len(plan.starts))),
             ages=np.insert(plan.ages, at, ages),
-            maintained=np.insert(plan.maintained, at, True),
+            maintained=np.insert(maintained, at, np.asarray(pm.slot)[inside]),
             covariates=np.insert(plan.covariates.reshape(len(owner), plan.width), at, values, axis=0).flatten(),
         )
 
@@ -141,6 +166,10 @@ class VirtualAgeBinding(TrendBinding):
     @cached_property
     def parameters(self) -> list[Parameter]:
         found, coefficients = [rule.parameter(name, slot, action) for name, slot, action, rule in self.effects], []
+        if self.tasks:
+            own = zip(self.tasks, found[-len(self.tasks) :], strict=True)
+            found[-len(self.tasks) :] = [replace(each, name="pm_effect", label=kind, dim="task") for kind, each in own]
+        found += pooling_parameters(len(self.own_slots) - 2) * self._pools
         for name, (slot, what) in FACTORS.items():
             if name in self.factors:
                 meaning = f"what each failure multiplies {what} by"
@@ -154,7 +183,8 @@ class VirtualAgeBinding(TrendBinding):
     @property
     def effects(self) -> list[tuple[str, int, str, RepairRule]]:
         both = [("repair_effect", slots.REPAIR_EFFECT, "a repair", self.repair)]
-        both += [] if self.lacks_pm_effect else [("pm_effect", slots.PM_EFFECT, "PM", self.pm)]
+        both += [(f"pm_effect[{kind}]", slot, f"the PM {kind!r}", self.pm) for kind, slot in self.tasks.items()]
+        both += [] if self.tasks or self.lacks_pm_effect else [("pm_effect", slots.PM_EFFECT, "PM", self.pm)]
         return [each for each in both if each[3].effect is None]
 
     @cached_property
@@ -220,7 +250,7 @@ class VirtualAgeBinding(TrendBinding):
     @property
     def _options(self) -> list[int]:
         reaches = map(_reach, (self.repair, self.pm))
-        in_use = sum(1 << each.slot for each in self.parameters if each.slot < len(self.own_slots))
+        in_use = sum(1 << each.slot for each in self.parameters if each.slot <= slots.COUNT_FACTOR)
         return [len(self.view.design.labels), LINKS[self.link], self.on_intensity, *reaches, self.window, in_use]
 
     @cached_property
@@ -254,14 +284,14 @@ class VirtualAgeBinding(TrendBinding):
     def hints(self) -> Hints:
         on_age = self.link == "accelerated"
         changes: dict[str, Any] = {"means": {}} if self.link == "additive" else {}
-        starts = max(self.frailty.starts, self.trend.starts, 6 + 6 * len(self.effects))
+        starts = max(self.frailty.starts, self.trend.starts, 6 + 6 * min(len(self.effects), 2))
         starts = costly_starts(starts) if self.is_filtered else starts
         # Where the hazard jumps, so does the likelihood as any parameter moves a failure's virtual age past that place.
         moving = ["ageing_factor", *["repair_effect", "pm_effect"] * (not self.on_intensity), *["coef"] * on_age]
         jumps = {each.key: np.empty(0) for each in self.parameters if self.trend.jumps and each.name in moving}
-        return Hints(
-            starts, self.reparameterisations(0.0, on_age=on_age, **changes), self.trend.discontinuous() | jumps
-        )
+        found = self.reparameterisations(0.0, on_age=on_age, **changes)
+        found += pooled_effects(self.tasks, self._pm_slots, self.ages.failures) if self._pools else []
+        return Hints(starts, found, self.trend.discontinuous() | jumps)
 
     def _minimal_mean(self, thetas: np.ndarray, effects: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean function and the intensity of a system that is only ever repaired minimally."""
@@ -286,5 +316,6 @@ class VirtualAgeBinding(TrendBinding):
             slot=slots.PM_EFFECT if pm.effect is None else None,
             mean_at=self._minimal_mean if is_minimal else None,
             repair_kept=(lambda thetas: 1 - thetas[:, slots.REPAIR_EFFECT]) if lowers_all else None,
+            tasks=self.tasks,
             gauge=partial(gauge_of, self, LINKS[self.link]),
         )

@@ -47,12 +47,14 @@ def _unseen_pm(binding: VirtualAgeBinding) -> str:
         way_out = " If there was some, give its interval in unseen_pm=." * (stated is None and binding.pm.effect != 0)
         known = ", but for the last before entry where the log has it" * bool(len(binding.assumed.pm.age))
         return f"No PM is assumed in the time that was not observed{known}.{way_out}"
-    every = " and ".join(f"every {number(interval)}" for interval in intervals.values())
+    names = {slot: f" for {kind!r}" for kind, slot in binding.tasks.items()}
+    every = " and ".join(f"every {number(interval)}{names.get(slot, '')}" for slot, interval in intervals.items())
+    way_out = "unseen_pm=False for none" if binding.tasks else "its interval in unseen_pm=, or False for none"
     if stated:
         return f"In the time that was not observed, PM is taken to have been done {every}, as unseen_pm= says."
     return (
         f"In the time that was not observed, PM is taken to have gone on as in the log, back to age 0: about {every}, "
-        "in step with each system's own. If it did not, give its interval in unseen_pm=, or False for none."
+        f"in step with each system's own. If it did not, give {way_out}."
     )
 
 

@@ -16,6 +16,7 @@ from bayesrepair.data.history import History
 from bayesrepair.families.virtual_age.binding import LINKS, VirtualAgeBinding
 from bayesrepair.families.virtual_age.findings import WORDING
 from bayesrepair.families.virtual_age.repair_rules import RULES, RepairRule
+from bayesrepair.families.virtual_age.tasks import SPREAD, TYPICAL
 from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
 from bayesrepair.inference.binding import Labels
 
@@ -50,6 +51,7 @@ class VirtualAge(HistoryModel):
         knots: The inner knots of a piecewise or spline hazard. By default they follow the failures.
         reference: The level of a category with which its others are compared, as ``{"site": "south"}``. By default it
             is the first in sorted order.
+        tasks: The column that names the kind of each PM. Each kind then has its own ``pm_effect``, and they are pooled.
         unseen_pm: The PM before a late entry and in gaps: an interval, or False for none. By default it went on at
             the intervals that the log shows.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
@@ -66,6 +68,7 @@ class VirtualAge(HistoryModel):
     link: str = "proportional"
     knots: Sequence[float] | None = field(default=None, kw_only=True)
     reference: Mapping[str, Any] | None = field(default=None, kw_only=True)
+    tasks: str | None = field(default=None, kw_only=True)
     unseen_pm: float | bool | None = field(default=None, kw_only=True)
 
     _answers: ClassVar[frozenset[str]] = HISTORY_ANSWERS | {"virtual_age"}
@@ -104,6 +107,7 @@ class VirtualAge(HistoryModel):
                 )
             object.__setattr__(self, "unseen_pm", float(self.unseen_pm))
         self._check_together()
+        self._check_tasks()
         super().__post_init__()
 
     def _check_together(self) -> None:
@@ -134,6 +138,28 @@ class VirtualAge(HistoryModel):
                 f"link={self.link!r} says how covariates act, but there are none. Name them in covariates=."
             )
 
+    def _check_tasks(self) -> None:
+        if self.tasks is None:
+            return
+        if not isinstance(self.tasks, str) or self.tasks in (*self.covariates, "system", "time", "event"):
+            raise ValueError(f"tasks must name a column of its own, which has each PM's kind, not {self.tasks!r}.")
+        repair, pm = self._rules
+        if pm.effect is not None:
+            raise ValueError(
+                f"Under {self.pm or self.repair!r} PM has no effect to learn, so its kinds cannot differ. With tasks=, "
+                "give pm='kijima2' or pm='kijima1'."
+            )
+        others = {
+            "'ari'": repair.on_intensity or pm.on_intensity,
+            "a memory above 1": (self.memory or 1) > 1,
+            "ageing_factor": self.ageing_factor,
+            "count_factor": self.count_factor,
+            f"link={self.link!r}": self.link != "proportional",
+            "an interval in unseen_pm": bool(self.unseen_pm),
+        }
+        for name in (name for name, is_chosen in others.items() if is_chosen):
+            raise ValueError(f"tasks= cannot be combined with {name}. Leave out one of the two.")
+
     @property
     def _rules(self) -> list[RepairRule]:
         """The rules of a repair and of PM, with their memory."""
@@ -145,6 +171,7 @@ class VirtualAge(HistoryModel):
         present = {
             "repair_effect": repair.effect is None,
             "pm_effect": pm.effect is None,
+            **dict.fromkeys((TYPICAL, SPREAD), self.tasks is not None),
             "ageing_factor": self.ageing_factor,
             "count_factor": self.count_factor,
             **dict.fromkeys(FRAILTIES[self.frailty].names, True),
@@ -159,6 +186,7 @@ class VirtualAge(HistoryModel):
         plain: dict[str, Any] = {
             "repair": "minimal",
             "pm": None,
+            "tasks": None,
             "memory": None,
             "ageing_factor": False,
             "count_factor": False,
