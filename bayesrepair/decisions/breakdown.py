@@ -11,6 +11,7 @@ from bayesrepair.decisions.futures import UNITS, Blocks, Source, add_up
 from bayesrepair.decisions.grouping import Grouping, logged_modes
 from bayesrepair.decisions.steps import Steps, even_steps
 from bayesrepair.inference.draws import spaced
+from bayesrepair.progress import progress
 
 _MODE_STEPS = 6  # at which the modes' shares are worked out, where they move
 _MOST_WORK, _FEWEST_DRAWS, _MOST_CELLS = 20_000_000, 1000, 16_000_000
@@ -37,9 +38,11 @@ class Breakdown:
         if grouping.levels is None or grouping.cells is None:
             return self.modes, self.by_mode
         found = np.zeros((len(self._all), len(grouping.levels), len(self.kinds)), np.int64)
-        for first in self.futures.blocks:
-            for kind, counts in enumerate(self._block(first)[: len(self.kinds)]):
-                add_up(found[..., kind], counts, grouping.cells[first : first + UNITS])
+        with progress("Adding up the groups", len(self.futures.blocks)) as bar:
+            for first in self.futures.blocks:
+                for kind, counts in enumerate(self._block(first)[: len(self.kinds)]):
+                    add_up(found[..., kind], counts, grouping.cells[first : first + UNITS])
+                bar.update()
         return grouping.levels, found
 
     @cached_property

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 #: Draws times systems, above which the counts are not kept, but made again in blocks when they are asked for.
 MOST_KEPT = 20_000_000
+#: Draws times systems, above which the table comes from a formula where there is one.
+MOST_SIMULATED = 8_000_000
 LEVEL = 0.9
 
 
@@ -58,22 +60,51 @@ class Forecast(Result):
         self._beyond: Callable[..., Caution | None] = _no_caution
         self._has_caught = isinstance(fit.binding, HistoryBinding) and CAUGHT in fit.binding.view.outcomes
         self._kept: dict[int, Counts] = {}
-        self._failures, self._caught = np.zeros((2, len(futures.thetas)), np.int64)
-        self._capped = np.zeros(len(futures.thetas), bool)
-        rows = []
-        with progress("Forecasting", len(futures.blocks)) as bar:
+        self._tables: dict[float, pd.DataFrame] = {}
+        self._made: Counts | None = None
+        self._by_formula = len(futures.thetas) * len(units) > MOST_SIMULATED
+        if (table := self._from_formula(LEVEL)) is None:
+            self._simulate()
+        else:
+            self._tables[LEVEL] = table
+
+    def _from_formula(self, level: float) -> pd.DataFrame | None:
+        found = self._futures.formula(_chances(level)) if self._by_formula else None
+        return None if found is None else pd.DataFrame(_columns(found), self._units)
+
+    def _simulate(self) -> Counts:
+        """The totals of each future. Where a formula gives the table, they are not made until they are needed."""
+        if self._made is not None:
+            return self._made
+        futures, rows = self._futures, []
+        (failures, caught), capped = np.zeros((2, len(futures.thetas)), np.int64), np.zeros(len(futures.thetas), bool)
+        with progress("Forecasting", len(futures.blocks), show=len(futures.blocks) > 1) as bar:
             for first in futures.blocks:
                 counts = futures.block(first)
-                if len(futures.thetas) * len(units) <= MOST_KEPT:
+                if len(futures.thetas) * len(self._units) <= MOST_KEPT:
                     self._kept[first] = counts
-                self._failures += counts.failures.sum(axis=1)
-                self._caught += counts.caught.sum(axis=1) if self._has_caught else 0
-                self._capped |= counts.capped.any(axis=1)
-                rows.append(self._rows(first, counts, LEVEL))
+                failures += counts.failures.sum(axis=1)
+                caught += counts.caught.sum(axis=1) if self._has_caught else 0
+                capped |= counts.capped.any(axis=1)
+                rows += [] if self._tables else [self._rows(first, counts, LEVEL)]
                 bar.update()
-        self._tables = {LEVEL: pd.concat(rows).set_axis(units)}
-        if self._capped.any():
+        self._tables = self._tables or {LEVEL: pd.concat(rows).set_axis(self._units)}
+        self._made = Counts(failures, caught, capped)
+        if capped.any():
             warn(self._cap_sentence(), RuntimeWarning)
+        return self._made
+
+    @property
+    def _failures(self) -> np.ndarray:
+        return self._simulate().failures
+
+    @property
+    def _caught(self) -> np.ndarray:
+        return self._simulate().caught
+
+    @property
+    def _capped(self) -> np.ndarray:
+        return self._simulate().capped
 
     def _doubt(self, caution: Caution | None) -> None:
         """Add a caution of the forecast's own. It is a warning too, since a script may ask only for the spares."""
@@ -90,12 +121,12 @@ class Forecast(Result):
         return self._kept.get(first) or self._futures.block(first)
 
     def _rows(self, first: int, counts: Counts, level: float) -> pd.DataFrame:
-        columns = _columns(counts.failures, level)
+        columns = _columns(summary(counts.failures, _chances(level)))
         columns["mean"], columns["p_any"] = self._futures.means(first) or (columns["mean"], columns["p_any"])
         return pd.DataFrame(columns | ({"caught": counts.caught.mean(axis=0)} if self._has_caught else {}))
 
     def _counts(self, name: str, chosen: np.ndarray) -> np.ndarray:
-        values = np.empty((len(self._failures), len(chosen)), np.int32)
+        values = np.empty((len(self._futures.thetas), len(chosen)), np.int32)
         for block in np.unique(chosen // UNITS):
             columns = np.flatnonzero(chosen // UNITS == block)
             values[:, columns] = getattr(self._block(int(block) * UNITS), name)[:, chosen[columns] % UNITS]
@@ -167,11 +198,17 @@ class Forecast(Result):
         check_choice("of", of, ("systems", "timeline", "groups"))
         if of != "systems":
             counts = getattr(self, of)
-            columns = _columns(counts.to_numpy().reshape(len(self._failures), -1), level)
+            columns = _columns(summary(np.ascontiguousarray(counts).reshape(len(self._failures), -1), _chances(level)))
             return pd.DataFrame(columns, counts.get_index(counts.dims[-1]))
         if level not in self._tables:
-            rows = [self._rows(first, self._block(first), level) for first in self._futures.blocks]
-            self._tables[level] = pd.concat(rows).set_axis(self._units)
+            if (table := self._from_formula(level)) is None:
+                with progress("Forecasting", len(self._futures.blocks)) as bar:
+                    rows = []
+                    for first in self._futures.blocks:
+                        rows.append(self._rows(first, self._block(first), level))
+                        bar.update()
+                table = pd.concat(rows).set_axis(self._units)
+            self._tables[level] = table
         return self._tables[level].copy()
 
     def budget(self, level: float = LEVEL) -> float:
@@ -312,6 +349,9 @@ class Forecast(Result):
             )
         return [*found, *self._cost_sentences(), *([self._cap_sentence()] if self._capped.any() else []), *self._notes]
 
+    def _own_cautions(self) -> list[str]:
+        return [*self._cost_sentences(), *self._notes]
+
     def _cost_sentences(self) -> list[str]:
         if not self._has_costs:
             return []
@@ -329,8 +369,12 @@ class Forecast(Result):
         return self._tables[LEVEL].nlargest(5, "mean") if len(self._units) > 1 else None
 
 
-def _columns(counts: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    mean, p_any, lower, upper = summary(np.ascontiguousarray(counts), [(1 - level) / 2, (1 + level) / 2]).T
+def _chances(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def _columns(summed_up: np.ndarray) -> dict[str, np.ndarray]:
+    mean, p_any, lower, upper = summed_up.T
     return {"mean": mean, "lower": lower.astype(int), "upper": upper.astype(int), "p_any": p_any}
 
 

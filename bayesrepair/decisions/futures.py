@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from bayesrepair.decisions.poisson_table import poisson_table
 from bayesrepair.decisions.steps import Steps, even_steps
 from bayesrepair.engine.futures import count_futures, summarise
 from bayesrepair.engine.paths import Plan
@@ -61,6 +62,9 @@ class Source(Protocol):
 
     def means(self, first: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The same units' mean failures and chances of at least one, where a formula gives them."""
+
+    def formula(self, chances: Sequence[float]) -> np.ndarray | None:
+        """The ``summary`` of all the units, where it can be had without simulating them."""
 
     def tally(self, steps: Steps, cells: np.ndarray | None, draws: np.ndarray, block: Blocks) -> np.ndarray:
         """The events of some ``draws``, by draw, step, cell and kind: failures, and perhaps caught PM.
@@ -118,6 +122,20 @@ class Futures:
     def means(self, first: int) -> None:
         return None
 
+    def formula(self, chances: Sequence[float]) -> np.ndarray | None:
+        return poisson_table(self._binding, self.thetas, self.plan, self.sources, chances)
+
+    def _in_tiles(self, work: Callable[[int], None], draws: int) -> None:
+        """An interrupt drops the tiles not yet begun. Where there are several blocks, the caller's bar counts those."""
+        tiles = range(-(-draws // _DRAWS))
+        with progress("Forecasting", len(tiles), show=len(self.blocks) == 1) as bar:
+            pool = ThreadPoolExecutor(available_cores())
+            try:
+                for _ in pool.map(work, tiles):
+                    bar.update()
+            finally:
+                pool.shutdown(cancel_futures=True)
+
     def block(self, first: int) -> Counts:
         units = min(UNITS, len(self.sources) - first)
         counts = _zeros(len(self.thetas), units)
@@ -130,8 +148,7 @@ class Futures:
             seed = int(self._seeds[first // UNITS, tile])
             self._run(self.thetas[rows], first, units, seed, Counts(*(each[rows] for each in counts)))
 
-        with ThreadPoolExecutor(available_cores()) as pool:
-            list(pool.map(work, range(self._seeds.shape[1])))
+        self._in_tiles(work, len(self.thetas))
         return counts
 
     def _timed(
@@ -147,8 +164,7 @@ class Futures:
             own = tally[rows] if len(tally) == len(thetas) else tally[tile : tile + 1]
             time_futures(self._address, thetas[rows], *known, seed, state, *(each[rows] for each in counts), own)
 
-        with ThreadPoolExecutor(available_cores()) as pool:
-            list(pool.map(work, range(-(-len(thetas) // _DRAWS))))
+        self._in_tiles(work, len(thetas))
         return counts
 
     def tally(self, steps: Steps, cells: np.ndarray | None, draws: np.ndarray, block: Blocks) -> np.ndarray:

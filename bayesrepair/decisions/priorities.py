@@ -27,6 +27,7 @@ from bayesrepair.inference.caution import ANSWERS, Caution, among, labelled
 from bayesrepair.inference.posterior import Posterior, asked
 from bayesrepair.inference.result import Result, per
 from bayesrepair.inference.simulation import Seed
+from bayesrepair.progress import progress
 from bayesrepair.readers.writer import write_table
 
 if TYPE_CHECKING:
@@ -129,6 +130,9 @@ def priorities(
     worth, of_discount = _present_worth(ahead, terms.discount)
     worth *= np.tile(costs, 1 + renews)
     means = ahead.table()
+    # The noise of simulated means would order like systems at random, and make some seem worth replacing.
+    if not ahead._by_formula and (exact := ahead._futures.formula([])) is not None:
+        means[["mean", "p_any"]] = exact
     risks = means["mean"].to_numpy() * worth
     columns = {"failures": means["mean"].to_numpy()[:size], "p_any": means["p_any"].to_numpy()[:size]}
     table = pd.DataFrame(columns | {"risk": risks[:size]}, units.labels)
@@ -238,12 +242,14 @@ def _present_worth(ahead: Forecast, discount: float) -> tuple[np.ndarray, list[s
 def _chances(ahead: Forecast, worth: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """The share of futures in which a system's failures cost more than its replacement and that one's failures."""
     found = np.empty(size := len(prices))
-    for first in range(0, size, _AT_ONCE):
-        part = np.arange(first, min(first + _AT_ONCE, size))
-        old, new = (ahead._counts("failures", each) for each in (part, size + part))
-        future, unit = np.nonzero(old)
-        avoided = old[future, unit] * worth[first + unit] - new[future, unit] * worth[size + first + unit]
-        found[part] = np.bincount(unit, avoided > prices[first + unit] * (1 + 1e-12), len(part)) / len(old)
+    with progress("Weighing replacements", size) as bar:
+        for first in range(0, size, _AT_ONCE):
+            part = np.arange(first, min(first + _AT_ONCE, size))
+            old, new = (ahead._counts("failures", each) for each in (part, size + part))
+            future, unit = np.nonzero(old)
+            avoided = old[future, unit] * worth[first + unit] - new[future, unit] * worth[size + first + unit]
+            found[part] = np.bincount(unit, avoided > prices[first + unit] * (1 + 1e-12), len(part)) / len(old)
+            bar.update(len(part))
     return found
 
 

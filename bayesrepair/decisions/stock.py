@@ -15,6 +15,7 @@ from bayesrepair.decisions.grouping import Grouping
 from bayesrepair.decisions.horizons import length_of
 from bayesrepair.decisions.steps import even_steps
 from bayesrepair.inference.result import duration
+from bayesrepair.progress import progress
 
 _STEPS_A_LEAD_TIME, _FEWEST_STEPS, _DEMANDS = 8, 24, 200_000
 
@@ -32,8 +33,13 @@ def base_stocks(
         )
     # The steps are so short that the demands within one may be taken to lie anywhere in it.
     count = int(np.clip(math.ceil(_STEPS_A_LEAD_TIME * horizon / lead), _FEWEST_STEPS, futures.finest))
-    groups = breakdown.demands(even_steps(futures.horizons, count), grouping, caught)
-    return [base_stock(demands, count * lead / horizon, level, breakdown.generator("stock")) for demands in groups]
+    size = 1 if grouping is None else len(breakdown.modes if grouping.levels is None else grouping.levels)
+    stocks = []
+    with progress("Setting the stocks", size, show=size > 1) as bar:
+        for demands in breakdown.demands(even_steps(futures.horizons, count), grouping, caught):
+            stocks.append(base_stock(demands, count * lead / horizon, level, breakdown.generator("stock")))
+            bar.update()
+    return stocks
 
 
 def base_stock(demands: np.ndarray, lead: float, level: float, generator: np.random.Generator) -> int:

@@ -5,6 +5,7 @@ Given a draw, a system with N failures where a frailty of 1 would give L has a g
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,9 @@ class FleetFutures:
         if first not in self._means:
             self.block(first)
         return self._means[first]
+
+    def formula(self, chances: Sequence[float]) -> None:
+        """The calendar's future is drawn, and needs every draw. Rare counts then cost less than their law would."""
 
     def tally(self, steps: Steps, cells: np.ndarray | None, draws: np.ndarray, block: Blocks) -> np.ndarray:
         return self._splits.tally(steps, cells, draws, block)
