@@ -45,6 +45,16 @@ class Breakdown:
                 bar.update()
         return grouping.levels, found
 
+    def weighed(self, kind: int, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """In each future, the mean and the variance of the sum of the counts, each times a factor of its unit."""
+        found = np.zeros((2, len(self._all)))
+        with progress("Costing the failures", len(self.futures.blocks)) as bar:
+            for first in self.futures.blocks:
+                counts, units = self._block(first)[kind].astype(float), slice(first, first + UNITS)
+                found += counts @ means[units], counts**2 @ variances[units]
+                bar.update()
+        return found
+
     @cached_property
     def modes(self) -> pd.Index:
         own = self.futures.modes

@@ -8,6 +8,7 @@ from bayesrepair.data.history import FAILURE, PLANNED, History, arrays, extra_co
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.data.observed import observed
 from bayesrepair.decisions.breakdown import Breakdown
+from bayesrepair.decisions.cost_factors import Factors, cost_factors
 from bayesrepair.decisions.cost_law import CostLaw
 from bayesrepair.decisions.cost_level import cost_level
 from bayesrepair.decisions.grouping import modes_of
@@ -29,7 +30,7 @@ class Costs:
 
     Attributes:
         draws: The total in each future.
-        of_a_failure: The mean cost of one failure, at today's level of costs.
+        of_a_failure: For each unit, the mean cost of one failure at today's level of costs.
         notes, of_failures: What was assumed, and any cautions: all of them, and those about the failures.
     """
 
@@ -45,8 +46,8 @@ class Costs:
         if has_costs(breakdown.data, PLANNED):
             self.notes.append("The cost leaves out planned PM.")
 
-    def _add(self, kind: int, noun: str) -> float:
-        """Add the cost of one kind of event, and give the mean for one."""
+    def _add(self, kind: int, noun: str) -> np.ndarray:
+        """Add the cost of one kind of event, and give each unit's mean for one."""
         breakdown, data = self._breakdown, self._breakdown.data
         events, generator = observed(data).events.of(breakdown.kinds[kind]), breakdown.generator(f"cost {kind}")
         prices = extra_columns(data)["cost"].to_numpy(float, na_value=np.nan)[events.row] / events.count
@@ -60,20 +61,34 @@ class Costs:
         # A change in the mix of modes is in their counts, and must not pass for a change in prices.
         usual = pd.Series(np.maximum(prices, 0)).groupby(law).transform("mean").replace(0, 1).to_numpy()
         level = cost_level(times, prices / usual, events.count, self._times(axis), len(self.draws), generator)
+        factors = cost_factors(events.system, prices / usual / level.past, events.count, len(data))
+        alike = prices / level.past / (factors.means[events.system] if factors else 1.0)
         sums, mean, weights = np.zeros(len(self.draws)), 0.0, counts.sum(axis=0) + 1e-9
         for position in np.flatnonzero(counts.any(axis=0) | ~counts.any()):
             own = law == position if (law == position).any() else slice(None)
-            found = CostLaw((prices / level.past)[own], events.count[own], prices[own])
+            found = CostLaw(alike[own], events.count[own], prices[own])
             sums += found.sums(counts[:, position], generator)
             mean += found.mean * weights[position] / weights.sum()
-        self.draws += sums * level.ahead
+        self.draws += sums * level.ahead * (self._mix(factors, kind, generator) if factors else 1.0)
+        if factors:
+            self.notes.append(f"The cost of a {noun} differs by system, and each system's own record counts.")
         if level.p_moves > 0.9:
             self.notes.append(
                 f"The cost of a {noun} has moved over time. The forecast starts from its recent level, which is "
                 f"{number(float(np.median(level.ahead) / level.past.mean()), 2)} times the log's mean, and allows for "
                 "further moves."
             )
-        return mean * float(np.median(level.ahead))
+        own = factors.means if factors else np.ones(len(data) + 1)
+        return mean * np.median(level.ahead) * own[breakdown.futures.sources]
+
+    def _mix(self, factors: Factors, kind: int, generator: np.random.Generator) -> np.ndarray:
+        """In each future, the mean factor of the systems that have the events, with the doubt about their factors."""
+        breakdown = self._breakdown
+        means, variances = (each[breakdown.futures.sources] for each in factors)
+        events = np.maximum(breakdown.totals[:, kind], 1)
+        sums, doubts = breakdown.weighed(kind, means, variances)
+        spreads = np.sqrt(np.log1p(doubts / np.maximum(sums, 1e-9) ** 2))
+        return sums / events * generator.lognormal(-(spreads**2) / 2, spreads)
 
     def _times(self, axis: Axis) -> np.ndarray:
         """Points spread evenly through the time that is forecast: dates where there are dates, or else ages."""

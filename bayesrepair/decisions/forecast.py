@@ -23,7 +23,7 @@ from bayesrepair.decisions.steps import Timeline, timeline_of
 from bayesrepair.decisions.stock import base_stocks
 from bayesrepair.decisions.units import units_of
 from bayesrepair.errors import NotApplicableError, warn
-from bayesrepair.inference.caution import Caution, among, inherited
+from bayesrepair.inference.caution import ANSWERS, Caution, among, inherited
 from bayesrepair.inference.draws import prepared
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import HistoryPosterior, Posterior
@@ -40,6 +40,7 @@ MOST_KEPT = 20_000_000
 #: Draws times systems, above which the table comes from a formula where there is one.
 MOST_SIMULATED = 8_000_000
 LEVEL = 0.9
+_WILD = 0.1  # the share of all failures that the worst hundredth of the futures may have
 
 
 class Forecast(Result):
@@ -239,7 +240,8 @@ class Forecast(Result):
         """``spares`` for each level of ``by=``, where each has a stock of its own."""
         stocks = self._stocks(level, lead_time, caught, self._grouping())
         found = pd.Series(stocks, self._by_group[0], name="spares")
-        object.__setattr__(found, "cautions", self.cautions)
+        doubt = None if lead_time is None else self._wild("the stock for a lead time rests")
+        object.__setattr__(found, "cautions", among([*self.cautions, doubt]))
         return found
 
     def plot(self) -> "Figure":
@@ -298,7 +300,10 @@ class Forecast(Result):
         if lead_time is not None:
             if self._capped.any():
                 raise NotApplicableError(f"No stock can be set for a lead time. {self._cap_sentence()}")
-            return base_stocks(self._breakdown, grouping, lead_time, level, caught)
+            found = base_stocks(self._breakdown, grouping, lead_time, level, caught)
+            if doubt := self._wild("the stock for a lead time rests"):
+                warn(doubt.text)
+            return found
         counts = self._by_group[1] if grouping else self._breakdown.totals[:, None]
         stocks = [self._reached(own, level) for own in counts[..., : 1 + caught].sum(axis=2).T]
         if np.inf in stocks:
@@ -316,6 +321,17 @@ class Forecast(Result):
 
     def _quantile(self, level: float, caught: bool = False) -> float:
         return self._reached(self._failures + caught * self._caught, level)
+
+    def _wild(self, what: str) -> Caution | None:
+        """For an answer that is a mean over the futures, where a few in which the rate runs away make much of that."""
+        totals = np.sort(self._failures)
+        if np.median(totals) < 3 or (share := totals[len(totals) - len(totals) // 100 :].sum() / totals.sum()) <= _WILD:
+            return None
+        text = (
+            f"The worst 1% of futures make {share:.0%} of the expected failures, so {what} on rates far above any "
+            "that the log has seen. Look less far ahead."
+        )
+        return Caution("extrapolation", text, ANSWERS)
 
     def _cap_sentence(self) -> str:
         return (

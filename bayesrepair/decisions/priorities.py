@@ -23,7 +23,7 @@ from bayesrepair.decisions.plans import by_unit
 from bayesrepair.decisions.steps import even_steps
 from bayesrepair.decisions.units import Units, units_of
 from bayesrepair.errors import DataError, silence, warn
-from bayesrepair.inference.caution import ANSWERS, Caution, among, labelled
+from bayesrepair.inference.caution import among, labelled
 from bayesrepair.inference.posterior import Posterior, asked
 from bayesrepair.inference.result import Result, per
 from bayesrepair.inference.simulation import Seed
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AT_ONCE, _DISCOUNT_STEPS, _SHOWN = 8 * UNITS, 48, 10
-_WILD = 0.15
 
 
 class Terms(NamedTuple):
@@ -99,6 +98,8 @@ def priorities(
     is_learnt = terms.cost_failure is None or _is_cost_column(terms.cost_failure)
     is_priced = not is_learnt or has_costs(data)
     _check(terms, is_priced)
+    if renews:
+        _check_planned(planned, data.systems)
     costs = np.ones(size) if is_learnt else _amounts(fit, units, terms.cost_failure, "cost_failure")
     prices = _amounts(fit, units, terms.cost_replace, "cost_replace") if renews else np.empty(0)
     exposure = terms.exposure or getattr(fit.binding.model, "exposure", None)
@@ -108,11 +109,11 @@ def priorities(
     new_units = _replacements(fit, units, terms.replacement) if renews else None
     with silence() as warnings:
         ahead = asked(fit, "forecast", forecast)(
-            np.tile(units.horizons, 1 + renews), _for_both(planned, renews), None, systems, new_units, random_seed
+            np.tile(units.horizons, 1 + renews), planned, None, systems, new_units, random_seed
         )
     is_old, of_both = np.arange(len(ahead.systems)) < size, ahead._beyond()
     doubts = [ahead._beyond(is_old), renews and ahead._beyond(~is_old, "the forecast for the new units")]
-    doubts.append(_wild(ahead))
+    doubts.append(ahead._wild("the risks and savings rest"))
     notes = [each for each in (*ahead._notes, *doubts) if each and each != of_both]
     for message, category in warnings:
         if message != of_both:
@@ -120,8 +121,9 @@ def priorities(
     for each in among(each for each in doubts if each):
         warn(each.text)
     if is_learnt and is_priced:
-        costs *= ahead._costs.of_a_failure
-        notes = [f"A failure costs {number(costs[0])} on average, going by the log.", *ahead._costs.of_failures, *notes]
+        costs = ahead._costs.of_a_failure[:size]
+        usual = " to ".join(dict.fromkeys(map(number, (costs.min(), costs.max()))))
+        notes = [f"A failure costs {usual} on average, going by the log.", *ahead._costs.of_failures, *notes]
     elif not is_priced:
         notes.insert(0, "No cost was given and the log has none, so each failure counts for 1.")
     notes += [ahead._cap_sentence()] * bool(ahead._capped.any())
@@ -201,25 +203,15 @@ def _replacements(fit: Posterior[Any], units: Units, given: Mapping[str, Any] | 
     return table if names else len(units.old)
 
 
-def _for_both(planned: Any, renews: bool) -> Any:
-    if renews and planned is not None and not np.isscalar(planned) and len(planned):
+def _check_planned(planned: Any, systems: pd.Index) -> None:
+    if isinstance(planned, Mapping) and not systems.astype("str").isin([str(key) for key in planned]).any():
+        for of_a_task in planned.values():
+            _check_planned(of_a_task, systems)
+    elif planned is not None and not np.isscalar(planned) and len(planned):
         raise ValueError(
             "Ages of PM that suit the present systems say nothing of their replacements' PM. With cost_replace=, give "
             "planned= as an interval, or as [] for no PM."
         )
-    return planned
-
-
-def _wild(ahead: Forecast) -> Caution | None:
-    """Where the means, on which the list rests, come from a few futures in which the rate runs away."""
-    totals = np.sort(ahead._failures)
-    if np.median(totals) < 3 or (share := totals[len(totals) - len(totals) // 100 :].sum() / totals.sum()) <= _WILD:
-        return None
-    text = (
-        f"The worst 1% of futures make {share:.0%} of the expected failures, so the risks and savings rest on how "
-        "the model runs on far beyond the log. Look less far ahead."
-    )
-    return Caution("extrapolation", text, ANSWERS)
 
 
 def _present_worth(ahead: Forecast, discount: float) -> tuple[np.ndarray, list[str]]:
@@ -258,7 +250,11 @@ def _headline(table: pd.DataFrame, units: Units, is_priced: bool) -> str:
     said = f"{units.subject}, expect {number(table['failures'].sum())} failures"
     said += f", at a cost of {number(risks.sum())}." if is_priced else "."
     if tenth and risks.sum() > 0:
-        worst = f"The worst {tenth:,} ({listing(table.index[:tenth])}) make" if tenth > 1 else "The worst makes"
+        worst = (
+            f"The worst {tenth:,} ({listing(table.index[:tenth])}) make"
+            if tenth > 1
+            else f"The worst, {listing(table.index[:1])}, makes"
+        )
         said += f" {worst} {risks.iloc[:tenth].sum() / risks.sum():.0%} of that."
     return said
 

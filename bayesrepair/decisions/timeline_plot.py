@@ -26,8 +26,10 @@ def plot_timeline(timeline: Timeline, counts: np.ndarray, ax: Axes | None) -> Ax
     covered, at = timeline.covered(timeline.steps.edges), axis.labels(timeline.steps.edges)
     scale = np.where(covered < _WHOLE, covered, 1)
     bands = np.quantile(counts, [0.05, 0.25, 0.75, 0.95], axis=0, method="inverted_cdf")
-    means = np.minimum(counts, np.quantile(counts, 0.999, axis=0).max() * 10 + 10).mean(axis=0)
-    lowest, low, high, highest, mean = (np.r_[each, each[-1]] for each in np.vstack([bands, means]) / scale)
+    lowest, low, high, highest, mean = (
+        np.r_[each, each[-1]] for each in np.vstack([bands, counts.mean(axis=0)]) / scale
+    )
+    top = max(ax.get_ylim()[1] if len(past) else 0, 1.05 * highest.max(), 1)  # a few wild futures can lift the mean far
     ax.plot(at, mean, color=blue, drawstyle="steps-post", linewidth=1.8, label="Expected")
     ax.fill_between(at, low, high, step="post", color=blue, alpha=0.3, linewidth=0, label="50% interval")
     ax.fill_between(at, lowest, highest, step="post", color=blue, alpha=0.15, linewidth=0, label="90% interval")
@@ -39,7 +41,7 @@ def plot_timeline(timeline: Timeline, counts: np.ndarray, ax: Axes | None) -> Ax
     else:
         ax.set_xlabel(style.with_unit("Time from now", axis.data.unit))
     ax.set_ylabel(f"Failures {style.plain(timeline.name)}")
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1))
+    ax.set_ylim(0, top)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.margins(x=0.01)

@@ -88,6 +88,29 @@ def test_each_mode_has_its_own_costs_and_missing_ones_are_not_free():
     assert "no cost for 100 of its 300 failures" in str(named) and named.cautions == ()
 
 
+def of_systems(costs):
+    """A log with a row of costs for each system."""
+    system, time = np.indices(costs.shape).reshape(2, -1)
+    log = pd.DataFrame({"system": system, "time": time + 1.0, "event": "failure", "cost": costs.ravel()})
+    return br.read(pd.concat([log, idle(len(costs), costs.shape[1] + 1.0)]))
+
+
+def test_systems_whose_failures_cost_more_are_told_apart():
+    data = of_systems(np.random.default_rng(1).gamma(4, 25, (3, 400)) * [[1], [1], [10]])
+    for systems, mean in [([0], 100), ([2], 1000), (None, 1200)]:
+        assert ahead(data, 300, systems=systems).budget(0.5) == pytest.approx(300 * mean, rel=0.1)
+    table = steady(1.0, data).priorities(100).table
+    np.testing.assert_allclose(table["risk"], [1e5, 1e4, 1e4], rtol=0.1)
+    new = ahead(data, 300, systems=[], new_units=1)
+    assert new.budget(0.95) > 5 * new.budget(0.05)
+
+
+def test_one_dear_job_does_not_make_a_dear_system():
+    costs = np.random.default_rng(1).lognormal(5, 1, (30, 4))
+    costs[7, 2] = 1e5
+    assert steady(1.0, of_systems(costs)).priorities(100).table["risk"].nunique() == 1
+
+
 def test_a_credit_is_set_against_the_costs():
     forecast = ahead(costed(np.tile([100.0, 100.0, 100.0, -60.0], 200)), 400)
     assert forecast.cost.mean() == pytest.approx(400 * 60, rel=0.01)

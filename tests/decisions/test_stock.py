@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import bayesrepair as br
-from tests.decisions.history_cases import CASES
+from tests.decisions.history_cases import CASES, with_draws
 from tests.decisions.planning_cases import costed, idle, steady
+from tests.support import dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
 
@@ -90,6 +91,13 @@ def test_caught_failures_are_demands_too():
     case = CASES["repair alert"]
     forecast = case.model.at(case.params).forecast(500, new_units=30, random_seed=1)
     assert forecast.spares(0.9, 50) > 1.3 * forecast.spares(0.9, 50, caught=False)
+
+
+def test_a_stock_that_rests_on_a_few_futures_is_cautioned():
+    fit = with_draws(br.TrendRenewal("constant"), dataset("valve_seats"), {"scale": [500.0] * 398 + [0.5] * 2})
+    forecast = fit.forecast(100, by="system", random_seed=1)
+    with pytest.warns(br.DataWarning, match="worst 1% of futures"):
+        assert [each.kind for each in forecast.spares_by(0.9, 50).cautions] == ["extrapolation"]
 
 
 def test_lead_times_in_words_and_bad_ones():

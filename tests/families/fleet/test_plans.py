@@ -56,6 +56,14 @@ def test_modes_take_their_shares_at_the_ages_to_come():
         assert abs(forecast.spares_by(0.9, 60)[mode] - stats.poisson.ppf(0.9, mean * 60 / 365) - 1) <= 1
 
 
+def test_the_cost_follows_the_modes_to_come():
+    log = awkward().frame
+    log = br.read(log.assign(cost=log["mechanism"].map({"burst": 900.0, "leak": 20.0})))
+    model = br.FleetModel("power", **STILL, mechanisms=True)
+    forecast = known(model, log).forecast(365, by="mechanism", random_seed=1)
+    np.testing.assert_allclose(forecast.cost, forecast.groups.to_numpy() @ [900, 20], rtol=1e-3)
+
+
 def test_stock_for_a_steady_fleet():
     forecast = known(br.FleetModel("constant", **STILL, frailty=None), awkward()).forecast(
         730, by="site", random_seed=1
