@@ -80,7 +80,7 @@ class IntensityPM(Verdict):
     @cached_property
     def _due(self) -> pd.DataFrame:
         self._fit.need_data("The table of systems that are due")
-        return self._costing.due(self.intensity)
+        return self._costing.due(self.intensity, np.median(self._fit.thetas, axis=0))
 
     def due(self) -> pd.DataFrame:
         """Each system in service, the soonest first: its ``age``, ``virtual_age`` and ``intensity`` at the log's end.

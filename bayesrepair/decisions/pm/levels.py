@@ -110,14 +110,17 @@ class AtIntensity(Simulated):
     def peak(self, interval: float, burn_in: float) -> np.ndarray:
         return self.periodic.peak(interval, burn_in)
 
-    def due(self, level: float) -> pd.DataFrame:
-        """Each system in service, with its time to the level from the end of its watch."""
+    def due(self, level: float, theta: np.ndarray) -> pd.DataFrame:
+        """Each system in service, with its time to the level from the end of its watch.
+
+        Its past is followed with ``theta``, which has the effect of the PM that was done, not of that which is costed.
+        """
         binding, gauge, trigger = self.setting.binding, self._gauge, self._trigger(level)
         events, simulator, layout = binding.view.events, binding.simulator, binding.layout
         effects = self._effects(binding.view.design.rows[events.offsets[1:] - 1])
         states, ends = np.zeros((len(effects), simulator.state_size)), np.array(events.end, float)
         address = simulator.process.address
-        t.present_states(address, self._theta, layout.reals, layout.ints, ends, effects, _REPEATS, states)
+        t.present_states(address, theta, layout.reals, layout.ints, ends, effects, _REPEATS, states)
         (ages, failures), links = gauge.read(states), gauge.links(effects)
         waits, speeds = np.array(
             [t.wait_for_level(trigger, *each) for each in zip(links, ages, failures, strict=True)]
