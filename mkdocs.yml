@@ -45,6 +45,7 @@ nav:
       - late-entry.md
       - two-part-hazard.md
       - repair-models.md
+      - like-parts.md
       - periodic-tests.md
       - degradation.md
       - load-sharing.md

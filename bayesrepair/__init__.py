@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from bayesrepair.families.load_sharing.model import LoadSharing as LoadSharing
     from bayesrepair.families.periodic_test.model import PeriodicTest as PeriodicTest
     from bayesrepair.families.repair_alert.model import RepairAlert as RepairAlert
+    from bayesrepair.families.superposed.model import SuperposedRenewal as SuperposedRenewal
     from bayesrepair.families.trend_renewal.cube import cube as cube
     from bayesrepair.families.trend_renewal.model import TrendRenewal as TrendRenewal
     from bayesrepair.families.two_part.model import TwoPartHazard as TwoPartHazard

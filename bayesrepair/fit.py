@@ -67,16 +67,20 @@ class Fit(HistoryAnswers, FleetAnswers, RepairAnswers, VirtualAgeAnswers, Period
         return Fit(extend(self._posterior, groups, random_seed))
 
     def select(self, systems: Any) -> "Fit":
-        """The same draws for a label or several, where ``from_idata`` gave systems their own parameters.
+        """The same draws for a label or several, where ``from_idata`` or ``crew=`` gave systems their own parameters.
 
         If the chosen systems share theirs, new units take those, and the answers that need one set of values apply.
+        With ``crew="plant"``, ``{"plant": "north"}`` chooses that crew's systems.
         """
-        if not self._posterior.foreign:
+        family = self._posterior.family
+        if not (self._posterior.foreign or family.differs):
             raise NotApplicableError(
-                "select() is for a fit from from_idata(), whose systems may have their own parameters. Here all share "
-                "theirs: use forecast(systems=...), or fit data.select(...)."
+                "select() is for a fit from from_idata() or with crew=, whose systems may have their own parameters. "
+                "Here all share theirs: use forecast(systems=...), or fit data.select(...)."
             )
-        return Fit(with_data(self._posterior.select(np.unique(locate(self.data, systems)))))
+        by_crew = family.differs and isinstance(systems, dict)
+        positions = family.systems_of(systems) if by_crew else np.unique(locate(self.data, systems))
+        return Fit(with_data(self._posterior.select(positions)))
 
     def log_likelihood(self, systems: Any = None) -> xr.DataArray:
         """The log-likelihood of some systems, or of all, by chain and draw.

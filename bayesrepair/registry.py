@@ -11,6 +11,7 @@ FAMILIES = {
     "LoadSharing": "families.load_sharing.model",
     "PeriodicTest": "families.periodic_test.model",
     "RepairAlert": "families.repair_alert.model",
+    "SuperposedRenewal": "families.superposed.model",
     "TrendRenewal": "families.trend_renewal.model",
     "TwoPartHazard": "families.two_part.model",
     "VirtualAge": "families.virtual_age.model",

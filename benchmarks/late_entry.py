@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 import bayesrepair as br
+from bayesrepair.history_model import HistoryModel
 from benchmarks.harness import Row
 
 SYSTEMS = 60
@@ -20,10 +21,12 @@ CASES = {
     "gamma gaps": (br.TrendRenewal(renewal="gamma"), GAPS),
     "Kijima II": (br.VirtualAge(), AGES),
     "Kijima II, gamma frailty": (br.VirtualAge(frailty="gamma"), AGES | FRAIL),
+    "Brown-Proschan": (br.BrownProschan(), {"scale": 130.0, "shape": 2.5, "p_perfect": 0.5}),
+    "repair alert": (br.RepairAlert("weibull"), {"scale": 110.0, "shape": 2.0, "alert_shape": 2.0, "p_caught": 0.5}),
 }
 
 
-def _fit(model: br.TrendRenewal | br.VirtualAge, data: br.History) -> tuple[float, float]:
+def _fit(model: HistoryModel, data: br.History) -> tuple[float, float]:
     """The processor's seconds for a default fit on one core, and its least effective sample size."""
     model.mle(data.select(data.systems[:10]))  # so that nothing is left to compile or to tabulate
     began = time.process_time()

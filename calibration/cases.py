@@ -129,6 +129,16 @@ CASES = {
     "repair alert, hazard": case(br.RepairAlert(alert="hazard"), planned=80),
     "Brown-Proschan": case(br.BrownProschan(), WEARING),
     "imperfect maintenance, two mechanisms": case(br.ImperfectMaintenance(), MECHANISMS, planned=120),
+    "Brown-Proschan, late entry, a covariate": case(
+        br.BrownProschan(covariates=["load"]), WEARING, covariates=LOADS, starts=np.arange(12) % 4 * 40.0
+    ),
+    "repair alert, late entry, two crews": case(
+        br.RepairAlert(crew="plant"),
+        {"p_caught": dict.fromkeys("ab", CHANCE), "alert_shape": dict.fromkeys("ab", PRIORS["alert_shape"])},
+        covariates={"plant": list("ab") * 6},
+        starts=np.arange(12) % 3 * 30.0,
+    ),
+    "six like parts": case(br.SuperposedRenewal(6), WEARING | {"scale": near(200, 0.3)}),
     "Kijima II with PM, gamma frailty": case(br.VirtualAge(frailty="gamma"), WEARING, planned=80),
     "Kijima I, accelerated": case(
         br.VirtualAge(repair="kijima1", pm="perfect", covariates=["load"], link="accelerated"),

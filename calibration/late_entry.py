@@ -15,7 +15,7 @@ import pandas as pd
 import bayesrepair as br
 from bayesrepair.history_model import HistoryModel
 from bayesrepair.inference.executors import seed_for
-from calibration.stories import Story, as_table, kijima, renewals, seen
+from calibration.stories import Story, as_table, brown_proschan, kijima, renewals, seen
 
 
 class Case(NamedTuple):
@@ -44,6 +44,7 @@ CASES = {
     "Kijima I, PM": Case(br.VirtualAge(repair="kijima1"), kijima(1), FIRST | {"pm_effect": 0.6}),
     "Kijima II": Case(br.VirtualAge(), kijima(2), SECOND),
     "Kijima II, PM": Case(br.VirtualAge(), kijima(2), SECOND | {"scale": 90.0, "pm_effect": 0.6}),
+    "Brown-Proschan": Case(br.BrownProschan(), brown_proschan, {"scale": 160.0, "shape": 2.5, "p_perfect": 0.5}),
 }
 #: The range of the ages at entry, and from there the ends of a gap and the end.
 DESIGNS = {"young": ((10, 150), [0, 400]), "old": ((400, 900), [0, 400]), "gaps": ((10, 700), [0, 200, 330, 530])}

@@ -58,6 +58,20 @@ def kijima(kind: int) -> Story:
     return story
 
 
+def brown_proschan(
+    truth: Mapping[str, float], end: float, pm: Sequence[float], generator: np.random.Generator
+) -> list[float]:
+    """Each repair renews the unit with the chance ``p_perfect``, and otherwise leaves its age as it is."""
+    renewed, load, ages = 0.0, 0.0, []
+    while True:
+        load += generator.exponential()
+        if (age := renewed + truth["scale"] * load ** (1 / truth["shape"])) > end:
+            return ages
+        ages.append(age)
+        if generator.random() < truth["p_perfect"]:
+            renewed, load = age, 0.0
+
+
 def seen(
     system: int, failures: Sequence[float], pm: Sequence[float], edges: Sequence[float]
 ) -> list[tuple[int, float, str]]:

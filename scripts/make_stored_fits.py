@@ -65,6 +65,7 @@ EXAMPLES: dict[str, Callable[[], tuple[Any, Any]]] = {
     "RepairAlert": lambda: (br.RepairAlert(), br.datasets.load("oreda_sojourns")),
     "BrownProschan": lambda: (br.BrownProschan(), br.datasets.load("air_conditioner")),
     "ImperfectMaintenance": lambda: (br.ImperfectMaintenance(), ROOT / "tests" / "examples" / "two_mechanisms.csv"),
+    "SuperposedRenewal": lambda: (br.SuperposedRenewal(16), br.datasets.load("valve_seats")),
     "PeriodicTest": periodic_test,
     "Degradation": degradation,
     "LoadSharing": load_sharing,

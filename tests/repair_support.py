@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exp1, expn, logsumexp
 
+import bayesrepair as br
 from bayesrepair.data.history import KINDS, assemble
 from bayesrepair.inference.values import flat_values, labels_of
 
@@ -94,3 +95,17 @@ def scores(model, data, params):
     jacobian = binding.layout.with_jacobian(binding.thetas(flat_values(binding, params)))[1]
     jacobian = jacobian[:, [each.slot for each in binding.parameters]]
     return jacobian.sum(axis=0) / np.sqrt((jacobian**2).sum(axis=0))
+
+
+def seen_from(data, entries, gap=None, keep_last=False):
+    """A log from age 0 as it would be had each watch begun at its entry, with a gap at these times after that."""
+    frame, entries = data.frame, pd.Series(np.asarray(entries, float), data.systems)
+    since = frame["time"] - frame["system"].map(entries).astype(float)
+    marks = [(0.0, "start"), *zip(gap or (), ("paused", "resumed"), strict=False)]
+    added = [pd.DataFrame({"system": data.systems, "time": entries.to_numpy() + at, "event": e}) for at, e in marks]
+    seen = pd.concat([frame[(since > 0) & ~since.between(*(gap or (0, 0)))], *added], ignore_index=True)
+    if keep_last:
+        for name, events in (("last_failure_age", ["failure"]), ("last_pm_age", ["caught", "planned"])):
+            last = frame[(since <= 0) & frame["event"].isin(events)].groupby("system")["time"].max()
+            seen[name] = seen["system"].map(last).astype(float).fillna(0.0)
+    return br.read(seen)

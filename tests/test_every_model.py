@@ -31,6 +31,7 @@ EXAMPLES = {
         WEIBULL | {"p_caught": 0.5, "p_perfect_pm": 0.5, "p_perfect_repair": 0.7},
         {},
     ),
+    "SuperposedRenewal": (br.SuperposedRenewal(4), {"scale": 250.0, "shape": 2.0}, {}),
     "LoadSharing": (br.LoadSharing(3), {"scale": 250.0, "shape": 2.0, "load_exponent": 1.0}, {}),
     "PeriodicTest": (
         br.PeriodicTest.hokstad_frovig("all"),
@@ -92,6 +93,7 @@ APPLIES = {
     "RepairAlert": REPAIRED | {"crew_effect", "failure_rates"},
     "BrownProschan": REPAIRED | {"perfect_repairs"},
     "ImperfectMaintenance": REPAIRED | {"crew_effect", "failure_rates", "perfect_repairs"},
+    "SuperposedRenewal": REPAIRED,
     "LoadSharing": {*OF_A_HISTORY, "survival", "plot_survival", "scales", "survivor_ages"}
     - {"prior_check", "mtbf", "growth"},
     "PeriodicTest": {"measures", "unavailability", "plot_unavailability", "longest_interval", "cheapest_interval"}

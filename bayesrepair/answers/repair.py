@@ -1,5 +1,6 @@
 """What can be asked of a fit of the models of hidden repairs and of PM that catches failures."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,11 +24,13 @@ class RepairAnswers(Fitted):
         alert_shape: ArrayLike | None = None,
         planned: float | None = None,
         horizon: float | None = None,
+        covariates: Mapping[str, Any] | None = None,
         random_seed: int | np.random.Generator | None = None,
     ) -> "CrewEffect":
         """Failures, sojourns and costs with the crew that catches failures, and without it.
 
         For ``RepairAlert`` and ``ImperfectMaintenance``. The first has exact long-run figures; all else is simulated.
+        With ``crew=``, each crew is shown on the same equipment.
 
         Args:
             cost_failure: The cost of a failure. With ``cost_pm`` it adds the cost per unit of time.
@@ -37,6 +40,7 @@ class RepairAnswers(Fitted):
             planned: The interval of planned PM, with the crew and without it. By default there is none.
             horizon: The figures are averages over a new unit's life up to this age; ``inf`` is the long run. The
                 default is the long run, but for ``ImperfectMaintenance`` with data the oldest age observed.
+            covariates: A value for some or all covariates. For the others the rates are averaged over the fleet.
             random_seed: Makes a simulated answer repeatable.
 
         Returns:
@@ -45,22 +49,26 @@ class RepairAnswers(Fitted):
         from bayesrepair.families.repair_alert.crew import crew_effect
 
         tried = {"p_caught": p_caught, "alert_shape": alert_shape}
-        return self._ask("crew_effect", crew_effect)(cost_failure, cost_pm, tried, planned, horizon, random_seed)
+        ask = self._ask("crew_effect", crew_effect)
+        return ask(cost_failure, cost_pm, tried, planned, horizon, covariates, random_seed)
 
-    def failure_rates(self, ages: ArrayLike | None = None) -> "FailureRates":
+    def failure_rates(
+        self, ages: ArrayLike | None = None, *, covariates: Mapping[str, Any] | None = None
+    ) -> "FailureRates":
         """The naked failure rate, which would hold without the crew, beside the observed one, by age.
 
         For ``RepairAlert`` and ``ImperfectMaintenance``.
 
         Args:
             ages: Times since the last renewal, above 0. By default they reach as far as the longest sojourn.
+            covariates: A value for some or all covariates. The others are at the fleet's mean.
 
         Returns:
             A result with ``.table``, ``.draws`` and ``.plot()``.
         """
         from bayesrepair.families.repair_alert.failure_rates import failure_rates
 
-        return self._ask("failure_rates", failure_rates)(ages)
+        return self._ask("failure_rates", failure_rates)(ages, covariates)
 
     def perfect_repairs(self, systems: Any = None) -> "PerfectRepairs":
         """For each past repair or PM, the chance that it was perfect, given all that came before and after.

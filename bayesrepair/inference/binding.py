@@ -71,6 +71,8 @@ class Binding(ABC):
     #: The vectors in the posterior that are no ``parameters``, as users give them no prior. ``thetas`` gets them.
     latent: Sequence[str] = ()
     inherited: Inherited | None = None
+    #: Where it ``differs``, the answers that serve all its groups at once, beyond those that any such fit has.
+    across_groups: frozenset[str] = frozenset()
 
     def __init__(self, model: "Specification", data: Any, given: Labels | None = None) -> None:
         self.model = model
@@ -110,6 +112,11 @@ class Binding(ABC):
     def parts(self) -> Sequence["Binding"]:
         """Bindings that share out the parameters and whose likelihoods multiply to this one, to be fitted apart."""
         return (self,)
+
+    @property
+    def differs(self) -> bool:
+        """Whether groups of its systems have parameters of their own. It then has ``groups`` and a ``refusal``."""
+        return False
 
     @property
     def derived_meanings(self) -> Mapping[str, str]:
@@ -165,6 +172,10 @@ class Binding(ABC):
     def on(self, data: Any) -> Self:
         """The same model and parameters on other data."""
         return cast(Self, self.model._bind(data, self.labels))
+
+    def on_new_units(self, data: Any) -> Self:
+        """As ``on``, for a trial log of units that are like this binding's systems but for their coefficients."""
+        return self.on(data)
 
     def thetas(self, values: Mapping[str, Any]) -> np.ndarray:
         """The kernel's ``theta``, one row a draw, from a number or a flat array for each key."""

@@ -53,8 +53,8 @@ class Posterior[B: Binding]:
 
     @property
     def differs(self) -> bool:
-        """Whether a parameter differs by system. ``binding`` is then a ``BySystem`` round ``family``."""
-        return self.binding is not self.family
+        """Whether a parameter differs by system: by the model's own groups, or in a ``BySystem`` round ``family``."""
+        return self.binding is not self.family or self.binding.differs
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -211,7 +211,7 @@ def asked[**P, R](
     if fit.foreign and question in _NEED_PRIORS:
         fit.need_priors(f"{question}()")
     own = model._own_answers.get(question, answer)
-    if fit.differs and not (question in _BY_SYSTEM and own is answer):
+    if fit.differs and not ((question in _BY_SYSTEM and own is answer) or question in fit.binding.across_groups):
         own = _of_chosen_systems(own, question, fit.binding.refusal(f"{question}()"))
 
     def ask(*arguments: P.args, **keywords: P.kwargs) -> R:

@@ -15,7 +15,7 @@ from bayesrepair.registry import models
 from tests.support import ROOT
 
 STORED = ROOT / "tests" / "stored"
-FIRST_FORMAT = {"FleetModel": 2, "TwoPartHazard": 2}
+FIRST_FORMAT = {"FleetModel": 2, "SuperposedRenewal": 2, "TwoPartHazard": 2}
 
 
 @pytest.mark.parametrize("name", models())
@@ -41,9 +41,9 @@ def test_a_stored_fit_gives_its_recorded_numbers(path, tmp_path):
         xr.testing.assert_identical(again.idata, fit.idata)
 
 
-@pytest.mark.parametrize("name", [name for name in models() if name not in FIRST_FORMAT])
+@pytest.mark.parametrize("name", [name for name in models() if name != "FleetModel"])
 def test_each_model_class_can_be_refitted_and_scored_on_its_future(name):
-    stored = br.load(STORED / f"{name}-format-1.nc")
+    stored = br.load(STORED / f"{name}-format-{FIRST_FORMAT.get(name, 1)}.nc")
     systems = stored.data.systems
     few = stored.data.select(systems[:: -(-len(systems) // 4)])
     with silence():

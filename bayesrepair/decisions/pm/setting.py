@@ -74,7 +74,7 @@ class Setting:
         extra = pd.DataFrame(columns, range(len(system)))
         with silence():
             log = assemble(range(size), system, ages[system], np.repeat(kinds, size), extra)
-            return binding.on(log).layout.pointwise(thetas)
+            return binding.on_new_units(log).layout.pointwise(thetas)
 
     @cached_property
     def typical(self) -> float:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from bayesrepair.data.history import KINDS, arrays, extra_columns, locate
 from bayesrepair.data.labels import clipped, counted, listing
-from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import NotApplicableError
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
 from bayesrepair.families.hidden_repairs.likelihood import smooth
-from bayesrepair.inference.draws import prepared, thinned
+from bayesrepair.inference.draws import prepared, spaced, thinned
 from bayesrepair.inference.imputation import imputed
 from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DRAWS, _PLACEMENTS = 2000, 100
+_RATED_WORK, _FEWEST_DRAWS = 500_000, 20
 _CLEAR = 0.9
 _MARKERS = "osD^v<>"
 
@@ -80,10 +80,24 @@ class PerfectRepairs(Result):
         return self.table.round(3)
 
 
-def _chances(thetas: np.ndarray, layout: Layout, system: int, mechanism: int, events: int) -> np.ndarray:
-    chances = np.empty((len(thetas), events))
-    smooth(thetas, layout.reals, layout.ints, int(system), mechanism, chances)
+def _chances(thetas: np.ndarray, binding: HiddenRepairBinding, system: int, mechanism: int, events: int) -> np.ndarray:
+    """By draw and event, in a binding with exact times."""
+    thetas = binding.own_thetas(thetas, binding.view.design.entry[system], binding.crew_of[system])
+    if binding.view.has_unseen:
+        return _rated(thetas, binding, system, events)
+    chances, layout = np.empty((len(thetas), events)), binding.own_layout(np.array([system]), np.ones(1))
+    smooth(thetas, layout.reals, layout.ints, 0, mechanism, chances)
     return chances
+
+
+def _rated(thetas: np.ndarray, binding: HiddenRepairBinding, system: int, events: int) -> np.ndarray:
+    """The filter of hidden ages carries a derivative for each repair, so a long history gets fewer draws."""
+    thetas = thetas[spaced(len(thetas), max(_RATED_WORK / events**2, _FEWEST_DRAWS))]
+    options, copies = binding.filter_options._replace(rates_repairs=True), np.full(len(thetas), system)
+    layout = binding.filter_rows.layout(options, copies, np.ones(len(thetas)))
+    spare = events + int(binding.view.earlier.failure[system] > 0)
+    values, slopes = layout.with_jacobian(np.pad(thetas, ((0, 0), (0, spare))))
+    return np.where(values[:, None] > -np.inf, slopes[:, thetas.shape[1] :][:, :events], np.nan)
 
 
 def perfect_repairs(fit: Posterior[HiddenRepairBinding], systems: Any) -> PerfectRepairs:
@@ -93,26 +107,27 @@ def perfect_repairs(fit: Posterior[HiddenRepairBinding], systems: Any) -> Perfec
     used = np.isin(recorded.kind, binding.view.kinds) & np.isin(recorded.system, chosen)
     rows = np.repeat(np.flatnonzero(used), recorded.counts[used])
     thetas, generator = fit.thetas[thinned(fit, _MOST_DRAWS)[0]], np.random.default_rng(0)
-    # Draws, a layout, the position in that of each chosen system, and the place of each of ``rows`` among its events.
+    # Draws, a binding, the position in that of each chosen system, and the place of each of ``rows`` among its events.
     if binding.view.hides_times:
         groups = []
         for group in np.array_split(np.resize(thetas, (max(len(thetas), _PLACEMENTS), thetas.shape[1])), _PLACEMENTS):
             exact = binding.on_copies(copies := imputed(binding, group[0], generator, chosen))
             order = np.argsort(copies.rows[np.isin(exact.view.events.kind, binding.view.kinds)], kind="stable")
-            groups.append((group, exact.layout, np.arange(len(chosen)), order))
+            groups.append((group, exact, np.arange(len(chosen)), order))
     else:
-        groups = [(thetas, binding.layout, chosen, np.arange(len(rows)))]
+        groups = [(thetas, binding, chosen, np.arange(len(rows)))]
     found = np.empty((3, len(rows), len(names)))
     owners = np.unique(recorded.system[rows], return_index=True, return_counts=True)
-    _chances(thetas[:0], groups[0][1], 0, 0, 0)  # compiles, so that the bar times only work
+    if not binding.view.has_unseen:
+        _chances(thetas[:0], groups[0][1], 0, 0, 0)  # compiles, so that the bar times only work
     with progress("Weighing the repairs", len(rows)) as bar:
         for system, first, count in zip(*owners, strict=True):
             own, place = slice(first, first + count), np.searchsorted(chosen, system)
             for mechanism in range(len(names)):
                 chances = np.vstack(
                     [
-                        _chances(own_thetas, layout, at[place], mechanism, count)[:, order[own] - first]
-                        for own_thetas, layout, at, order in groups
+                        _chances(own_thetas, exact, at[place], mechanism, count)[:, order[own] - first]
+                        for own_thetas, exact, at, order in groups
                     ]
                 )
                 if np.isnan(chances).any():

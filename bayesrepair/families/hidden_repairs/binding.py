@@ -1,5 +1,6 @@
 """What the models share whose repairs are perfect or minimal, with no record of which."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,7 +9,8 @@ import numpy as np
 
 from bayesrepair.components.parameter import Parameter, scale_parameter, shape_parameter
 from bayesrepair.components.pm_rule import PMRule
-from bayesrepair.data.history import END, FAILURE
+from bayesrepair.data.history import FAILURE
+from bayesrepair.data.rows import runs
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import warn
 from bayesrepair.families.hidden_repairs import filter as slots
@@ -19,32 +21,39 @@ from bayesrepair.families.hidden_repairs.likelihood import (
 )
 from bayesrepair.inference.binding import Hints
 from bayesrepair.inference.history_binding import Simulator
-from bayesrepair.inference.placed_binding import PlacedBinding
+from bayesrepair.inference.life_binding import LifeBinding
 from bayesrepair.inference.values import users_priors
 
 
-class HiddenRepairBinding(PlacedBinding):
+class HiddenRepairBinding(LifeBinding):
     """A subclass names the parameters, and says how each mechanism sees each row of the log."""
 
     #: Whether failures can be caught.
     has_crew = False
+    block, of_the_crew = slots.WIDTH, ("p_perfect", "p_caught", "p_perfect_pm", "p_perfect_repair")
 
     @property
-    def exact_simulator(self) -> Simulator:
+    def own_simulator(self) -> Simulator:
         rule = PMRule(repair_kept=self._kept(slots.P_PERFECT_REPAIR))
         return Simulator(imperfect_maintenance_process, RENEWED + len(self.names), own_pm=rule)
 
-    @staticmethod
-    def _kept(slot: int) -> Callable[[np.ndarray], np.ndarray]:
+    def _kept(self, slot: int) -> Callable[[np.ndarray], np.ndarray]:
         """The share of the age that work with this chance of being perfect leaves, where it leaves the most."""
-        return lambda thetas: 1 - thetas[:, slot :: slots.WIDTH].min(axis=1)
+        return lambda thetas: (
+            1 - thetas[:, self.sources[np.unique(self.crew_of), slot :: slots.WIDTH].ravel()].min(axis=1)
+        )
 
     @cached_property
     def hints(self) -> Hints:
         # Wear with rare perfect repairs, no wear, and early failures with frequent ones can each be a mode. A short
         # log adds narrow modes in which one pattern of repairs fits by luck, and there a start costs little.
         effort = 0 if self.view.hides_times else 10_000
-        return Hints(int(np.clip(effort // max(self.view.count(*self.view.kinds), 1), 24, 160)))
+        effort //= 4 if self.view.has_unseen else 1
+        starts = int(np.clip(effort // max(self.view.count(*self.view.kinds), 1), 24, 160))
+        # With covariates, the sampler moves each scale at their means.
+        scales = [each for each in self.own_parameters if each.name == "scale" and self.view.covariates]
+        ages = {each.key: math.exp(each.default.arguments["mu"]) for each in scales if each.default}
+        return Hints(starts, [self.scaled(key, age, 1.0, 0, follows=False) for key, age in ages.items()])
 
     @property
     @abstractmethod
@@ -57,31 +66,18 @@ class HiddenRepairBinding(PlacedBinding):
         return np.union1d(self.view.observed.events.of(*self.view.kinds).row, self.view.events.offsets[1:] - 1)
 
     @property
-    def template(self) -> np.ndarray:
+    def own_template(self) -> np.ndarray:
         # No failure is caught, and PM renews, unless parameters say otherwise.
         return np.tile([1.0, 1.0, 0.0, 1.0, 1.0], max(len(self.view.mechanisms), 1))
 
-    @cached_property
-    def exact_layout(self) -> Layout:
-        return self._packed(np.ones(len(self.systems)))
-
-    @cached_property
-    def exact_pooled(self) -> Layout:
-        """Systems without an event that were watched equally long are one term."""
-        quiet = np.flatnonzero(np.bincount(self.view.events.system[self.rows]) == 1)
-        _, first, counts = np.unique(self.view.events.end[quiet], return_index=True, return_counts=True)
-        weights = np.ones(len(self.systems))
-        weights[quiet] = 0.0
-        weights[quiet[first]] = counts
-        return self._packed(weights)
-
-    def _packed(self, weights: np.ndarray) -> Layout:
-        """The layout of the systems that have any weight."""
-        kept = weights[self.view.events.system[self.rows]] > 0
-        rows = self.rows[kept]
-        starts = np.r_[0, np.flatnonzero(self.view.events.kind[rows] >= END) + 1]
-        options, ints = [len(self.views), self.has_crew], [starts, self.views[:, kept]]
-        return Layout.pack(imperfect_maintenance, options, [self.view.events.time[rows]], ints, weights[weights > 0])
+    def own_layout(self, systems: np.ndarray, weights: np.ndarray) -> Layout:
+        events = self.view.events
+        starts = np.searchsorted(events.system[self.rows], np.arange(len(self.systems) + 1))
+        lengths = np.diff(starts)[systems]
+        run, place = runs(lengths)
+        own = starts[systems][run] + place
+        options, ints = [len(self.views), self.has_crew], [np.r_[0, np.cumsum(lengths)], self.views[:, own]]
+        return Layout.pack(imperfect_maintenance, options, [events.time[self.rows[own]]], ints, weights)
 
     def life_parameters(self, events: int, first: int = 0, label: str | None = None) -> list[Parameter]:
         """The Weibull life of a mechanism that has this many events, and whose slots begin at ``first``."""
@@ -99,16 +95,20 @@ class HiddenRepairBinding(PlacedBinding):
         events, said, found = self.view.events, users_priors(self), []
         fixed = {each.slot: said[each.key] for each in self.parameters if isinstance(said.get(each.key), float)}
         followed = (events.time > 0)[self.rows] & (events.time < events.end[events.system])[self.rows]
+        crew_of = self.crew_of[events.system[self.rows]]
         for parameter in self.parameters:
-            mechanism, slot = divmod(parameter.slot, slots.WIDTH)
-            if slot < slots.P_PERFECT_PM or parameter.slot in fixed:
+            if not parameter.name.startswith("p_perfect") or parameter.slot in fixed:
                 continue
+            crew, own = np.argwhere(self.sources == parameter.slot)[0]
+            mechanism, slot = divmod(own, slots.WIDTH)
             is_repair, first = slot == slots.P_PERFECT_REPAIR, mechanism * slots.WIDTH
-            if not (followed & ((self.views[mechanism] == FAILURE) == is_repair)).any():
+            catching = self.sources[crew, first + slots.P_CAUGHT]
+            if not (followed & (crew_of == crew) & ((self.views[mechanism] == FAILURE) == is_repair)).any():
                 work = "repair" if is_repair else "PM"
-                whose = " of that mechanism's failures" if is_repair and parameter.label is not None else ""
+                whose = " of that mechanism's failures" if is_repair and self.view.mechanisms else ""
+                whose += " by that crew" * bool(self.crews)
                 cause = f"no {work}{whose} is followed by any time under watch"
-            elif fixed.get(first + slots.SHAPE) == 1 and (not self.has_crew or fixed.get(first + slots.P_CAUGHT) == 0):
+            elif fixed.get(first + slots.SHAPE) == 1 and not (self.has_crew and fixed.get(catching) != 0):
                 cause = "with shape fixed at 1, a perfect repair and a minimal one are the same"
             else:
                 continue

@@ -8,14 +8,17 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayesrepair.components.hidden_ages.rows import Options
 from bayesrepair.components.parameter import Parameter, chance_parameter
 from bayesrepair.data.history import CAUGHT, EVENTS, FAILURE, PLANNED, History, arrays, extra_columns
 from bayesrepair.data.labels import clipped, counted, listing, natural_order
+from bayesrepair.data.observed import observed
 from bayesrepair.errors import DataError
 from bayesrepair.families.hidden_repairs import filter as slots
 from bayesrepair.families.hidden_repairs.binding import HiddenRepairBinding
 from bayesrepair.families.hidden_repairs.findings import IMPERFECT_MAINTENANCE
-from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
+from bayesrepair.families.life_model import CrewModel
+from bayesrepair.history_model import HISTORY_ANSWERS
 from bayesrepair.inference.binding import Binding, Labels
 from bayesrepair.inference.history_binding import Simulator
 from bayesrepair.inference.specification import Specification
@@ -28,7 +31,7 @@ _CHANCES = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ImperfectMaintenance(HistoryModel):
+class ImperfectMaintenance(CrewModel):
     """Failures, a crew that catches some first, and work that is perfect or minimal, for each mechanism.
 
     Each mechanism in the log's ``mechanism`` column has its own Weibull life and its own three chances, and sees the
@@ -36,6 +39,10 @@ class ImperfectMaintenance(HistoryModel):
     whose parameters have no labels.
 
     Args:
+        covariates: Names of columns, with one value for each system. They multiply the hazard of every mechanism by
+            exp(coef · x).
+        reference: The level of a category with which its others are compared, as ``{"site": "south"}``.
+        crew: A column, each of whose levels has its own three chances.
         priors: A ``Prior``, or a number that fixes it, for ``scale``, ``shape``, ``p_caught``, ``p_perfect_pm`` or
             ``p_perfect_repair``: one for all mechanisms, or a dict by mechanism.
     """
@@ -44,7 +51,7 @@ class ImperfectMaintenance(HistoryModel):
     _wording = IMPERFECT_MAINTENANCE
 
     def _parameter_names(self) -> list[str]:
-        return ["scale", "shape", *_CHANCES]
+        return ["scale", "shape", *_CHANCES, *self._coefficients]
 
     def _bind(self, data: History, given: Labels | None = None) -> "ImperfectMaintenanceBinding":
         return ImperfectMaintenanceBinding(self, data, given)
@@ -58,12 +65,28 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
     def __init__(self, model: Specification, data: History, given: Labels | None, only: str | None = None) -> None:
         super().__init__(model, data, given, kinds=EVENTS)
         self._only = only
-        named = [label for labels in (given or {}).values() for label in labels or ()]
+        of_mechanisms = ["scale", "shape", *(() if self.crew_column else _CHANCES)]
+        named = [label for name, labels in (given or {}).items() if name in of_mechanisms for label in labels or ()]
         recorded = pd.Index(_mechanism_column(data).dropna().unique())
         self.view.mechanisms = tuple(dict.fromkeys(named)) or tuple(recorded[natural_order(recorded)])
         if only is not None:
             self.view.mechanisms = (only,)
         self.outcome = "failures and PM" + (" by mechanism" if len(self.names) > 1 else "")
+
+    @property
+    def filter_options(self) -> Options:
+        rows = arrays(self.data)
+        first = self.systems[np.argmax(rows.end - observed(self.data).exposure)]
+        raise DataError(
+            f"The log has late entry or gaps (system {clipped(str(first))} has the most time unseen). In "
+            "ImperfectMaintenance the risk depends on all the work done in that time, which the log does not have. "
+            "RepairAlert takes such a log where all work renews a unit, BrownProschan for its failures alone, and "
+            "VirtualAge with its planned PM. Or leave those systems out with data.select()."
+        )
+
+    def check_fittable(self) -> None:
+        _ = self.view.has_unseen and self.filter_options
+        super().check_fittable()
 
     def _owners(self, history: History) -> np.ndarray:
         """For each row the position of its mechanism, or -1 where it is not an event of one of ours."""
@@ -92,7 +115,7 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
         return np.where(own, self.view.events.kind[self.rows], PLANNED)
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def own_parameters(self) -> list[Parameter]:
         counts = np.bincount(self._owners(self.data) + 1, arrays(self.data).counts, len(self.names) + 1)[1:]
         by_mechanism = []
         for position, label in enumerate(self.names):
@@ -113,8 +136,8 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
 
     @cached_property
     def parts(self) -> Sequence[Binding]:  # type: ignore[override]
-        # The mechanisms share their hidden times, so the sum over those does not factor.
-        if len(self.names) == 1 or self.view.hides_times:
+        # The mechanisms share their hidden times and their coefficients, so with either the posterior does not factor.
+        if len(self.names) == 1 or self.view.hides_times or self.view.covariates:
             return (self,)
         parts = [ImperfectMaintenanceBinding(self.model, self.data, self.labels, name) for name in self.view.mechanisms]
         for part in parts:
@@ -127,8 +150,8 @@ class ImperfectMaintenanceBinding(HiddenRepairBinding):
         return type(self)(self.model, data, self.labels, self._only)
 
     @property
-    def exact_simulator(self) -> Simulator:
-        simulator = super().exact_simulator
+    def own_simulator(self) -> Simulator:
+        simulator = super().own_simulator
         return simulator._replace(
             own_pm=replace(simulator.pm_rule, imperfect=True, kept=self._kept(slots.P_PERFECT_PM))
         )

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from bayesrepair.components.catches import LEAD, draw_event
 from bayesrepair.engine.jit import inner, kernel
 from bayesrepair.engine.layout import int_part, likelihood, real_part
 from bayesrepair.engine.process import ADVANCE, BEGIN, COUNT, FAILED, MECHANISM, NOTHING, NOW, RESUME, process
@@ -24,7 +25,6 @@ from bayesrepair.families.hidden_repairs.filter import (
     WIDTH,
     run_filter,
 )
-from bayesrepair.families.repair_alert.simulator import LEAD, draw_event
 
 _MECHANISMS, _HAS_CREW = range(2)
 _TIMES = 0

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from bayesrepair.components.hidden_ages.rows import Options
 from bayesrepair.components.parameter import (
     Parameter,
     Reparameterisation,
@@ -16,12 +17,13 @@ from bayesrepair.components.parameter import (
 from bayesrepair.components.pm_rule import PMRule
 from bayesrepair.components.prior import Prior
 from bayesrepair.data.history import CAUGHT, END, EVENTS, FAILURE, History
+from bayesrepair.data.rows import runs
 from bayesrepair.engine.layout import Layout
 from bayesrepair.errors import DataError
 from bayesrepair.families.repair_alert import likelihood as slots
 from bayesrepair.inference.binding import Hints, Labels
 from bayesrepair.inference.history_binding import Simulator
-from bayesrepair.inference.placed_binding import PlacedBinding
+from bayesrepair.inference.life_binding import LifeBinding
 from bayesrepair.inference.specification import Specification
 from bayesrepair.nonparametric.sojourns import Sojourns, sojourns
 
@@ -30,18 +32,19 @@ def _none_kept(thetas: np.ndarray) -> np.ndarray:
     return np.zeros(len(thetas))
 
 
-class RepairAlertBinding(PlacedBinding):
+class RepairAlertBinding(LifeBinding):
     outcome = "failures and PM"
-    exact_simulator = Simulator(
+    block, of_the_crew = 4, ("alert_shape", "p_caught")
+    own_simulator = Simulator(
         slots.repair_alert_process, slots.STATE_SIZE, own_pm=PMRule(kept=_none_kept, repair_kept=_none_kept)
     )
 
     def __init__(self, model: Specification, data: History, given: Labels | None) -> None:
-        super().__init__(model, data, given, kinds=EVENTS)
+        super().__init__(model, data, given, kinds=EVENTS, settles=True, uses_age=False)
         self._names = model._parameter_names()
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def own_parameters(self) -> list[Parameter]:
         life = "the Weibull scale of the life" if "shape" in self._names else "the mean life"
         every = [
             scale_parameter(
@@ -60,12 +63,12 @@ class RepairAlertBinding(PlacedBinding):
         return [parameter for parameter in every if parameter.name in self._names]
 
     @property
-    def template(self) -> np.ndarray:
+    def own_template(self) -> np.ndarray:
         return np.array([1.0, 1.0, 1.0, 0.0])
 
     @cached_property
     def sojourns(self) -> Sojourns:
-        every = sojourns(self.view.log)
+        every = sojourns(self.view.log, unseen_starts=True)
         return Sojourns(*(column[every.length > 0] for column in every))
 
     def _packed(
@@ -74,16 +77,26 @@ class RepairAlertBinding(PlacedBinding):
         options = ["alert_shape" not in self._names]
         return Layout.pack(slots.repair_alert, options, [np.log(length), open_length], [starts, kind], weights)
 
-    @cached_property
-    def exact_layout(self) -> Layout:
+    def own_layout(self, systems: np.ndarray, weights: np.ndarray) -> Layout:
         stays, size = self.sojourns, len(self.systems)
         open_length = np.bincount(stays.system, stays.length * (stays.kind == END), size)
         starts = np.searchsorted(stays.system, np.arange(size + 1))
-        return self._packed(stays.length, stays.kind, starts, open_length, np.ones(size))
+        lengths = np.diff(starts)[systems]
+        run, place = runs(lengths)
+        own = starts[systems][run] + place
+        return self._packed(
+            stays.length[own], stays.kind[own], np.r_[0, np.cumsum(lengths)], open_length[systems], weights
+        )
+
+    @property
+    def filter_options(self) -> Options:
+        return Options(caught_slot=slots.P_CAUGHT, alert_slot=slots.ALERT_SHAPE if "alert_shape" in self._names else -1)
 
     @cached_property
     def exact_pooled(self) -> Layout:
         """Sojourns are independent, so those of one length and kind are one term."""
+        if self.view.has_unseen or not self.is_uniform:
+            return super().exact_pooled
         stays = self.sojourns
         kind = np.where(stays.kind > CAUGHT, END, stays.kind)
         distinct, weights = np.unique(kind + 1j * stays.length, return_counts=True)
@@ -100,8 +113,7 @@ class RepairAlertBinding(PlacedBinding):
         if not events:
             return []
         age = float(np.average(lengths, weights=lengths))
-        power = "shape" if "shape" in self._names else None
-        return [Reparameterisation("scale", age, events * age / self.view.exposure, events, power)]
+        return [self.scaled("scale", age, events * age / self.view.exposure, events, follows=True)]
 
     def check_fittable(self) -> None:
         if self.given is None and not self.view.count(CAUGHT):

@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,18 @@ import xarray as xr
 from bayesrepair.arguments import as_floats, is_number, positive
 from bayesrepair.components.wording import chance, number
 from bayesrepair.data.history import PLANNED, arrays
+from bayesrepair.data.labels import clipped, listing
+from bayesrepair.decisions.pm.setting import setting_of
 from bayesrepair.engine.futures import CAPPED, LIVED, Runs
 from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding, long_run
 from bayesrepair.inference.binding import Draws
 from bayesrepair.inference.draws import quantiles, summary_table, thinned
 from bayesrepair.inference.history_binding import HistoryBinding
-from bayesrepair.inference.posterior import HistoryPosterior
+from bayesrepair.inference.life_binding import LifeBinding
+from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.result import Result
-from bayesrepair.inference.simulation import tallied
+from bayesrepair.inference.simulation import tallied, windows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +49,8 @@ class CrewEffect(Result):
     (the mean time between events, planned PM included) and, given costs, ``cost_rate`` and ``naked_cost_rate``.
 
     Attributes:
-        draws: Each measure by chain and draw, by each value that was tried, and by mechanism where there are several.
+        draws: Each measure by chain and draw, by each value that was tried, and by crew and mechanism where there
+            are several.
     """
 
     draws: xr.Dataset
@@ -72,9 +76,22 @@ class CrewEffect(Result):
 
     def _sentences(self) -> list[str]:
         whole = self._whole
-        if varied := [str(dim) for dim in whole.dims if dim not in ("chain", "draw")]:
+        if varied := [str(dim) for dim in whole.dims if dim not in ("chain", "draw", "crew")]:
             return [f"The crew's effect at each {' and '.join(varied)} that was tried.", *self._notes]
+        if "crew" not in whole.dims:
+            return [*self._of_crew(whole), *self._notes]
+        crews = whole["crew"].to_numpy()
+        found = [f"Crew {clipped(crew)}: {' '.join(self._of_crew(whole.sel(crew=crew)))}" for crew in crews]
+        measure, what = ("cost_rate", "cost") if "cost_rate" in whole else ("observed_failure_rate", "failure rate")
+        wins = np.bincount(whole[measure].transpose(..., "crew").to_numpy().argmin(axis=-1).ravel())
+        sure = f", with a chance of {chance(wins.max() / wins.sum())}" * bool(wins.sum() > 1)
+        return [
+            f"On the same equipment, crew {clipped(crews[wins.argmax()])} has the lowest {what}{sure}.",
+            *found,
+            *self._notes,
+        ]
 
+    def _of_crew(self, whole: xr.Dataset) -> list[str]:
         def told(values: xr.DataArray) -> str:
             middle, low, high = quantiles(values).to_numpy()
             return number(middle) + ("" if low == high else f" (95% interval {number(low)} to {number(high)})")
@@ -98,7 +115,7 @@ class CrewEffect(Result):
                 f"{told(whole['naked_cost_rate'])} without it."
                 + (f" The chance that catching failures pays is {chance(pays)}." if naked.size > 1 else "")
             )
-        return [*found, *self._notes]
+        return found
 
     def _shown(self) -> pd.DataFrame:
         return self.table
@@ -125,12 +142,13 @@ class _Simulator:
 
 
 def crew_effect(
-    fit: HistoryPosterior,
+    fit: Posterior[LifeBinding],
     cost_failure: float | None,
     cost_pm: float | None,
     tried: Mapping[str, Any],
     planned: float | None,
     horizon: float | None,
+    covariates: Mapping[str, Any] | None,
     random_seed: int | np.random.Generator | None,
 ) -> CrewEffect:
     binding = fit.binding
@@ -148,39 +166,55 @@ def crew_effect(
     is_exact = has_formula and horizon == interval == math.inf
 
     rows, coords = thinned(fit, len(fit.thetas) if is_exact else _SIMULATED_DRAWS)
-    draws = {key: values[rows] for key, values in fit.draws.items()}
+    plain, fleet, crews = _plain(binding), setting_of(cast(Any, fit), covariates, horizon), np.unique(binding.crew_of)
     # Enough events that the noise of a draw is small beside the posterior's own spread.
     wanted = _KNOWN_EVENTS if fit.known else int(np.clip(25 * binding.view.count(*binding.view.kinds), 4000, 100_000))
-    if horizon == math.inf:
-        _check_settles(binding, draws, interval, wanted)
     seeds = np.random.default_rng(random_seed).integers(2**32, size=len(rows))
-    simulator = _Simulator(binding, horizon, interval, wanted, seeds)
 
-    def tallies(values: Mapping[str, float]) -> np.ndarray:
-        changed = {
-            each.key: np.full(len(rows), values[each.name]) for each in binding.parameters if each.name in values
-        }
-        return _expected(draws | changed) if is_exact else simulator(draws | changed)
+    def tallies(crew: int, values: Mapping[str, float]) -> np.ndarray:
+        """Those of the fleet's kinds of system, as if each had run for its share of one time."""
+        changed = {p.key: np.full(len(rows), values[p.name]) for p in plain.parameters if p.name in values}
+        kinds = []
+        for kind, (coded, weight) in enumerate(zip(fleet.covariates, fleet.weights, strict=True)):
+            draws, events = binding.own_draws(fit.thetas[rows], coded, crew), max(int(weight * wanted), _FEW_EVENTS)
+            if horizon == math.inf:
+                _check_settles(plain, draws, interval, events)
+            simulator = _Simulator(plain, horizon, interval, events, (seeds + kind) % 2**32)
+            kinds.append(_expected(draws | changed) if is_exact else simulator(draws | changed))
+        times = np.array(kinds)[:, :, TIME : TIME + 1, :1]
+        return np.sum(fleet.weights[:, None, None, None] * (times.sum(axis=0) / times) * kinds, axis=0)
 
-    naked = tallies({"p_caught": 0.0})
     grid = [dict(zip(tried, values, strict=True)) for values in itertools.product(*map(np.ravel, tried.values()))]
-    crewed = np.stack([tallies(values) for values in grid], axis=1)
+    naked = np.stack([tallies(crew, {"p_caught": 0.0}) for crew in crews], axis=1).repeat(len(grid), axis=1)
+    crewed = np.stack([tallies(crew, values) for crew in crews for values in grid], axis=1)
+    if len(crews) > 1:
+        coords["crew"] = np.array(binding.crews)[crews]
     coords |= {name: values for name, values in tried.items() if values.ndim}
     if len(binding.view.mechanisms) > 1:
         coords["mechanism"] = np.array([ALL, *binding.view.mechanisms])
     shape = [len(values) for values in coords.values()]
-    measures = _measures(crewed, np.broadcast_to(naked[:, None], crewed.shape), costs)
+    measures = _measures(crewed, naked, costs)
     result = xr.Dataset({name: (list(coords), values.reshape(shape)) for name, values in measures.items()}, coords)
 
     notes = [f"This is with {name} set to {values:g}." for name, values in tried.items() if not values.ndim]
     span = "the long run" if horizon == math.inf else f"a new unit's life up to the age {horizon:,.6g}"
     upkeep = "no planned PM" if planned is None else f"planned PM every {interval:,.6g}"
     notes.append(f"The figures are {'exact' if is_exact else 'simulated'} averages over {span}, with {upkeep}.")
+    if left := [name for name in binding.view.covariates if name not in (covariates or ())]:
+        mix = "averaged over the fleet's" if fit.record.has_data else "for the reference values of"
+        notes.append(f"They are {mix} {listing(left)}. Give covariates= for one kind of system.")
     if planned is None and binding.view.count(PLANNED):
         notes.append("The log holds planned PM: give its interval as planned= to include it.")
     if not is_exact:
-        notes += _limits_met(np.concatenate([crewed, naked[:, None]], axis=1), horizon)
+        notes += _limits_met(np.concatenate([crewed, naked], axis=1), horizon)
     return CrewEffect(result, binding.data.unit, tuple(notes))
+
+
+def _plain(binding: LifeBinding) -> HistoryBinding:
+    """The model without covariates and crews, for new units."""
+    model: Any = binding.model
+    labels = {"scale": tuple(binding.view.mechanisms) or None}
+    return replace(model, covariates=(), reference=None, crew=None, priors={})._bind(windows([0.0]), labels)
 
 
 def _limits_met(tallies: np.ndarray, horizon: float) -> list[str]:

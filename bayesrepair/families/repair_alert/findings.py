@@ -2,17 +2,17 @@
 
 from bayesrepair.components.wording import direction, estimate
 from bayesrepair.data.history import CAUGHT, FAILURE, extra_columns
-from bayesrepair.data.labels import listing
-from bayesrepair.errors import warn
+from bayesrepair.data.labels import clipped, listing
+from bayesrepair.errors import DataError, silence, warn
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding, long_run
-from bayesrepair.inference import history_wording
+from bayesrepair.inference import history_wording, life_wording
 from bayesrepair.inference.binding import Draws, Wording
 from bayesrepair.inference.caution import Caution
 from bayesrepair.nonparametric.random_signs import random_signs
 
 
 def notes(binding: RepairAlertBinding) -> list[str]:
-    found = history_wording.notes(binding)
+    found = life_wording.notes(binding)
     mechanisms = extra_columns(binding.data).get("mechanism")
     if mechanisms is not None and mechanisms.nunique() > 1:
         found.append(
@@ -22,25 +22,36 @@ def notes(binding: RepairAlertBinding) -> list[str]:
     if binding.view.count(CAUGHT) and not binding.view.count(FAILURE):
         found.append("The log has no failure, so little but the priors tells a long life from an early crew.")
     elif binding.view.count(CAUGHT):
-        signs = random_signs(binding.view.log)
+        try:
+            with silence():  # the test leaves out the sojourns that began unseen, and the model does not
+                signs = random_signs(binding.view.log)
+        except DataError:
+            return [*found, "Too few sojourns were seen from their beginning to test for random signs."]
         found.append(signs.verdict if signs.consistent else Caution("misfit", signs.verdict))
         if not signs.consistent and binding.given is None:
             warn(signs.verdict)
     return found
 
 
-def findings(binding: RepairAlertBinding, draws: Draws) -> list[str]:
-    means = long_run(draws)
+def _of_crew(own: Draws, crew: str | None, where: str) -> list[str]:
+    means, q = long_run(own), own["p_caught"]
+    who = "The crew" if crew is None else f"The crew {clipped(crew)}"
     found = [
-        f"The crew catches a share of the coming failures (p_caught {estimate(draws['p_caught'])}). Without it the "
-        f"mean time between failures would be {estimate(means['life'])}."
+        f"{who} catches a share of the coming failures (p_caught {estimate(q)}). Without it the mean time between "
+        f"failures{where} would be {estimate(means['life'])}."
     ]
-    if (draws["p_caught"] < 1).all():
-        found.append(f"With it that time is {estimate(means['sojourn'] / (1 - draws['p_caught']))}.")
+    return found + ([f"With it that time is {estimate(means['sojourn'] / (1 - q))}."] if (q < 1).all() else [])
+
+
+def findings(binding: RepairAlertBinding, draws: Draws) -> list[str]:
+    where, found = ", at the covariates' means," * bool(binding.view.covariates), []
+    if not binding.differs:
+        crew = int(binding.crew_of[0])
+        found = _of_crew(life_wording.at_means(binding, draws, crew), (binding.crews or [None])[crew], where)
     if "shape" in draws:
         sentences = ("Units wear out", "The risk is highest just after a renewal", "No wear is clear")
         found.append(direction(draws["shape"], 1.0, "shape", *sentences))
-    return found
+    return found + life_wording.findings(binding, draws)
 
 
 WORDING = Wording(history_wording.describe, findings, notes)

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from bayesrepair.components.catches import LEAD, draw_event
 from bayesrepair.engine.expint import log_expint_terms
 from bayesrepair.engine.jit import inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
 from bayesrepair.engine.process import ADVANCE, CAUGHT, COUNT, FAILED, NOTHING, NOW, RESUME, process
-from bayesrepair.families.repair_alert.simulator import LEAD, draw_event
 
 SCALE, SHAPE, ALERT_SHAPE, P_CAUGHT = range(4)
 _ALERT_IS_HAZARD = 0

@@ -11,9 +11,10 @@ from bayesrepair import ops
 from bayesrepair.arguments import check_choice
 from bayesrepair.data.history import CAUGHT, FAILURE, History
 from bayesrepair.data.observed import observed
+from bayesrepair.families.life_model import CrewModel
 from bayesrepair.families.repair_alert.binding import RepairAlertBinding
 from bayesrepair.families.repair_alert.findings import WORDING
-from bayesrepair.history_model import HISTORY_ANSWERS, HistoryModel
+from bayesrepair.history_model import HISTORY_ANSWERS
 from bayesrepair.inference.binding import Labels
 from bayesrepair.nonparametric.sojourns import Sojourns
 
@@ -50,7 +51,7 @@ def log_likelihood(sojourns: Sojourns, systems: int, values: Mapping[str, Any]) 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RepairAlert(HistoryModel):
+class RepairAlert(CrewModel):
     """Failures against a crew that catches some of them first. Every event renews the system.
 
     A unit would fail at the age X. With the chance ``p_caught``, whatever X is, the crew does PM before that, at an
@@ -59,6 +60,9 @@ class RepairAlert(HistoryModel):
     Args:
         lifetime: The law of X: ``"exponential"`` or ``"weibull"``.
         alert: ``"power"`` for G(t) = t^alert_shape, or ``"hazard"`` for the lifetime's integrated hazard.
+        covariates: Names of columns, with one value for each system. They multiply the hazard of X by exp(coef · x).
+        reference: The level of a category with which its others are compared, as ``{"site": "south"}``.
+        crew: A column, each of whose levels has its own ``p_caught`` and ``alert_shape``.
         priors: A ``Prior``, or a number that fixes it, for any parameter.
     """
 
@@ -76,7 +80,7 @@ class RepairAlert(HistoryModel):
 
     def _parameter_names(self) -> list[str]:
         present = {"scale": True, "shape": self.lifetime == "weibull", "alert_shape": self.alert == "power"}
-        return [*(name for name, is_there in present.items() if is_there), "p_caught"]
+        return [*(name for name, is_there in present.items() if is_there), "p_caught", *self._coefficients]
 
     def _bind(self, data: History, given: Labels | None = None) -> RepairAlertBinding:
         return RepairAlertBinding(self, data, given)
@@ -84,6 +88,7 @@ class RepairAlert(HistoryModel):
     def _graph(self, binding: Any) -> Any:
         from bayesrepair.inference.graph import build
 
-        if not observed(binding.data).is_plain:  # what such a log hides is integrated out round the kernel
+        # What a log hides is integrated out round the kernel, and so are the systems' own parameters worked out.
+        if not (observed(binding.data).is_plain and binding.is_uniform) or binding.view.has_unseen:
             return build(binding)
         return build(binding, partial(log_likelihood, binding.sojourns, len(binding.systems)))

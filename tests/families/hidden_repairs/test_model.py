@@ -238,8 +238,8 @@ def test_observe_takes_a_value_for_each_system_and_mechanism():
 
     model = br.ImperfectMaintenance()
     data = model.simulate(TWO_CREWS, [30, 40], random_seed=1)
-    with pm.Model():
+    with pm.Model() as graph:
         observed = model.observe(data, **{**TWO_CREWS, "scale": {"wear": np.array([8.0, 12.0]), "leak": 14.0}})
-    found = pm.logp(observed, np.zeros(2)).eval(mode=pytensor.compile.Mode("py", None))
+    found = pm.logp(observed, graph.rvs_to_values[observed]).eval(mode=pytensor.compile.Mode("py", None))
     each = [model.loglik(data, {**TWO_CREWS, "scale": {"wear": scale, "leak": 14}}) for scale in (8, 12)]
     assert_allclose(found, [each[0][1], each[1][2]])

@@ -115,9 +115,7 @@ def test_a_log_without_caught_rows_is_refused(verb):
         getattr(br.RepairAlert(), verb)(dataset("air_conditioner"))
 
 
-def test_late_entry_and_unknown_options_are_refused():
-    with pytest.raises(br.DataError, match="came under watch after age 0"):
-        WEIBULL.loglik(log_of([(1, "start"), (2, "caught"), (3, "end")]), PARAMS)
+def test_unknown_options_are_refused():
     with pytest.raises(ValueError, match="Unknown alert 'linear'"):
         br.RepairAlert(alert="linear")
     with pytest.raises(ValueError, match="no parameter 'alert_shape'"):

@@ -1,0 +1,1 @@
+"""Weibull parts whose ages the log does not show: after a late entry or a gap, or among several like parts."""

@@ -1,0 +1,1 @@
+"""A system of several like parts that are each renewed."""
