@@ -11,6 +11,9 @@ $(READY): pyproject.toml scripts/setup.sh
 
 demo: $(READY)
 	$(BIN)/bayesrepair compare valve_seats --seed 1 --plot cube.png
+	$(BIN)/bayesrepair analyse docs/example/work_orders.csv --assets docs/example/assets.csv --end 2024-12-31 \
+		--columns 'system=Asset,time=Date,event=Work type,mechanism=Part' \
+		--events Corrective=failure,Inspection=none --seed 1 --title 'The example pumps' --report pumps.html
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile

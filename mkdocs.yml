@@ -29,6 +29,8 @@ nav:
   - index.md
   - Start:
       - first-analysis.md
+      - analyse.md
+      - report.md
       - choosing.md
       - coming-from.md
   - Data:

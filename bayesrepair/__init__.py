@@ -24,6 +24,7 @@ _HOMES = {
     "Caution": "inference.caution",
     "Fit": "fit",
     "compare": "comparison.compare",
+    "analyse": "analysis.analyse",
     "fit_groups": "analysis.groups",
     "load": "fit",
     "cube": "families.trend_renewal.cube",
@@ -36,6 +37,7 @@ __all__ = [*_HOMES, *_MODULES]
 
 if TYPE_CHECKING:
     from bayesrepair import ops as ops
+    from bayesrepair.analysis.analyse import analyse as analyse
     from bayesrepair.analysis.groups import fit_groups as fit_groups
     from bayesrepair.comparison.compare import compare as compare
     from bayesrepair.components.prior import Prior as Prior

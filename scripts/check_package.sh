@@ -14,12 +14,15 @@ cd "$place"
 "$uv" pip install --quiet --python fresh --compile-bytecode --resolution "${1:-highest}" \
     dist/*.whl --requirements "$root/pyproject.toml"
 
+mkdir docs
+cp -R "$root/docs/example" docs
 awk '/^```$/ {inside = 0} inside; /^```python$/ {inside = 1}' "$root/README.md" > example.py
 cat >> example.py <<'END'
-fit.save("fit.nc")
-assert br.load("fit.nc").summary().equals(fit.summary())
+study.fit.save("fit.nc")
+assert br.load("fit.nc").summary().equals(study.fit.summary())
 END
 fresh/bin/python example.py
+test -s pumps.html
 fresh/bin/bayesrepair compare valve_seats --seed 1 --report report.html
 test -s report.html
 fresh/bin/python -c '

@@ -30,7 +30,9 @@ def test_a_page_runs_from_the_top(page, tmp_path, monkeypatch):
     run(page)
 
 
-def test_the_readme_shows_real_output(capsys):
+def test_the_readme_shows_real_output(capsys, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "example", tmp_path / "docs" / "example")
+    monkeypatch.chdir(tmp_path)
     run(ROOT / "README.md")
     shown, printed = blocks(ROOT / "README.md", "text")[0], capsys.readouterr().out
     number = r"\d[\d,]*(?:\.\d+)?"

@@ -13,6 +13,7 @@ from bayesrepair.checks.backtest_forecast import forecast_after, known_at, refit
 from bayesrepair.checks.backtest_windows import Window, failures_between
 from bayesrepair.checks.naive import error_of, naive_totals
 from bayesrepair.components.wording import chance
+from bayesrepair.data.history import History
 from bayesrepair.data.labels import counted, listing
 from bayesrepair.errors import ConvergenceWarning, warn
 from bayesrepair.inference.caution import Caution
@@ -56,8 +57,28 @@ class Backtest(Result):
         progressbar: bool,
         as_fit: Callable[[Posterior[Any]], Any],
     ) -> None:
-        data, root, rows = fit.data, root_seed(random_seed), []
+        root = root_seed(random_seed)
         refits = _refits(fit, windows, executor, root, progressbar)
+        self._score(fit.data, windows, refits, [own.record.converged for own in refits], root, progressbar, as_fit)
+
+    @classmethod
+    def _of(cls, *scored: Any) -> "Backtest":
+        """From fits of the cuts that were made elsewhere, with the arguments of ``_score``."""
+        made = cls.__new__(cls)
+        made._score(*scored)
+        return made
+
+    def _score(
+        self,
+        data: History,
+        windows: Sequence[Window],
+        refits: Sequence[Posterior[Any]],
+        sound: Sequence[bool],
+        root: int,
+        progressbar: bool,
+        as_fit: Callable[[Posterior[Any]], Any],
+    ) -> None:
+        rows = []
         with progress("Forecasting from each cut", len(windows), show=progressbar) as bar:
             for window, earlier in zip(windows, refits, strict=True):
                 generator = np.random.default_rng(seed_for(root, "forecast", window.at))
@@ -72,7 +93,7 @@ class Backtest(Result):
         held = int(self.cuts["held"].sum())
         self.passed = bool(held if len(rows) == 1 else bdtr(held, len(rows), 0.9) >= 0.05)
         self.beats_naive = bool(self.cuts["error"].sum() < self.cuts["naive_error"].sum())
-        self._unsound = [each.name for each, own in zip(windows, refits, strict=True) if not own.record.converged]
+        self._unsound = [each.name for each, is_sound in zip(windows, sound, strict=True) if not is_sound]
         if self._unsound:
             warn(str(self._unsound_sentence()), ConvergenceWarning)
 

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -84,14 +84,16 @@ def save_plot(arguments: argparse.Namespace, draw: Callable[[], Any]) -> None:
         progress(arguments, f"Saved the picture as {arguments.plot}.")
 
 
-def save_report(arguments: argparse.Namespace, subject: Any, **options: Any) -> None:
-    """Write the report, if ``--report`` was given."""
+def save_report(
+    arguments: argparse.Namespace, subject: Any, asked: Sequence[str] = _FOR_THE_REPORT, **options: Any
+) -> None:
+    """Write the report, if ``--report`` was given, with the flags ``asked`` as its options."""
     if arguments.report:
         _no_windows()
         from bayesrepair.report.page import write_report
 
-        given = {key: getattr(arguments, key) for key in _FOR_THE_REPORT}
-        if isinstance(given["cost_failure"], str):  # a column, which only the list of priorities takes
+        given = {key: getattr(arguments, key) for key in asked}
+        if isinstance(given.get("cost_failure"), str):  # a column, which only the list of priorities takes
             given["cost_failure"] = None
         shown = not getattr(arguments, "quiet", False)
         write_report(subject, arguments.report, random_seed=arguments.seed, progressbar=shown, **given, **options)

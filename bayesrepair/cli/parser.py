@@ -11,6 +11,7 @@ from bayesrepair import __version__
 from bayesrepair.cli.messages import as_flag, show
 
 _EXAMPLES = """examples:
+  bayesrepair analyse fleet.csv --horizon '12 months' --report fleet.html
   bayesrepair compare valve_seats
   bayesrepair describe fleet.csv --end 730
   bayesrepair fit fleet.csv --frailty gamma --save fit.nc --report fit.html
@@ -75,6 +76,7 @@ def build_parser(words: Sequence[str] = ()) -> tuple[ArgumentParser, dict[str, A
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add, operands, purpose in (
+        ("analyse", _analyse, "DATA", "from a log to a plan: choose a model, test it, and forecast. Start here"),
         ("describe", _describe, "DATA", "show how a file was understood, or what a saved fit holds"),
         ("mcf", _mcf, "DATA", "the mean cumulative function and the trend tests, with no model"),
         ("fit", _fit, "DATA", "fit one model to a log, or to each of its groups"),
@@ -95,6 +97,29 @@ def build_parser(words: Sequence[str] = ()) -> tuple[ArgumentParser, dict[str, A
 
 def flags_of(command: ArgumentParser) -> set[str]:
     return {flag for action in command._actions for flag in action.option_strings}
+
+
+def _analyse(command: ArgumentParser) -> None:
+    command.add_argument("data", metavar="DATA", help=_DATA)
+    _future(command, required=False)
+    command.add_argument("--covariates", action="append", metavar="COLUMNS", help="that may move the rate, with commas")
+    command.add_argument("--exposure", metavar="COLUMN", help="to which the rate is proportional, such as a length")
+    group = command.add_argument_group("costs")
+    group.add_argument("--cost-failure", type=_cost, metavar="COST", help="a number or a column; default: the log's")
+    group.add_argument("--cost-pm", type=_positive, metavar="COST", help="with --cost-failure, adds advice on PM")
+    group.add_argument("--cost-replace", type=_cost, metavar="COST", help="of a new unit: adds what to replace")
+    group.add_argument("--budget", type=_amount, metavar="SUM", help="the most to spend on replacements")
+    group = command.add_argument_group("files to write")
+    group.add_argument("--report", metavar="FILE", help="a self-contained HTML page")
+    group.add_argument("--title", help="the report's heading")
+    group.add_argument("--priorities", metavar="FILE", help="every system by its risk (.csv, .xlsx)")
+    group.add_argument("--plot", metavar="FILE", help="the failures so far and the forecast (.png, .svg, .pdf)")
+    group.add_argument("--save", metavar="FILE", help="the chosen fit, for forecast or br.load")
+    group = command.add_argument_group("running")
+    group.add_argument("--seed", type=_whole(0, 2**63 - 1), help="makes the result repeatable")
+    group.add_argument("--workers", type=_whole(1), default=1, metavar="N", help="processes for the candidates' fits")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    _reader(command)
 
 
 def _describe(command: ArgumentParser) -> None:

@@ -1,14 +1,16 @@
-"""One self-contained HTML page of what a fit, or a comparison, found."""
+"""One self-contained HTML page of what a study, a fit or a comparison found."""
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 import pandas as pd
 
+from bayesrepair.analysis.trust import POOR
 from bayesrepair.arguments import positive
 from bayesrepair.comparison.compare import compare
 from bayesrepair.data.atomic import replacing
@@ -23,13 +25,22 @@ from bayesrepair.inference.executors import root_seed
 from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.progress import progress
 from bayesrepair.report.blocks import Section, Text, table, texts
-from bayesrepair.report.sections import SECTIONS
-from bayesrepair.report.subject import Cube, Groups, Subject
+from bayesrepair.report.lead import Lead, lead_of, without_a_forecast
+from bayesrepair.report.planning import found_by_the_model, tried
+from bayesrepair.report.sections import FOR_ALL, ON_THE_FORECAST, SECTIONS
+from bayesrepair.report.subject import Cube, Groups, Study, Subject
 from bayesrepair.version import __version__
 
 
+class _Page(NamedTuple):
+    about: str
+    lead: Lead | None
+    findings: list[Text]
+    sections: list[Section]
+
+
 def write_report(
-    subject: Fit | Cube | Mapping[Any, Fit],
+    subject: Study | Fit | Cube | Mapping[Any, Fit],
     path: str | os.PathLike[str],
     *,
     title: str = "Reliability report",
@@ -43,18 +54,19 @@ def write_report(
     random_seed: int | np.random.Generator | None = 0,
     progressbar: bool = True,
 ) -> None:
-    """Write a page that opens offline: the findings in plain words, then the plots and tables behind them.
+    """Write a page that opens offline: the answer and how far to trust it, then the plan, and the statistics last.
 
     A section that does not apply to the model says why. A file that is there stays whole if anything goes wrong.
 
     Args:
-        subject: A fit, a cube, fits of the same data by name, or what ``fit_groups`` gives.
+        subject: A fit, a cube, fits of the same data by name, or what ``analyse`` or ``fit_groups`` gives. A study has
+            its own horizon, PM, costs and model.
         path: The file to write.
         title: The page's heading.
         horizon: How far to forecast. By default a year, or about a quarter of the longest watch.
         planned: Future PM, as in ``forecast``.
-        cost_failure: With ``cost_pm``, adds the advice of ``optimal_pm``.
-        cost_pm: The cost of one PM.
+        cost_failure: The cost of one failure, for the priorities, and for the budget of a log without costs.
+        cost_pm: The cost of one PM. With ``cost_failure``, it adds the advice of ``optimal_pm``.
         model: Of several fits, the name of the one to go into. By default the one that ranks first.
         comparison: The result of ``compare`` on these fits, if you have it already.
         forecast: A forecast of your own from this fit, in place of ``horizon`` and ``planned``.
@@ -64,22 +76,53 @@ def write_report(
     for name, value in {"horizon": horizon, "cost_failure": cost_failure, "cost_pm": cost_pm}.items():
         if value is not None and not (name == "horizon" and (isinstance(value, str) or is_date(value))):
             positive(name, value)
-    if (cost_failure is None) != (cost_pm is None):
+    if cost_pm is not None and cost_failure is None:
         raise ValueError("Advice on PM needs both cost_failure and cost_pm.")
     seed = random_seed if isinstance(random_seed, int) else root_seed(random_seed)
+    asked = {"horizon": horizon, "planned": planned, "cost_failure": cost_failure, "cost_pm": cost_pm}
     with replacing(path) as file:
         if isinstance(subject, Groups):
-            about, findings, sections = _of_groups(subject)
+            page = _of_groups(subject)
+        elif isinstance(subject, Study):
+            page = _of_study(
+                subject, asked | {"model": model, "comparison": comparison, "forecast": forecast}, seed, progressbar
+            )
         else:
             fits, comparison, cube = _compared(subject, comparison, seed, progressbar)
             chosen = _chosen(fits, comparison, model, forecast)
-            full = Subject(chosen, fits, comparison, cube, horizon, planned, forecast, cost_failure, cost_pm, seed)
-            about, sections = _about(full), _sections(full, progressbar)
-            found = [*_lead(full), *(finding for section in sections for finding in section.findings)]
-            doubts = among([*full.posterior.cautions, *(each.text for each in found)])
-            findings = [*texts(map(labelled, doubts), "caution"), *(each for each in found if each.text not in doubts)]
-        page = _template().render(title=title, about=about, findings=findings, sections=sections, version=__version__)
-        file.write(page.encode("utf-8", "backslashreplace"))
+            full = Subject(chosen, fits, seed, **asked, comparison=comparison, cube=cube, own_forecast=forecast)
+            page = _of_fit(full, progressbar)
+        text = _template().render(title=title, version=__version__, **page._asdict())
+        file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def _of_study(study: Study, options: dict[str, Any], seed: int, progressbar: bool) -> _Page:
+    if given := [f"{name}=" for name, value in options.items() if value is not None]:
+        raise ValueError(
+            f"A study's report shows what the study found, so it takes no {listing(given)}. Give the horizon, the PM "
+            "and the costs to analyse, or report on the study's .fit."
+        )
+    if study.fit is None:
+        return _Page(study.data._lines()[0], without_a_forecast(study), [], [Section("The models tried", tried(study))])
+    own = study._answers
+    fits = {study._name: study.fit}
+    return _of_fit(
+        Subject(study._name, fits, seed, own.horizon, own.cost_failure, own.cost_pm, study=study), progressbar
+    )
+
+
+def _of_fit(subject: Subject, progressbar: bool) -> _Page:
+    study, sections = subject.study, _sections(subject, progressbar)
+    planning = [each for section in sections if section.is_for_all for each in section.findings]
+    if study and study.trust == POOR:  # Figures that are not to be relied on stay off the first screen.
+        planning = [each for each in planning if each.tone == "caution"]
+    rest = [each for section in sections if not section.is_for_all for each in section.findings]
+    found = [*texts(study._answers.notes if study else ()), *planning, *_found(subject), *rest]
+    doubts = among([*(study or subject.posterior).cautions, *(each.text for each in found)])
+    with silence():
+        lead = lead_of(subject, sections, doubts)
+    others = [each for each in found if each.text not in (*doubts, lead.answer)]
+    return _Page(_about(subject), lead, [*texts(map(labelled, doubts), "caution"), *others], sections)
 
 
 def _template() -> jinja2.Template:
@@ -116,6 +159,8 @@ def _chosen(fits: Mapping[Any, Fit], comparison: pd.DataFrame | None, model: Any
 
 
 def _about(subject: Subject) -> str:
+    if subject.study:
+        return f"From the records of {subject.posterior.describe_data().removesuffix(', in days')}."
     if subject.comparison is None:
         return display.title(subject.posterior)
     return (
@@ -123,10 +168,10 @@ def _about(subject: Subject) -> str:
     )
 
 
-def _lead(subject: Subject) -> list[Text]:
+def _found(subject: Subject) -> list[Text]:
     """What the comparison and the fit found."""
     fit, compared = subject.posterior, subject.comparison
-    own = texts(display.findings(fit))
+    own = found_by_the_model(subject)
     if compared is None:
         return own
     questions = subject.cube._answers() if subject.cube else []
@@ -146,6 +191,8 @@ def _lead(subject: Subject) -> list[Text]:
 
 def _sections(subject: Subject, progressbar: bool) -> list[Section]:
     sections = []
+    with suppress(NotApplicableError, DataError), silence():  # what it would warn of is among its sentences
+        _ = subject.forecast
     with progress("Writing the report", len(SECTIONS), show=progressbar) as bar:
         for title, build in SECTIONS.items():
             # The reader of the page never sees the console, so what would be warned of goes on the page.
@@ -156,14 +203,16 @@ def _sections(subject: Subject, progressbar: bool) -> list[Section]:
                     content = [Text(f"Not shown. {reason}", "aside")], []
             if content is not None:
                 blocks, findings = content
-                said = " ".join(block.text for block in blocks if isinstance(block, Text))
+                if title in ON_THE_FORECAST and subject.study and subject.study.trust == POOR:
+                    blocks = [Text("This rests on a forecast that is not to be relied on.", "caution"), *blocks]
+                said = " ".join(block.text for block in [*blocks, *findings] if isinstance(block, Text))
                 cautions = texts(dict.fromkeys(message for message, _ in dropped if message not in said), "caution")
-                sections.append(Section(title, [*blocks, *cautions], findings))
+                sections.append(Section(title, [*blocks, *cautions], findings, title in FOR_ALL))
             bar.update()
     return sections
 
 
-def _of_groups(groups: Groups) -> tuple[str, list[Text], list[Section]]:
+def _of_groups(groups: Groups) -> _Page:
     about, *findings = groups._sentences()
     rows = groups._shown().assign(problem=groups.table["problem"].to_numpy())
-    return about, texts(findings), [Section("Estimates by group", [table(rows, most=len(rows))])]
+    return _Page(about, None, texts(findings), [Section("Estimates by group", [table(rows, most=len(rows))])])

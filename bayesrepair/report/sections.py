@@ -13,39 +13,38 @@ from bayesrepair.data.history import History
 from bayesrepair.data.labels import counted
 from bayesrepair.data.record import record
 from bayesrepair.decisions import plans
-from bayesrepair.decisions.pm.optimal_pm import optimal_pm
 from bayesrepair.decisions.systems import verdict
 from bayesrepair.errors import DataError, NotApplicableError, silence
 from bayesrepair.inference import display
-from bayesrepair.inference.caution import among
 from bayesrepair.inference.draws import summary_table
-from bayesrepair.inference.posterior import posterior_of
 from bayesrepair.nonparametric.mcf import mcf
 from bayesrepair.nonparametric.trend_tests import trend_tests
-from bayesrepair.report.blocks import MOST_ROWS, Block, Text, picture, table, texts
-from bayesrepair.report.subject import Subject, usual_horizon
-
-#: A section's blocks, and its findings for the top of the page.
-type Content = tuple[list[Block], list[Text]] | None
+from bayesrepair.report import planning
+from bayesrepair.report.blocks import MOST_ROWS, Block, Content, Text, picture, table, texts
+from bayesrepair.report.subject import Subject
 
 
 def events(subject: Subject) -> Content:
-    history = _history(subject, "The event plot")
+    history = subject.history("The event plot")
     found, credit = record(history), _credit(history)
     facts = f"{'; '.join(history._lines())}.".removeprefix("History of ")
     plot = picture(history.plot, "A line for each system over age, with a mark for each event")
     if credit or not found["source"]:
         return [Text(facts), plot, *texts(credit, "aside")], []
-    return [Text(f"{facts} Read from {found['source']}."), plot, *texts(found["warnings"], "caution")], []
+    count = len(found["warnings"])
+    pointer = [f"Reading the records gave {counted(count, 'warning')}, in the section The log."] * bool(count)
+    return [Text(f"{facts} Read from {found['source']}."), plot, *texts(found["warnings"], "caution")], texts(pointer)
 
 
 def over_age(subject: Subject) -> Content:
-    history = _history(subject, "The mean cumulative function")
+    history = subject.history("The mean cumulative function")
     estimate = mcf(history)
     blocks: list[Block] = [*texts(estimate._sentences()[:1])]
     try:
         if plans.has_planned(subject.posterior.binding):
             raise NotApplicableError("It depends on each system's own PM: the checks below set it beside this curve.")
+        if "plot_expected_failures" in subject.fit.model._own_answers:
+            raise NotApplicableError("This curve mixes age, batch and calendar, which the model tells apart.")
         blocks.append(picture(subject.fit.plot_expected_failures, "The mean cumulative function and the fit over it"))
     except (NotApplicableError, DataError) as reason:
         blocks += [picture(estimate.plot, "The mean cumulative function"), Text(f"No fit is drawn. {reason}", "aside")]
@@ -82,14 +81,8 @@ def estimates(subject: Subject) -> Content:
     return [table(rows, caption, most=len(rows)), *texts(display.notes(fit), "item")], []
 
 
-def effects(subject: Subject) -> Content:
-    terms = subject.fit.model._terms(subject.posterior.binding)
-    found = (subject.fit.effects(term) for term in terms)
-    return ([block for each in found for block in _shown(each, f"The effect of {each.term}")], []) if terms else None
-
-
 def worst_systems(subject: Subject) -> Content:
-    history = _history(subject, "A ranking of systems")
+    history = subject.history("A ranking of systems")
     if len(history) == 1:
         raise NotApplicableError("The log has one system.")
     rows = subject.fit.systems()
@@ -110,56 +103,18 @@ def worst_systems(subject: Subject) -> Content:
         "A frailty of 2 runs through its failures twice as fast as the mean of all such systems. The column relative "
         "compares it with the mean of the other systems in this log. The intervals are 95%."
     )
-    return [Text(found), table(rows, caption)], [Text(found)]
-
-
-def forecast(subject: Subject) -> Content:
-    found = subject.forecast
-    if found is None:
-        history = _history(subject, "A forecast of failures")
-        horizon = subject.horizon or usual_horizon(history)
-        found = _forecast(subject, subject.name, horizon)
-    said, doubts = " ".join(found._said()), texts(among(found._sentences()), "caution")
-    caption = "The systems expected to fail most, with 90% intervals and the chance p_any of at least one failure."
-    blocks: list[Block] = [
-        Text(said),
-        *doubts,
-        picture(found.plot, "The chance of each total of failures, and the systems expected to fail most"),
-        table(found.table().sort_values("mean", ascending=False, kind="stable"), caption),
-    ]
-    if subject.forecast is None and len(subject.fits) > 1:
-        rows = {}
-        for name in subject.fits:
-            with suppress(NotApplicableError), silence():
-                each = found if name == subject.name else _forecast(subject, name, horizon)
-                low, middle, high = (each._quantile(level) for level in (0.05, 0.5, 0.95))
-                rows[name] = {"median": middle, "lower": low, "upper": high, "spares": each._quantile(0.95, True)}
-        by_model = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model", tupleize_cols=False))
-        caption = "Does the choice of model matter? The fleet's failures by each, and the stock for 95%."
-        blocks.append(table(by_model, caption, most=len(by_model), decimals=0))
-        if (least := by_model["spares"].min()) < (most := by_model["spares"].max()):
-            reach = f"{most:,.0f}" if np.isfinite(most) else "no bound at all"
-            said += f" Over the models compared, the stock runs from {least:,.0f} to {reach}."
-    return blocks, [Text(said), *doubts]
-
-
-def maintenance(subject: Subject) -> Content:
-    if subject.cost_failure is None or subject.cost_pm is None:
-        return None
-    if subject.fit.data is None:
-        raise NotApplicableError("Without data there is no span of ages to search. Use optimal_pm, with a horizon.")
-    advice = optimal_pm(subject.fit, cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
-    plot = picture(advice.plot, "The cost rate by the interval of PM")
-    doubts = texts(among(advice._sentences()), "caution")
-    return [*texts(advice._said()), *doubts, plot], [Text(advice._said()[0]), *doubts]
+    return [Text(found), table(rows, caption)], [] if subject.study else [Text(found)]
 
 
 def checks(subject: Subject) -> Content:
-    _history(subject, "The check against replicate logs")
+    subject.history("The check against replicate logs")
     check: Any = subject.fit.check(random_seed=subject.seed)
     sentences = check._sentences()
     blocks: list[Block] = [*texts(sentences), picture(check.plot, "The log beside replicates from the fit")]
     blocks.append(table(check.table, most=len(check.table)))
+    if subject.study:  # The backtest has tried the forecast itself, which is what the first screen is about.
+        missed = "The model misses some features of the log, as the section Checks shows."
+        return blocks, [] if check.passed else [Text(missed)]
     return blocks, [Text(sentences[0]) if check.passed else Text(" ".join(sentences), "caution")]
 
 
@@ -168,7 +123,7 @@ def residuals(subject: Subject) -> Content:
         return None
     found = subject.fit.residuals()
     blocks = _shown(found, "The residuals beside the law that they should follow")
-    return blocks, [] if found.passed else [Text(" ".join(found._sentences()), "caution")]
+    return blocks, [] if found.passed or subject.study else [Text(" ".join(found._sentences()), "caution")]
 
 
 def priors(subject: Subject) -> Content:
@@ -199,7 +154,7 @@ def diagnostics(subject: Subject) -> Content:
 def crew(subject: Subject) -> Content:
     if not subject.answers("crew_effect"):
         return None
-    effect = subject.fit.crew_effect(cost_failure=subject.cost_failure, cost_pm=subject.cost_pm)
+    effect = subject.fit.crew_effect(cost_failure=subject.cost_pm and subject.cost_failure, cost_pm=subject.cost_pm)
     rates = _shown(subject.fit.failure_rates(), "The failure rate with and without the crew")
     return [*texts(effect._sentences()), table(effect.table, most=len(effect.table)), *rates], []
 
@@ -233,45 +188,32 @@ def proof_tests(subject: Subject) -> Content:
     return [Text(sentence), plot, table(found, "In the long run, with 95% intervals.")], [Text(sentence)]
 
 
-SECTIONS: dict[str, Callable[[Subject], Content]] = {
-    "The log": events,
-    "Failures over age": over_age,
-    "Comparison of models": comparison,
-    "What moves the rate": effects,
-    "Estimates": estimates,
+#: What anyone can read, and then the statistics.
+FOR_ALL: dict[str, Callable[[Subject], Content]] = {
+    "How past forecasts did": planning.backtest,
+    "What moves the rate": planning.effects,
     "What the crew achieves": crew,
     "Survival": survival,
     "Remaining life": remaining_life,
     "Unavailability": proof_tests,
+    "Priorities": planning.priorities,
+    "Budget and stock": planning.budget,
+    "Forecast": planning.forecast,
+    "Preventive maintenance": planning.maintenance,
+}
+ON_THE_FORECAST = ("Priorities", "Budget and stock", "Forecast")
+SECTIONS: dict[str, Callable[[Subject], Content]] = FOR_ALL | {
+    "The log": events,
+    "Failures over age": over_age,
+    "The models tried": planning.candidates,
+    "Comparison of models": comparison,
+    "Estimates": estimates,
     "The worst systems": worst_systems,
-    "Forecast": forecast,
-    "Preventive maintenance": maintenance,
     "Checks": checks,
     "Residuals": residuals,
     "Priors": priors,
     "Diagnostics": diagnostics,
 }
-
-
-def _history(subject: Subject, what: str) -> History:
-    data = subject.fit.data
-    if data is None:
-        raise NotApplicableError(f"{what} needs data, and these are known parameters without any.")
-    if not isinstance(data, History):
-        raise NotApplicableError(
-            f"{what} needs a log of failures and repairs, and {type(subject.fit.model).__name__} reads another table."
-        )
-    return data
-
-
-def _forecast(subject: Subject, name: Any, horizon: float) -> Any:
-    binding = posterior_of(subject.fits[name]).binding
-    if subject.planned is None and plans.has_planned(binding):
-        raise NotApplicableError(
-            "The model takes account of planned PM, so a forecast depends on the PM to come. Write the report again "
-            "with that: planned= in Python, or --planned on the command line."
-        )
-    return subject.fits[name].forecast(horizon, planned=subject.planned, random_seed=subject.seed)
 
 
 def _shown(result: Any, description: str) -> list[Block]:

@@ -1,8 +1,5 @@
 import html
-import os
 import re
-import shutil
-import subprocess
 
 import matplotlib.pyplot as plt
 import pytest
@@ -11,6 +8,7 @@ import bayesrepair as br
 from bayesrepair.registry import models
 from bayesrepair.report import page
 from bayesrepair.report.page import write_report
+from tests.report.browser import chromium
 from tests.support import ROOT, dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.errors.DataWarning")
@@ -49,32 +47,26 @@ def test_the_page_leads_with_findings_and_agrees_with_the_fit(awkward):
     fit, path = awkward
     found = sections(path)
     assert list(found) == [
-        *("Findings", "The log", "Failures over age", "Estimates", "The worst systems", "Forecast"),
-        *("Preventive maintenance", "Checks", "Residuals", "Priors", "Diagnostics"),
+        *("Findings", "Priorities", "Budget and stock", "Forecast", "Preventive maintenance", "The log"),
+        *("Failures over age", "Estimates", "The worst systems", "Checks", "Residuals", "Priors", "Diagnostics"),
     ]
     assert f"stock of {fit.forecast(365, random_seed=0).spares()} spares" in found["Findings"]
     assert "PM is not shown to pay" in found["Findings"]
-    assert all(name in found["The worst systems"] for name in AWKWARD)
+    assert "Trust: limited" in found["Findings"]
+    assert f"Budget {10 * fit.forecast(365, random_seed=0).spares(0.9)} " in found["Findings"]
+    assert all(name in found["The worst systems"] and name in found["Priorities"] for name in AWKWARD)
     assert not any("Not shown" in words for words in found.values())
 
 
 def test_the_page_needs_no_other_file(awkward):
-    targets = re.findall(r'(?:src|href)="(.{1,11})', awkward[1].read_text(encoding="utf-8"))
+    targets = re.findall(r'(?:src|srcset|href)="(.{1,11})', awkward[1].read_text(encoding="utf-8"))
     assert targets
     assert all(target.startswith(("#", "data:image/")) for target in targets)
 
 
 def test_a_browser_draws_the_page_and_names_stay_text(awkward, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if browser is None:
-        pytest.skip("Chromium is not on PATH")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --window-size=1000,2000 --dump-dom"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " --no-sandbox"
     shot = tmp_path / "page.png"
-    own = [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={shot}", awkward[1].as_uri()]
-    dom = subprocess.run([browser, *flags.split(), *own], capture_output=True, encoding="utf-8", timeout=120).stdout
+    dom = chromium(tmp_path, "--dump-dom", f"--screenshot={shot}", awkward[1].as_uri())
     assert all(html.escape(name) in dom for name in AWKWARD)
     assert not re.search("<(b|i|u|script)>", dom)
     # Only the pictures hold the pale blue of a fitted band, so finding it shows that they were drawn.
@@ -87,8 +79,8 @@ def test_a_browser_draws_the_page_and_names_stay_text(awkward, tmp_path):
     [
         ("RepairAlert", "What the crew achieves", []),
         ("LoadSharing", "Survival", []),
-        ("Degradation", "Remaining life", ["The log", "Failures over age", "The worst systems", "Forecast", "Checks"]),
-        ("PeriodicTest", "Unavailability", ["The log", "Failures over age", "The worst systems", "Forecast", "Checks"]),
+        ("Degradation", "Remaining life", ["Forecast", "The log", "Failures over age", "The worst systems", "Checks"]),
+        ("PeriodicTest", "Unavailability", ["Forecast", "The log", "Failures over age", "The worst systems", "Checks"]),
     ],
 )
 def test_a_model_gets_its_own_sections_and_is_told_why_others_are_missing(tmp_path, name, own, refused):
