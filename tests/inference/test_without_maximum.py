@@ -37,10 +37,10 @@ def test_a_likelihood_that_levels_off_keeps_its_intervals():
 def test_the_cube_makes_no_test_of_an_unbounded_model():
     log, start = one_system([2, 8], 10), {"scale": 5.0, "shape": 1.0, "renewal_shape": 2.0, "frailty_variance": 0.1}
     fits = {
-        name: with_draws(model, log, {key: [start[key]] * 2 for key in model._parameter_names()})
+        name: with_draws(model, log, {key: [start[key]] * 2 for key in model._parameter_names()})._posterior
         for name, model in cube_edges.corner_models(br.TrendRenewal(renewal="weibull", frailty="gamma")).items()
     }
-    found = cube_edges.nested_maxima(fits, {name: fit._posterior.binding for name, fit in fits.items()})
+    found = cube_edges.nested_maxima(fits, {name: fit.binding for name, fit in fits.items()})
     tests = cube_edges.edge_tests(fits, found)
     # A power of 1/2 makes the two gaps equal, and leaves the open one shorter.
     assert [name for name, each in found.items() if each.unbounded] == ["TRP", "HTRP"]
