@@ -62,9 +62,8 @@ def trust_of(
     if failures < _FEW_FAILURES:
         evidence.append(f"The log has {f'only {counted(failures, "failure")}' if failures else 'no failure'}.")
     if kinds:
-        evidence.append(
-            f"See the {'cautions' if len(cautions) > 1 else 'caution'}: {'; '.join(map(_PLAINLY.get, kinds))}."
-        )  # type: ignore[arg-type]
+        causes = "; ".join(_PLAINLY[kind] for kind in kinds)
+        evidence.append(f"See the {'cautions' if len(cautions) > 1 else 'caution'}: {causes}.")
     if "misfit" in kinds or not is_usable(fit) or (backtest and not backtest.passed):
         return Trust(POOR, evidence)
     is_good = backtest and backtest.beats_naive and not (kinds or doubts) and failures >= _FEW_FAILURES

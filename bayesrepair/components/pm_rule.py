@@ -13,7 +13,7 @@ class Gauge(NamedTuple):
     """How a planner who takes one ``theta`` for the truth works out a system's intensity from its record.
 
     After n failures the virtual age v runs at θ = speed · ageing^n, and the intensity is
-    factor · count^n (θ rate(v) + offset).
+    factor · count_factor^n (θ rate(v) + offset).
 
     Attributes:
         kept: The shares of the age that a repair and PM leave.
@@ -26,7 +26,7 @@ class Gauge(NamedTuple):
     kept: tuple[float, float]
     memory: tuple[int, int]
     ageing: float
-    count: float
+    count_factor: float
     links: Callable[[np.ndarray], np.ndarray]
     rate: Callable[[np.ndarray], np.ndarray]
     read: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

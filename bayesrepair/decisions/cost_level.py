@@ -35,15 +35,15 @@ def cost_level(
     """From rows with their ``costs`` an event and their ``counts`` of events, for events at the times ``ahead``."""
     paid = costs > 0
     parts = min(_MOST_PARTS, int(paid.sum()) // _COSTS_A_PART)
-    cuts = np.unique(np.quantile(times[paid], np.arange(parts) / parts, method="lower")) if parts else []
+    cuts = np.unique(np.quantile(times[paid], np.arange(parts) / parts, method="lower")) if parts else np.empty(0)
     if len(cuts) < _FEWEST_PARTS:
         return Level(np.ones(len(times)), np.ones(futures), 0.0)
     part = np.searchsorted(cuts[1:], times, "right")
     rows, sizes = np.bincount(part), np.bincount(part, paid)
     seen = np.log(np.bincount(part, np.maximum(costs, 0) * counts) / np.bincount(part, counts))
     size = int(min(sizes.mean(), _MOST_RESAMPLED))
-    noise = size * np.log(generator.choice(costs[paid], (_RESAMPLES, size)).mean(axis=1)).var()
-    noise = np.maximum((noise + 1 - paid.mean()) / sizes, 1e-10)
+    spread = size * np.log(generator.choice(costs[paid], (_RESAMPLES, size)).mean(axis=1)).var()
+    noise = np.maximum((spread + 1 - paid.mean()) / sizes, 1e-10)
 
     first, length = min(times.min(), ahead.min()), np.ptp(times)
     middles, later = (np.bincount(part, times) / rows - first) / length, (ahead - first) / length

@@ -294,6 +294,6 @@ def _of_a_replacement(fit: Posterior[Any], given: Mapping[str, Any] | None) -> s
     if kept := [name for name in fit.binding.view.covariates if name not in (given or ())]:
         said += f" It keeps the old one's {listing(kept)}, unless replacement= says otherwise."
     if given:
-        values = (f"{name} {value}" if np.isscalar(value) else f"{name} as given" for name, value in given.items())
+        values = (f"{name} {value!s}" if np.isscalar(value) else f"{name} as given" for name, value in given.items())
         said += f" It has {listing(values)}."
     return said

@@ -94,7 +94,7 @@ class Timeline:
         axis, chosen = self.axis, self.axis.sources[self.axis.sources >= 0]
         starts = axis.place(chosen, arrays(axis.data).start[chosen])
         # Without dates the watches end together, and early steps would have few of the systems.
-        first = (np.min if axis.calendar else np.median)(starts) if len(chosen) else self.now
+        first = np.quantile(starts, 0 if axis.calendar else 0.5) if len(chosen) else self.now
         first = max(float(first), self.whole[0])
         edges = np.unique(np.r_[first, self.whole[(first < self.whole) & (self.whole < self.now)], self.now])
         if first >= self.now:

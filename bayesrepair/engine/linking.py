@@ -75,7 +75,7 @@ def _entry(typing_context: Any, index: Any) -> Any:
 
 
 @inline
-def find(wanted: int) -> int:
+def find(wanted: int | np.int64) -> int:
     """The address of the function whose module's key and own key give ``wanted`` by exclusive or; else 0."""
     place = wanted % _PLACES
     while _entry(2 * place) != wanted and _entry(2 * place) != 0:

@@ -26,7 +26,8 @@ _HALF_CHI_SQUARE = 1.92  # the fall in log-likelihood at the edge of a 95% inter
 def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mapping[str, np.ndarray]) -> list[str]:
     draws = {key: prior for key, prior in priors.items() if not isinstance(prior, Prior)}
     flat: dict[str, Any] = {**draws, **{key: each.ravel() for key, each in values.items()}}
-    found, steps = [], {each.scale for each in binding.hints.reparameterisations if each.previous}
+    found: list[str] = []
+    steps = {each.scale for each in binding.hints.reparameterisations if each.previous}
     for parameter, distribution, own in under_priors(binding, priors, flat):
         key = parameter.key
         if parameter.idle is not None or key in steps:  # these are meant to lean on their priors

@@ -165,13 +165,13 @@ def split_by_label(entry: Any, name: str, labels: Sequence[str]) -> Any:
         entry = xr.DataArray(entry)
     if isinstance(entry, Mapping) or not np.ndim(entry):
         return entry
-    parts = [np.asarray(entry)[..., position] for position in range(np.shape(entry)[-1])]
+    parts: list[Any] = [np.asarray(entry)[..., position] for position in range(np.shape(entry)[-1])]
     if isinstance(entry, xr.DataArray):
         axes = {dim: entry.get_index(dim) for dim in entry.dims if dim not in ("chain", "draw")}
         if not axes:
             return entry
         dim = next((dim for dim, own in axes.items() if own.astype(str).isin(labels).any()), list(axes)[-1])
-        parts: list[Any] = [entry.isel({dim: position}, drop=True) for position in range(entry.sizes[dim])]
+        parts = [entry.isel({dim: position}, drop=True) for position in range(entry.sizes[dim])]
         if not axes[dim].equals(pd.RangeIndex(len(parts))) or sorted(axes[dim].astype(str)) == sorted(labels):
             return dict(zip(axes[dim], parts, strict=True))
     if len(parts) != len(labels):

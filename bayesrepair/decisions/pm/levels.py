@@ -54,13 +54,13 @@ class AtIntensity(Simulated):
     def _trigger(self, level: float) -> t.Trigger:
         gauge = self._gauge
         memory = (int(gauge.memory[0]), int(gauge.memory[1]))
-        numbers = ((float(gauge.kept[0]), float(gauge.kept[1])), memory, float(gauge.ageing), float(gauge.count))
+        numbers = ((float(gauge.kept[0]), float(gauge.kept[1])), memory, float(gauge.ageing), float(gauge.count_factor))
         return t.Trigger(*numbers, *self._hazard, float(level), self.shortest, self._renews)
 
     @property
     def is_by_age(self) -> bool:
         """Whether the level is reached at the same virtual age by every system."""
-        return len(np.unique(self._links, axis=0)) == 1 and self._gauge.ageing == self._gauge.count == 1
+        return len(np.unique(self._links, axis=0)) == 1 and self._gauge.ageing == self._gauge.count_factor == 1
 
     def first_wait(self, level: float) -> float:
         """When the commonest kind of new system reaches the level, if it does not fail."""
@@ -125,7 +125,7 @@ class AtIntensity(Simulated):
         waits, speeds = np.array(
             [t.wait_for_level(trigger, *each) for each in zip(links, ages, failures, strict=True)]
         ).T
-        intensity = links[:, 1] * gauge.count**failures * (speeds * gauge.rate(ages) + links[:, 2])
+        intensity = links[:, 1] * gauge.count_factor**failures * (speeds * gauge.rate(ages) + links[:, 2])
         columns = {"age": ends, "virtual_age": ages, "intensity": intensity, "due_in": waits}
         table = pd.DataFrame(columns, binding.systems)[~events.retired]
         return table.sort_values(["due_in", "intensity"], ascending=[True, False], kind="stable")

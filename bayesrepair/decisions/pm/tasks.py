@@ -44,8 +44,8 @@ def best_task[V: Verdict](answers: Mapping[str, V], rule: PMRule) -> V:
     fit, names = best._fit, list(answers)
     # Leaving PM out comes first, so that it takes the ties with a kind that is best not done.
     costs = [best._costs(best._costing.within(np.inf)), *(_by_draw(each) for each in answers.values())]
-    shares = np.bincount(np.argmin(np.broadcast_arrays(*costs), axis=0), minlength=len(costs))
-    shares = shares[1:] / shares.sum()
+    wins = np.bincount(np.argmin(np.broadcast_arrays(*costs), axis=0), minlength=len(costs))
+    shares = wins[1:] / wins.sum()
     rows = [
         {"price": each._prices[1], "pm_effect": np.median(fit.thetas[:, rule.tasks[name]]), **each._row()}
         | {"pm_rate": each.pm_rate, "saving": each.saving, "p_pays": each.p_pays, "p_best": share}

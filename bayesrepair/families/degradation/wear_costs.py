@@ -214,7 +214,8 @@ def optimal_wear_pm(
     first = interval or min(life, horizon) / 15
     if not 1 <= horizon / first <= _MOST_CYCLES:
         raise ValueError(f"The horizon {horizon:g} must hold from 1 to {_MOST_CYCLES:,} intervals of {first:.3g}.")
-    costs = _Costs(fit, horizon, *(prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power")), is_fitted)
+    failure, pm, removed, power = (prices[f"cost_{name}"] for name in ("failure", "pm", "removed", "power"))
+    costs = _Costs(fit, horizon, failure, pm, removed, power, is_fitted)
     generator = np.random.default_rng(random_seed)
 
     intervals = (

@@ -49,7 +49,8 @@ class FleetFutures:
         seed: np.random.Generator,
     ) -> None:
         self.thetas, self.rates, self.past, self.ahead = thetas, rates, past, ahead
-        self.sources, self.horizons, self.modes = units.sources, units.horizons, list(plane.modes)
+        self.sources, self.horizons = units.sources, units.horizons
+        self.modes: Sequence[str] = list(plane.modes)
         self.blocks = range(0, len(past.failures), UNITS)
         self._seeds = seed.integers(2**32, size=len(self.blocks))
         self.seed = int(self._seeds[0])

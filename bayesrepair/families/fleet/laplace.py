@@ -95,8 +95,8 @@ class Approximation:
         self._likelihood, self._field, self._chain = likelihood, field, new_chain(likelihood, field)
         self._idle = (chances(field, 0, 1.0, 1, np.random.default_rng(0)), room(field, 0))
         size, dense, wide = len(field.free), field.dense, field.size - field.dense
-        shapes = (1, (1, dense, dense), (1, dense), (1, wide), (1, wide), (wide, dense))
-        nothing = Quadratics._make([*map(np.zeros, shapes), cholesky_address()])
+        shapes = ((1,), (1, dense, dense), (1, dense), (1, wide), (1, wide), (wide, dense))
+        nothing = Quadratics._make([*(np.zeros(shape) for shape in shapes), cholesky_address()])
         self.target = Target(
             likelihood, field.priors, nothing, np.tile(_PLACES, (size, 1)), np.zeros(size), np.eye(size), np.eye(size)
         )

@@ -193,8 +193,8 @@ def _arrows(states: tuple[str, ...], rates: Entries) -> tuple[np.ndarray, np.nda
 
 
 def _entries(states: tuple[str, ...], repair: Entries, starting: Law) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    products, cells = [], [(states.index(source), *rest) for source, *rest in repair]
-    cells += [(len(states), *each) for each in starting]
+    products, cells = [], [(states.index(source), target, value) for source, target, value in repair]
+    cells += [(len(states), target, value) for target, value in starting]
     for source, target, value in cells:
         if (product := _product(value)) is None:
             row = f"The repair row of {states[source]!r}" if source < len(states) else "starting"

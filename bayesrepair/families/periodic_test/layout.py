@@ -93,7 +93,7 @@ class Runs:
         sets = [np.cumsum([0, *map(len, self.sets)]), np.concatenate(self.sets)]
         return Layout.pack(
             periodic_test,
-            [len(chain.states), len(chain.rate_names), kept, max(-gap_of.min(), 0)],
+            [len(chain.states), len(chain.rate_names), kept, max(-int(gap_of.min()), 0)],
             [gaps[order], chain.multiples, chain.constants, [max(gaps.max(), self.interval), self.interval]],
             [chain.arrows, chain.entries, *sets, self.offsets, self.origins, gap_of, self.found],
             self.weights,

@@ -94,7 +94,7 @@ def at_shape(whole: np.ndarray, shape: float, own: np.ndarray) -> bool:
 
 
 @inline
-def read(own: np.ndarray, table: int, log_x: float) -> float:
+def read(own: np.ndarray, table: int | np.int64, log_x: float) -> float:
     place = (log_x - _LOWEST) * (1 / _STEP)
     held = place if place > 1.0 else 1.0
     held = held if held < POINTS - 3.0 else POINTS - 3.0

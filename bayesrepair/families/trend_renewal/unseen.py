@@ -52,6 +52,9 @@ _LONG_AGO = -1e30
 _EDGE, _FALL, _TERM = range(3)
 _PLAIN = key_of(trend_renewal_process)
 
+# A constant is passed as np.int64, or numba would compile the function again for that one value.
+type _Whole = int | np.int64
+
 
 class _Unit(NamedTuple):
     """One system's rows from ``first`` up to ``last``, with their ``clock`` at a frailty of 1.
@@ -65,14 +68,14 @@ class _Unit(NamedTuple):
     clock: np.ndarray
     sight: np.ndarray
     kinds: np.ndarray
-    first: int
+    first: _Whole
     last: int
     law: Any
     whole: Any
 
 
 @inner
-def _over_edges(tails: np.ndarray, work: np.ndarray, edges: int, table: int, now: float) -> float:
+def _over_edges(tails: np.ndarray, work: np.ndarray, edges: _Whole, table: _Whole, now: float) -> float:
     """With EXCESS, the chance that the last renewal was in a cell and none followed; with SURVIVAL, one at ``now``."""
     count, total = np.uint64(edges), 0.0
     for edge in range(count):
@@ -94,12 +97,12 @@ def _loss(tails: np.ndarray, table: int, x: float) -> float:
 
 
 @inner
-def _quiet(tails: np.ndarray, work: np.ndarray, edges: int, origin: float, now: float) -> float:
+def _quiet(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, now: float) -> float:
     return math.exp(-_loss(tails, SURVIVAL, now - origin)) + _over_edges(tails, work, edges, np.int64(EXCESS), now)
 
 
 @inner
-def _add_cells(tails: np.ndarray, work: np.ndarray, edges: int, origin: float, low: float, high: float) -> float:
+def _add_cells(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, low: float, high: float) -> float:
     """Append the edges of an unseen time. Gives the chance that was gained over it, as a factor, which is nearly 1."""
     for edge in range(_EDGES):
         work[_EDGE, edges + edge], work[_FALL, edges + edge] = low + (high - low) * _SHARES[edge], 0.0
@@ -126,7 +129,7 @@ def _add_cells(tails: np.ndarray, work: np.ndarray, edges: int, origin: float, l
 
 
 @inner
-def _follow(u: float, unit: _Unit) -> tuple[float, int, float]:
+def _follow(u: float, unit: _Unit) -> tuple[float, _Whole, float]:
     """The log-likelihood at a log frailty, but for the rates at the failures; then the edges and the last renewal."""
     tails, work, clock, sight, kinds, first, last, (constant, order, log_rate, power), whole = unit
     frailty, value = math.exp(u), whole[0] * u - whole[1] * math.exp(power * u) if whole[0] else 0.0
@@ -160,7 +163,7 @@ _marginal = summed(_given)
 
 
 @inner
-def _summed(frailty: Any, unit: _Unit, drawing: bool) -> tuple[float, float, float]:
+def _summed(frailty: Any, unit: _Unit, drawing: np.bool_) -> tuple[float, float, float]:
     """As ``summed``, once the gaps that were seen whole have been added up."""
     tails, work, clock, sight, kinds, first, last, (constant, order, log_rate, power), _ = unit
     value = count = load = hidden = hidden_load = quiet = now = 0.0
@@ -247,7 +250,7 @@ def unseen_renewal(
 
 
 @inner
-def _passed(tails: np.ndarray, work: np.ndarray, edges: int, origin: float, now: float) -> float:
+def _passed(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, now: float) -> float:
     """A draw of the time on the clock since the last renewal."""
     wanted, rate = np.random.random() * _quiet(tails, work, edges, origin, now), 0.0
     for edge in range(edges - 1):

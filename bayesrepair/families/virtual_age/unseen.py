@@ -218,7 +218,7 @@ def _slow_parts(u: float, unit: _Unit, count: float) -> tuple[float, float]:
 
 
 @inner
-def _summed(frailty: Any, unit: _Unit, drawing: bool) -> tuple[float, float, float]:
+def _summed(frailty: Any, unit: _Unit, drawing: np.bool_) -> tuple[float, float, float]:
     sight, kinds = int_part(unit.ints, SIGHT), int_part(unit.ints, KINDS)
     count = unseen = middle = half = load = 0.0
     for row in range(unit.first, unit.last):
