@@ -1,12 +1,9 @@
 """Fleets that lived from age 0 and were seen only from a random age: how often the 90% intervals hold the truth.
 
-Run it as ``python -m calibration.late_entry``. With ``--results FILE`` each fleet is kept, and a later run goes on.
+Run it as ``python -m calibration.late_entry``.
 The fleets of a case take three designs in turn: young entries, old entries, and any entry with a gap.
 """
 
-import argparse
-import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +12,7 @@ import pandas as pd
 import bayesrepair as br
 from bayesrepair.history_model import HistoryModel
 from bayesrepair.inference.executors import seed_for
+from calibration.batches import arguments, batch
 from calibration.stories import Story, as_table, brown_proschan, kijima, renewals, seen
 
 
@@ -81,22 +79,11 @@ def table(results: pd.DataFrame) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = arguments(__doc__, 100)
     parser.add_argument("cases", nargs="*", default=list(CASES), help="by default all")
-    parser.add_argument("--fleets", type=int, default=100, help="fleets a case")
-    parser.add_argument("--results", type=Path, help="a CSV file that keeps the fleets")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", br.DataWarning)  # that every system has failed
-    warnings.simplefilter("ignore", br.ConvergenceWarning)  # that one short chain is rough
-    path = options.results
-    rows = pd.read_csv(path, names=COLUMNS).to_numpy().tolist() if path and path.exists() else []
-    done = {(name, fleet) for name, fleet, *_ in rows}
-    for fleet in range(options.fleets):
-        for name in (name for name in options.cases if (name, fleet) not in done):
-            rows += (new := one_fleet(name, fleet))
-            if path:
-                pd.DataFrame(new).to_csv(path, mode="a", header=False, index=False)
-    print(table(pd.DataFrame(rows, columns=COLUMNS)))
+    found = batch(one_fleet, [(name, fleet) for fleet in range(options.fleets) for name in options.cases], options.keep)
+    print(table(pd.DataFrame([row for rows in found.values() for row in rows], columns=COLUMNS)))
 
 
 if __name__ == "__main__":

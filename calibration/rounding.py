@@ -1,17 +1,14 @@
 """Fleets logged by month: how often the 95% interval holds the truth, and how often ``check`` doubts the true model.
 
-Run it as ``python -m calibration.rounding``. With ``--results FILE`` each fleet is kept, and a later run goes on.
+Run it as ``python -m calibration.rounding``.
 """
-
-import argparse
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesrepair as br
 from bayesrepair.inference.executors import seed_for
+from calibration.batches import arguments, batch
 
 MONTHS = 36
 WAYS = {"up": np.ceil, "down": np.floor, "nearest": np.round}
@@ -31,7 +28,7 @@ CASES = {
     },
 }
 SAMPLING = {"chains": 1, "draws": 400, "tune": 100, "cores": 1, "target_accept": 0.8, "progressbar": False}
-COLUMNS = ["case", "fleet", "median", "held", "doubted", "rough"]
+COLUMNS = ["case", "fleet", "median", "held", "doubted"]
 
 
 def one_fleet(name: str, fleet: int) -> list[object]:
@@ -39,33 +36,18 @@ def one_fleet(name: str, fleet: int) -> list[object]:
     way, generator = ways[fleet % len(ways)], np.random.default_rng(seed_for(0, name, fleet))
     frame = model.simulate(truth, [MONTHS] * units, random_seed=generator).frame
     data = br.read(frame.assign(time=WAYS[way](frame["time"])), rounded=way, resolution=1)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        fit = model.fit(data, **SAMPLING, random_seed=generator)
+    fit = model.fit(data, **SAMPLING, random_seed=generator)
     low, median, high = np.quantile(fit.idata["posterior"][key], [0.025, 0.5, 0.975])
     doubted = not fit.check(replicates=200, random_seed=generator).passed
-    rough = any(each.category is br.DataWarning for each in caught)
-    return [name, fleet, median, low <= truth[key] <= high, doubted, rough]
+    return [name, fleet, median, low <= truth[key] <= high, doubted]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=100, help="fleets a case")
-    parser.add_argument("--results", type=Path, help="a CSV file that keeps the fleets")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", br.DataWarning)  # that every unit has failed
-    path = options.results
-    rows = pd.read_csv(path, names=COLUMNS).to_numpy().tolist() if path and path.exists() else []
-    done = {(name, fleet) for name, fleet, *_ in rows}
-    for fleet in range(options.fleets):
-        for name in (name for name in CASES if (name, fleet) not in done):
-            rows.append(one_fleet(name, fleet))
-            if path:
-                pd.DataFrame(rows[-1:]).to_csv(path, mode="a", header=False, index=False)
-    print("| case | fleets | mean estimate | intervals that held | doubted | rough |\n|" + " --- |" * 6)
+    options = arguments(__doc__, 100).parse_args()
+    rows = batch(one_fleet, [(name, fleet) for fleet in range(options.fleets) for name in CASES], options.keep).values()
+    print("| case | fleets | mean estimate | intervals that held | doubted |\n|" + " --- |" * 5)
     for name, own in pd.DataFrame(rows, columns=COLUMNS).groupby("case", sort=False):
-        counts = " | ".join(str(own[column].sum()) for column in COLUMNS[3:])
-        print(f"| {name} | {len(own)} | {own['median'].mean():.3f} | {counts} |")
+        print(f"| {name} | {len(own)} | {own['median'].mean():.3f} | {own['held'].sum()} | {own['doubted'].sum()} |")
 
 
 if __name__ == "__main__":

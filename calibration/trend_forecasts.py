@@ -4,10 +4,7 @@ Each fleet is fitted under several trends, and ``compare`` ranks them. Each fit 
 watch. The fleets and their futures are simulated here, without the package's models.
 """
 
-import argparse
-import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +13,7 @@ from scipy import stats
 
 import bayesrepair as br
 from bayesrepair.data.history import END, FAILURE, assemble
+from calibration.batches import arguments, batch
 
 
 class Fleet(NamedTuple):
@@ -87,20 +85,9 @@ def show(rows: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=40, help="fleets of each kind")
-    parser.add_argument("--keep", type=Path, help="a CSV file for the results, from which a stopped run goes on")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")
-    rows = pd.read_csv(options.keep).to_dict("records") if options.keep and options.keep.exists() else []
-    done = {(row["fleet"], row["seed"]) for row in rows}
-    for seed in range(options.fleets):
-        for name in FLEETS:
-            if (name, seed) not in done:
-                rows += trial(name, seed)
-        if options.keep:
-            pd.DataFrame(rows).to_csv(options.keep, index=False)
-    show(pd.DataFrame(rows))
+    options = arguments(__doc__, 40).parse_args()
+    found = batch(trial, [(name, seed) for seed in range(options.fleets) for name in FLEETS], options.keep)
+    show(pd.DataFrame([row for rows in found.values() for row in rows]))
 
 
 if __name__ == "__main__":
