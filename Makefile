@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint docs case-studies bench calibrate package-check lowest-check
+.PHONY: setup demo test lint docs pages case-studies bench calibrate package-check lowest-check
 
 setup: $(READY)
 
@@ -25,6 +25,9 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict
+
+pages: $(READY)
+	$(BIN)/python scripts/run_pages.py
 
 case-studies: $(READY)
 	$(BIN)/python scripts/run_notebooks.py

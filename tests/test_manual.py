@@ -1,40 +1,28 @@
-"""The manual's examples run, and the README's prints what the README shows."""
+"""The manual's examples run and show what the pages say, and the README's prints what the README shows."""
 
 import json
 import re
-import shutil
 
 import pytest
 
+from scripts.run_pages import EXAMPLE, pages, run
 from tests.support import ROOT
 
-PAGES = sorted(path for path in (ROOT / "docs").glob("*.md") if "```python\n" in path.read_text())
+README, *PAGES = pages()
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning", "error::bayesrepair.ConvergenceWarning")
 
 
-def blocks(path, language):
-    return re.findall(rf"^```{language}\n(.*?)^```$", path.read_text(), re.MULTILINE | re.DOTALL)
-
-
-def run(path):
-    namespace = {"__name__": "__main__"}
-    for number, code in enumerate(blocks(path, "python"), 1):
-        exec(compile(code, f"{path.name}, example {number}", "exec"), namespace)
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_a_page_runs_from_the_top(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "docs" / "example", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    run(page)
+def test_a_page_runs_from_the_top_and_holds_its_outputs(page, tmp_path):
+    kept = [found[2] or "" for found in EXAMPLE.finditer(page.read_text())]
+    shown = [(bool(each.text.strip()), len(each.figures)) for each in run(page, tmp_path)]
+    assert [("```text" in each, each.count("](pictures/")) for each in kept] == shown, "run make pages"
 
 
-def test_the_readme_shows_real_output(capsys, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "docs" / "example", tmp_path / "docs" / "example")
-    monkeypatch.chdir(tmp_path)
-    run(ROOT / "README.md")
-    shown, printed = blocks(ROOT / "README.md", "text")[0], capsys.readouterr().out
+def test_the_readme_shows_real_output(tmp_path):
+    shown = EXAMPLE.search(README.read_text())[2].removeprefix("```text").removesuffix("```\n")
+    printed = run(README, tmp_path)[0].text
     number = r"\d[\d,]*(?:\.\d+)?"
     assert re.sub(number, "N", printed).split() == re.sub(number, "N", shown).split()
     # Another processor rounds differently, and so makes other draws from the same seed.
