@@ -148,7 +148,8 @@ def test_cautions_are_kept_and_lead_every_form(tmp_path, monkeypatch, capsys):
     listed = [each["kind"] for each in json.loads(capsys.readouterr().out)["cautions"]]
     assert listed[0] == "vintage" and listed[-1] == "extrapolation"
     findings = (tmp_path / "page.html").read_text().partition('id="findings"')[2].partition("</section>")[0]
-    assert re.findall(r"<p[^>]*>(?:Caution \((\w+)\))?", findings)[: len(listed)] == listed
+    _, verdict, after = findings.partition('<p class="trust poor">')
+    assert verdict and re.findall(r"<p\b[^>]*>(?:Caution \((\w+)\))?", after)[: len(listed)] == listed
 
 
 def test_extrapolation_is_judged_by_share_and_on_the_models_own_clock():

@@ -8,9 +8,10 @@ from scipy import stats
 import bayesrepair as br
 from bayesrepair.inference.mode_search import Mode
 from bayesrepair.inference.near_normal import matched, near_normal
+from tests.inference.densities import Density
 
 
-class LogGammas:
+class LogGammas(Density):
     """The logarithms of three gamma variables: skewed, the more so the smaller their shape."""
 
     size = 3
@@ -23,7 +24,7 @@ class LogGammas:
         return (self.shape * points - np.exp(points)).sum(axis=1), self.shape - np.exp(points)
 
 
-class Banana:
+class Banana(Density):
     size = 2
     mode = Mode(np.zeros(2), 0.0, np.diag([1.0, 0.01]))
 

@@ -79,7 +79,7 @@ def test_the_prior_of_a_centred_scale_is_that_of_the_graph():
     ours = model.fit(data, draws=100, tune=100, random_seed=1).extend("prior").idata["prior"]
     theirs = pm.sample_prior_predictive(300, model.build(data), ["scale"], random_seed=1, **PLAIN)["prior"]
     assert stats.ks_2samp(ours["scale"][0], theirs["scale"][0]).pvalue > 1e-3
-    assert set(ours) == {"scale", "coef"}
+    assert set(ours) == {"scale", "coef", "scale_at_means"}
 
 
 @pytest.mark.parametrize("trend", ["power", "spline"])

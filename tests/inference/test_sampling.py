@@ -11,6 +11,7 @@ from bayesrepair.inference.metropolis import metropolis_hastings
 from bayesrepair.inference.mode_search import find_modes
 from bayesrepair.inference.nuts import nuts
 from bayesrepair.inference.target import Target
+from tests.inference.densities import Density
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrepair.DataWarning")
 
@@ -85,7 +86,7 @@ def test_nuts_agrees_with_a_grid_and_an_interrupt_gives_no_draws():
         nuts(target, draws=2_000_000, **settings, advance=interrupt)
 
 
-class TwoHills:
+class TwoHills(Density):
     """A fifth of the mass on a narrow hill, far from a wide one."""
 
     size = 3

@@ -66,7 +66,7 @@ def test_the_page_needs_no_other_file(awkward):
 
 def test_a_browser_draws_the_page_and_names_stay_text(awkward, tmp_path):
     shot = tmp_path / "page.png"
-    dom = chromium(tmp_path, "--dump-dom", f"--screenshot={shot}", awkward[1].as_uri())
+    dom = chromium(tmp_path, "--dump-dom", "--window-size=1000,9000", f"--screenshot={shot}", awkward[1].as_uri())
     assert all(html.escape(name) in dom for name in AWKWARD)
     assert not re.search("<(b|i|u|script)>", dom)
     # Only the pictures hold the pale blue of a fitted band, so finding it shows that they were drawn.
