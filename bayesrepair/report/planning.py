@@ -62,13 +62,6 @@ def effects(subject: Subject) -> Content:
     doubt = "The cautions put the following in doubt, so do not take it as shown."
     blocks: list[Block] = [Text(doubt, "caution")] if undermining(subject.posterior.cautions) else []
     found = {term: subject.fit.effects(term) for term in terms}
-    trends = {found[term].trend if term in found else None for term in ("age", "vintage")}
-    if trends in ({"rises"}, {"falls"}):  # Age plus the date of installation is the date.
-        offset = (
-            "The effects of age and of batch below largely cancel. Together they say that the whole fleet has been "
-            f"getting {'worse' if 'rises' in trends else 'better'} over the years, and the log cannot say why."
-        )
-        blocks.append(Text(offset, "caution"))
     for each in found.values():
         blocks.append(Text(" ".join(each._said())))
         # A picture of no clear effect invites the reader to find one.

@@ -176,7 +176,7 @@ def renewal(frailty: Mixing, order: float, load: float, power: float, tail: Tail
     damping = 1 / (1 + variance * bend)
     value += 0.5 * (variance * (slope * slope * damping - slope) + math.log(damping))
     found = (value - load, -1.0, 0.0, 0.0, tail_slope, d_shape)
-    if variance >= _LEAST_VARIANCE:
+    if variance >= _LEAST_VARIANCE or variance * slope * damping > 0.1:  # so far from 0 the approximation is too high
         found = _integrate(frailty, order, load, power, tail)
     frailty.slopes[0] = 0.5 * (slope * slope * damping * damping - bend * damping - slope)
     return found

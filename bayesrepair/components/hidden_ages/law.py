@@ -83,7 +83,8 @@ def survival(law: Law, at: np.ndarray, begin: np.uint64, end: np.uint64, exactly
     log_scale, shape, q = law.log_scale, law.shape, law.p_caught
     for j in range(begin, end):
         relative = vector_log(at[AGE, j]) - log_scale
-        at[VALUE, j] = -vector_exp(min(shape * relative, _MOST_LOG))
+        # It must go on falling past the limit, or a unit of such an age would last for free while its hazard grows.
+        at[VALUE, j] = -vector_exp(min(shape * relative, _MOST_LOG)) * max(shape * relative / _MOST_LOG, 1.0)
         at[_RELATIVE, j] = relative if at[AGE, j] > 0.0 else 0.0
     for j in range(begin, end):
         at[BY_SCALE, j], at[BY_SHAPE, j], at[BY_CHANCE, j] = -shape * at[VALUE, j], at[VALUE, j] * at[_RELATIVE, j], 0.0

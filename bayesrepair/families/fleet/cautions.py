@@ -21,7 +21,7 @@ _TIED = 0.1  # the share of all failures by which repeats must pass what chance 
 def of_fleet(fit: Posterior[FleetBinding]) -> list[Caution | None]:
     if fit.known or not fit.binding.plane.counts.any():
         return []
-    return [_rounding(fit.binding.plane), _ties(fit), _vintage(fit), _collinear(fit)]
+    return [_rounding(fit.binding.plane), _ties(fit), _vintage(fit), _offset(fit), _collinear(fit)]
 
 
 def _rounding(plane: Plane) -> Caution | None:
@@ -71,6 +71,22 @@ def _vintage(fit: Posterior[FleetBinding]) -> Caution | None:
         "vintage",
         "The systems' ages differ by more than the log is long, so the effect of age comes mostly from comparing old "
         "systems with young ones, and may be one of batch. Fit again with vintage=True to tell them apart.",
+    )
+
+
+def _offset(fit: Posterior[FleetBinding]) -> Caution | None:
+    """A fleet that worsens over the calendar looks like wear together with ever worse batches."""
+    plane = fit.binding.plane
+    if not (plane.age and plane.vintage):
+        return None
+    shapes = Shapes(plane, fit.binding.draws(fit.thetas))
+    if not findings.of_age(shapes)[0] == findings.of_vintage(shapes)[0] == "rises":
+        return None
+    return Caution(
+        "vintage",
+        "The rate seems to rise with age only beside newer batches that are worse, and a fleet that worsens over the "
+        "calendar without any wear would look the same. Fit again with vintage=False: if the rise with age then goes, "
+        "old systems fail no more than young ones of the same day, and renewing them may gain nothing.",
     )
 
 

@@ -18,6 +18,7 @@ from bayesrepair.inference.result import duration
 _THREE = [2, 25, 47]
 _SMALL = 0.05  # a spread of the log of the rate that matters to nobody
 _FEW = 3
+_SURE_OF_THE_PICKED = 0.995  # for the extreme of many
 
 
 def describe(binding: FleetBinding) -> str:
@@ -96,8 +97,18 @@ def _trend(logs: np.ndarray) -> tuple[str | None, list[tuple[int, int]]]:
     return None, [(0, 2)]
 
 
+def _telling(logs: np.ndarray) -> list[int]:
+    """The usual three places, but with a clear peak or trough for the middle one."""
+    (first, _, last), middle = _THREE, np.median(logs, axis=1)
+    for side in (-1, 1):
+        place = first + int(np.argmax(side * middle[first : last + 1]))
+        if np.mean(side * (logs[place] - logs[[first, last]]) > 0, axis=1).min() >= _SURE_OF_THE_PICKED:
+            return [first, place, last]
+    return _THREE
+
+
 def of_age(shapes: Shapes) -> tuple[str | None, list[str]]:
-    plane, ages = shapes.plane, shapes.usual_ages[_THREE]
+    plane, ages = shapes.plane, shapes.usual_ages[_telling(shapes.age(shapes.usual_ages))]
     logs = shapes.age(ages)
     trend, pairs = _trend(logs)
     opening = {
@@ -131,6 +142,8 @@ def of_vintage(shapes: Shapes) -> tuple[str | None, list[str]]:
         dates = np.array([curve.first, dates[1], curve.last])
     logs, form = shapes.vintage(dates), "%Y" if dates[2] - dates[0] > 6 * YEAR else "%B %Y"
     trend, pairs = _trend(logs)
+    if trend is None and (odd := _odd_batch(shapes, form)):
+        return odd
     opening = {
         "rises": "Newer batches are worse",
         "falls": "Newer batches are better",
@@ -143,7 +156,31 @@ def of_vintage(shapes: Shapes) -> tuple[str | None, list[str]]:
         f"{_date(dates[before], form)}"
         for before, after in pairs
     ]
-    return trend, [f"{opening}: {'at the same age, ' * bool(shapes.plane.age)}{', and '.join(figures)}."]
+    found = [f"{opening}: {'at the same age, ' * bool(shapes.plane.age)}{', and '.join(figures)}."]
+    # Age plus the date of installation is the date.
+    if trend in ("rises", "falls") and shapes.plane.age and of_age(shapes)[0] == trend:
+        found.append(
+            "The effects of age and of batch work against each other. In part they say only that the whole fleet has "
+            f"been getting {'worse' if trend == 'rises' else 'better'} over the years, and the log cannot say why."
+        )
+    return trend, found
+
+
+def _odd_batch(shapes: Shapes, form: str) -> tuple[str, list[str]] | None:
+    """A batch off the line from the oldest to the newest. That is often clear where the line's slope is not."""
+    dates = shapes.usual_vintages[_THREE[0] : _THREE[2] + 1]
+    if dates[0] == dates[-1]:
+        return None
+    logs = shapes.vintage(dates)
+    logs = logs - logs[0] - np.outer((dates - dates[0]) / (dates[-1] - dates[0]), logs[-1] - logs[0])
+    place = int(np.abs(np.median(logs, axis=1)).argmax())
+    worse = np.mean(logs[place] > 0)
+    if max(worse, 1 - worse) < _SURE_OF_THE_PICKED:
+        return None
+    return "hump" if worse > 0.5 else "bathtub", [
+        f"Systems of about {_date(dates[place], form)} are a {'bad' if worse > 0.5 else 'good'} batch: they fail "
+        f"{_times(logs[place])} as often as the oldest and the newest batches would suggest."
+    ]
 
 
 def of_calendar(shapes: Shapes) -> list[str]:
@@ -162,7 +199,7 @@ def of_calendar(shapes: Shapes) -> list[str]:
             "the log's average."
         ]
     else:
-        found = ["No lasting move of the whole fleet's level is seen."]
+        found = ["No lasting move of the whole fleet's level stands out from the other effects and from chance."]
     if np.quantile(values["period_sd"], 1 - SURE) > _SMALL:
         found.append(
             f"Good and bad {name}s are shared by the fleet, and typically move its rate by "
@@ -175,7 +212,7 @@ def of_season(shapes: Shapes) -> list[str]:
     logs = shapes.season()
     middle = np.median(logs, axis=1)
     high, low = int(middle.argmax()), int(middle.argmin())
-    if np.mean(logs[high] > logs[low]) < 0.995:
+    if np.mean(logs[high] > logs[low]) < _SURE_OF_THE_PICKED:
         return ["No clear effect of the season is seen."]
     worst, best = calendar.month_name[high + 1], calendar.month_name[low + 1]
     return [f"The season matters: {worst} has {_times(logs[high] - logs[low])} the rate of {best}."]

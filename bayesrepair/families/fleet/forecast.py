@@ -70,7 +70,7 @@ def forecast(
         plane, binding.draws(thetas), installed, ahead.stop.max(), generator, tuple(name for name, _ in unseen)
     )
     memory = forgetting.half_life(fit)
-    if len(old) and np.isfinite(memory):
+    if len(old) and memory < plane.stop - plane.start:
         notes.append(
             "Which systems are bad changes over time in this log, so a system's own record counts for half once it is "
             f"{duration(float(f'{memory / plane.unit:.2g}'), binding.data.unit)} old."

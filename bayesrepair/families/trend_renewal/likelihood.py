@@ -22,6 +22,7 @@ from bayesrepair.engine.special import digamma
 from bayesrepair.engine.vector import exp_in_place, vector_exp, vector_log
 
 RENEWAL_SHAPE = 0
+_MOST_SHAPE = 1e13  # beyond it the density's terms cancel, and leave a rounding error that may be huge
 LAW, WIDTH = range(FIRST_OPTION, FIRST_OPTION + 2)
 (
     BREAKPOINT_AGES,
@@ -148,7 +149,7 @@ def _add_renewal(
         )
         write_slopes(frailty, jacobian, row)
         m_load, logs = m_load * factor, logs + count * effect
-        value[row] += count * constant + (order - 1) * logs + marginal
+        value[row] += count * constant + (order - 1) * logs + marginal if shape < _MOST_SHAPE else -math.inf
 
         for point in range(np.uint64(begin), np.uint64(last)):
             by_gap[point] *= order - 1 + m_load * power * term[point]

@@ -52,6 +52,7 @@ _LOGS, _RESTS, _LOADS = range(_AGES + 2 * _ATOMS, _AGES + 8 * _ATOMS, 2 * _ATOMS
 # Chebyshev's nodes, and the factors of Lagrange's polynomials through them.
 _NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
 _SCALES = 1 / (np.subtract.outer(_NODES, _NODES) + np.eye(_NODES.size)).prod(axis=1)
+_MOST_CHANGE = 100.0  # of the rest between nodes, past which each frailty is followed, since the curve may overshoot
 _MOST_UNSEEN = 5000  # failures before entry, past which the simulator takes an atom and does not follow them
 _PLAIN = key_of(virtual_age_process)
 
@@ -234,6 +235,9 @@ def _summed(frailty: Any, unit: _Unit, drawing: np.bool_) -> tuple[float, float,
         for node in range(_NODES.size):
             parts = _slow_parts(3 * math.log(middle + half * _NODES[node]), unit, count) if unseen else parts
             unit.room[_RESTS + node], unit.room[_LOADS + node] = parts
+            if not abs(parts[0] - unit.room[_RESTS]) < _MOST_CHANGE:
+                half = 0.0
+                break
     return _marginal(frailty, (unit, middle, half, count), (count, load, 1.0, 1.0), drawing)
 
 

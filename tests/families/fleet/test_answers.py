@@ -55,6 +55,23 @@ def test_each_term_comes_back():
     assert not {caution.kind for caution in fit.cautions} - {"convergence"}
 
 
+def test_a_bad_batch_is_found_wherever_it_lies():
+    assets = register(400)
+    is_bad = assets["installed"].dt.year.between(1994, 1998).to_numpy()[:, None]
+    fit = br.FleetModel().fit(read(failures(assets, lambda *_: 1.2 * is_bad - 1.0), assets), **QUICK)
+    assert fit.effects("vintage").trend in ("hump", "falls")
+    assert fit.effects("vintage").table["median"].idxmax().year in range(1994, 1999)
+
+
+def test_wear_that_is_offset_by_worse_batches_is_doubted():
+    assets = register(300)
+    data = read(failures(assets, lambda assets, age, date: 0.15 * (date.year.to_numpy() - 2016)), assets)
+    fit = br.FleetModel(drift=False, season=False).fit(data, **QUICK)
+    assert (fit.effects("age").trend, fit.effects("vintage").trend) == ("rises", "rises")
+    assert "vintage" in {caution.kind for caution in fit.cautions}
+    assert not br.optimal_pm(fit, cost_failure=100, cost_pm=1).recommended
+
+
 @pytest.mark.parametrize("term", ["age", "calendar", "season", "vintage", "changes", "depth", "site"])
 def test_every_effect_is_a_table_and_a_picture(term):
     effect = utility_fit().effects(term)
