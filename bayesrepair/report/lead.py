@@ -69,6 +69,6 @@ def _figures(subject: Subject) -> list[tuple[str, str, str]]:
     elif ranked is not None and stands_out(ranked):
         rows = ranked.table
         found.append(
-            ("Most at risk", clipped(str(rows.index[0]), 24), f"{rows['failures'].iloc[0]:.2g} failures expected")
+            ("System most at risk", clipped(str(rows.index[0]), 24), f"{rows['failures'].iloc[0]:.2g} failures expected")
         )
     return found
