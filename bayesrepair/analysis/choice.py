@@ -57,13 +57,17 @@ def by_backtest(trials: Trials, rehearsal: Rehearsal | None) -> Choice:
             return Choice(name, fit, tests[name])
     untested = trials.reasons.get(FLEET, "The log is too short to test the models on its own past.")
     if fit := trials.fit(FLEET):
-        why = "no sound rival forecast the log's past clearly better." if FLEET in tests else None
+        why = "no other reliable model forecast the log's past clearly better." if FLEET in tests else None
         usual = "It is the usual model for a log with dates"
         trials.reasons[FLEET] = f"{usual}, and {why}" if why else f"{usual}. {untested}"
         return Choice(FLEET, fit, tests.get(FLEET))
     for name in sorted(rivals, key=winners.__contains__):
         if fit := trials.fit(name):
-            best = "of the others this forecast the log's past best" if name in tests else "this is the next that could"
+            best = (
+                "of the others this forecast the log's past best"
+                if name in tests
+                else "this is the next model that could be"
+            )
             trials.reasons[name] = f"The fleet model could not be fitted, and {best}."
             return Choice(name, fit, tests.get(name))
     return Choice()
@@ -93,7 +97,7 @@ def _beside_fleet(rival: Backtest | None, usual: Backtest | None, is_winner: boo
         return f"{said}, and its intervals held too seldom."
     if rival._unsound:
         return f"{said}, and the sampler's checks failed at some cuts."
-    return f"{said}." if ratio >= 1 else f"{said}, which is no clear lead over so few cuts."
+    return f"{said}." if ratio >= 1 else f"{said}, which is no clear lead in so few test forecasts."
 
 
 def by_loo(trials: Trials, rehearsal: Rehearsal | None) -> Choice:

@@ -49,4 +49,4 @@ def usual_pm(history: History, kinds: Any, length: float) -> UsualPM:
     ages = {labels[at]: np.arange(due[at], rows.end[at] + length, interval[at]) for at in kept}
     lapsed = int((~rows.retired).sum()) - len(kept)
     sentence = f"PM is taken to go on as it has, which is about every {duration(float(f'{usual:.3g}'), history.unit)}"
-    return UsualPM(ages, usual, sentence + (f"; the {lapsed:,} that have long had none get none." if lapsed else "."))
+    return UsualPM(ages, usual, sentence + (f"; the {lapsed:,} with no recent PM get none." if lapsed else "."))

@@ -152,7 +152,9 @@ class Backtest(Result):
     def _sentences(self) -> list[str]:
         found = self._of_one() if len(self.cuts) == 1 else self._of_several()
         if self._biased:
-            found.append("Watches that end in a failure tend to hold a few more than a forecast for that time expects.")
+            found.append(
+                "Records that end at a failure tend to hold a few more failures than a forecast for that time expects."
+            )
         found += [self._unsound_sentence()] if self._unsound else []
         return found + [self.forecast._cap_sentence()] * bool(self.forecast._capped.any())
 
@@ -182,7 +184,7 @@ class Backtest(Result):
     def _of_several(self) -> list[str]:
         cuts = self.cuts
         count, ratio = len(cuts), cuts["error"].sum() / cuts["naive_error"].sum()
-        verdict = "as often as can be asked" if self.passed else "too seldom: do not rely on this model's intervals"
+        verdict = "as often as can be expected" if self.passed else "too seldom: do not rely on this model's intervals"
         found = [
             f"The 90% interval of the fleet's failures held at {cuts['held'].sum():,} of {count:,} cuts, which is "
             f"{verdict}.",

@@ -98,7 +98,7 @@ def _window(history: History, at: Any, start: np.ndarray, limit: np.ndarray) -> 
         first, last = _span(history, dated=isinstance(at, pd.Timestamp))
         ends = [f"{each:g}" if isinstance(at, float) else f"{_date(each):%Y-%m-%d}" for each in (first, last)]
         raise NotApplicableError(
-            f"No system was watched both before and after {window.name}, for a whole step of the log within the "
+            f"No system was observed both before and after {window.name}, for a whole step of the log within the "
             f"horizon. Give at= between {ends[0]} and {ends[1]}, or a longer horizon."
         )
     return window
@@ -112,7 +112,7 @@ def _at_risk(history: History, *, dated: bool) -> tuple[np.ndarray, np.ndarray]:
     """The stretches at risk in ages, or in seconds since 1970."""
     seen, calendar = observed(history).stretches, calendar_of(history)
     if not len(seen):
-        raise NotApplicableError("These systems were not watched for any time, so there is nothing to forecast.")
+        raise NotApplicableError("These systems were not observed for any time, so there is nothing to forecast.")
     if dated and calendar:
         return calendar.seconds(seen.start, seen.system), calendar.seconds(seen.stop, seen.system)
     return seen.start, seen.stop

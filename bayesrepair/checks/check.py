@@ -43,7 +43,7 @@ FEATURES = {
 _PANELS = {
     "spread": ("Spread between systems", "Variance of the counts over their mean"),
     "short_gaps": ("Short gaps", "Share of gaps below a fifth of the mean"),
-    "trend": ("Trend", "Mean place of a failure in its watch"),
+    "trend": ("Trend", "Mean place of a failure in the time observed"),
     "bend": ("Form of the trend", "Variation of the logs of those places"),
 }
 _MISSES = {
@@ -130,7 +130,7 @@ class Check(Result):
         if not (isinstance(replicates, int | np.integer) and replicates >= 200):
             raise ValueError(f"replicates must be a whole number of at least 200, not {replicates!r}.")
         if not binding.view.exposure > 0:
-            raise NotApplicableError("The log has no time under watch, so there is nothing to check.")
+            raise NotApplicableError("The log has no time under observation, so there is nothing to check.")
         self._unit, self._ages = binding.data.unit, np.linspace(start.min(), observed.end.max(), _AGES + 1)
         self._steps = mean_cumulative(observed, start)
 
@@ -226,8 +226,8 @@ class Check(Result):
             found = ["The log has too little in it to compare with replicates."]
         if self._exploded:
             found.append(
-                f"In {self._exploded:,} of {self._made:,} replicates the failures ran away, far beyond the log's. "
-                "They are left out here, but the same draws will spoil a forecast."
+                f"In {self._exploded:,} of {self._made:,} replicates (simulated logs) the failures grew far beyond "
+                "the log's. They are left out here, but the same draws will spoil a forecast."
             )
         return found + ["With so few events, only a gross fault could show."] * (self._events < 10)
 

@@ -51,7 +51,7 @@ class PriorCheck(Result):
         with silence():
             thetas = binding.thetas(prior_draws(binding, _FLEETS, generator))
             if not binding.view.exposure > 0:
-                raise NotApplicableError("The log has no time under watch, so the priors expect nothing of it.")
+                raise NotApplicableError("The log has no time under observation, so the priors expect nothing of it.")
             rows = arrays(binding.data)
             self._unit, self._steps = binding.data.unit, mean_cumulative(observed_events(binding), rows.start)
             self._defaults = "scale" not in {key.split("[")[0] for key in users_priors(binding)}

@@ -95,7 +95,7 @@ def catalogue() -> str:
         ]
         blocks.append("\n".join(lines))
     corners = [_entry(name, repr(model)) for name, model in _corners({}).items()]
-    return "\n\n".join([*blocks, "\n".join(["The corners of the cube:", *corners])]).replace("``", "")
+    return "\n\n".join([*blocks, "\n".join(["The eight trend-renewal models:", *corners])]).replace("``", "")
 
 
 def _entry(term: str, text: str) -> str:

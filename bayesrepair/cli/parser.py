@@ -38,7 +38,7 @@ READER: dict[str, dict[str, Any]] = {
     "unmatched": {"help": "keep (the default), or drop rows whose system is not in the register or not in service"},
     "installed": {"metavar": "DATE", "help": "the date of age 0, for systems that have no other; or unknown"},
     "start": {"metavar": "WHEN", "help": "the age or date at which the records begin"},
-    "earlier": {"help": "of rows before the start: keep the last failure (last), take them as complete, or drop"},
+    "earlier": {"help": "rows before the start: last (keep the last failure), complete (none is missing) or drop"},
     "end": {"metavar": "WHEN", "help": "the age or date at which observation ended, or last_event"},
     "unit": {"help": "the unit of time, such as days"},
     "dayfirst": {"action": BooleanOptionalAction, "help": "whether 03/04/2024 is 3 April"},
@@ -102,7 +102,9 @@ def flags_of(command: ArgumentParser) -> set[str]:
 def _analyse(command: ArgumentParser) -> None:
     command.add_argument("data", metavar="DATA", help=_DATA)
     _future(command, required=False)
-    command.add_argument("--covariates", action="append", metavar="COLUMNS", help="that may move the rate, with commas")
+    command.add_argument(
+        "--covariates", action="append", metavar="COLUMNS", help="columns that may move the rate, with commas"
+    )
     command.add_argument("--exposure", metavar="COLUMN", help="to which the rate is proportional, such as a length")
     group = command.add_argument_group("costs")
     group.add_argument("--cost-failure", type=_cost, metavar="COST", help="a number or a column; default: the log's")
@@ -188,7 +190,7 @@ def _forecast(command: ArgumentParser) -> None:
     group.add_argument("--budget", type=_amount, metavar="SUM", help="the most to spend on replacements")
     group.add_argument("--discount", type=_rate, metavar="RATE", help="a yearly rate for later costs, such as 0.05")
     group.add_argument("--replacement", action="append", metavar="NAME=VALUE", help="a covariate of the new units")
-    group.add_argument("--exposure", metavar="COLUMN", help="to divide the risk by; default: the model's")
+    group.add_argument("--exposure", metavar="COLUMN", help="a size to divide the risk by; default: the model's")
     group.add_argument("--priorities", metavar="FILE", help="write the ranked list (.csv, .xlsx)")
     _report(command, forecast=False)
 
@@ -208,7 +210,7 @@ def _model(command: ArgumentParser, default: str) -> None:
     group.add_argument(
         "--model",
         action="append",
-        help=f"a class such as VirtualAge, a corner such as HTRP, or 'VirtualAge(repair=kijima1)'; {default}",
+        help=f"a class such as VirtualAge, a short name such as HTRP, or 'VirtualAge(repair=kijima1)'; {default}",
     )
     group.add_argument(
         "--priors",

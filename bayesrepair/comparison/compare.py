@@ -264,7 +264,7 @@ def _remarks(fits: Mapping[Any, Posterior], ties: ratios.TieCheck) -> list[str]:
 def _future_method(data: Any, edges: np.ndarray) -> str:
     return (
         f"Leave-future-out, since the log has only {counted(len(data.systems), 'system')}: the first "
-        f"{TRAINING_SHARE:.0%} of the time under watch is for training, and from age {number(edges[0])} to "
+        f"{TRAINING_SHARE:.0%} of the time observed is for training, and from age {number(edges[0])} to "
         f"{number(edges[-1])}{f' {data.unit}' if data.unit else ''} each of {len(edges) - 1} blocks was predicted from "
         "the data before it. A higher elpd is a better prediction of these systems' future; elpd_diff is the gap to "
         "the best, and dse its standard error, which is rough with so few blocks."

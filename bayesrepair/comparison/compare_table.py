@@ -50,7 +50,7 @@ class Comparison(Printed, pd.DataFrame):
         ax.axvline(0, color=style.MUTED, linewidth=0.8)
         ax.set_yticks(rows, [style.plain(name, 36) for name in self.index])
         ax.set(ylim=(len(self) - 0.4, -0.6), ylabel="Model")
-        ax.set_xlabel(f"{score} less that of the best, ± {ERRORS} standard errors")
+        ax.set_xlabel(f"{score} minus that of the best, ± {ERRORS} standard errors")
         return ax
 
 

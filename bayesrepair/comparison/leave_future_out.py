@@ -39,7 +39,7 @@ def block_edges(data: Any) -> np.ndarray:
         last = data.frame.groupby("system")["time"].max().to_numpy()
         first = np.zeros(len(last))
     if not (last > first).any():
-        raise DataError("These systems were not watched for any time, so there is nothing to predict.")
+        raise DataError("These systems were not observed for any time, so there is nothing to predict.")
 
     def share_by(fraction: float, wanted: float) -> float:
         return (np.clip(fraction * last.max(), first, last) - first).sum() / (last - first).sum() - wanted

@@ -108,7 +108,7 @@ class Coverage:
             way_out = "Look less far ahead" + ", or keep the PM" * (self.clock.after_pm < 1)
         elif (early := share(middles < self.youngest, min(self.clock.shape, 1))) > _REAL:
             found = (
-                f"Some {min(early, 0.99):.0%} of {what} is about young systems, and hardly any was watched before the "
+                f"Some {min(early, 0.99):.0%} of {what} is about young systems, and hardly any was observed before the "
                 f"{noun} of {duration(self.youngest, self.fit.data.unit)}."
             )
             way_out = "Add the records of young systems, if there are any"

@@ -94,7 +94,7 @@ def intensity(fit: HistoryPosterior, system: Any, times: Any, level: float) -> I
     start, end, seen = events.start[position], events.end[position], observed(binding.data)
     rows = events.time[events.offsets[position] : events.offsets[position + 1] - 1]
     if not end > start:
-        raise NotApplicableError(f"System {binding.systems[position]} has had no time under watch.")
+        raise NotApplicableError(f"System {binding.systems[position]} has had no time under observation.")
     if times is None:
         ages = np.linspace(start, end, _POINTS + 1)[1:]
         if len(rows) <= _MOST_JUMPS and seen.is_exact:
@@ -106,8 +106,8 @@ def intensity(fit: HistoryPosterior, system: Any, times: Any, level: float) -> I
         ages = checked_ages(np.ravel(times), "times")
         if not (len(ages) and start < ages.min() and ages.max() <= end):
             raise ValueError(
-                f"times must lie above {start:g} and up to {end:g}, the watch of system {binding.systems[position]}. "
-                "For what comes after, use forecast()."
+                f"times must lie above {start:g} and up to {end:g}, the ages observed for system "
+                f"{binding.systems[position]}. For what comes after, use forecast()."
             )
     kept = np.searchsorted(rows, ages)
     draws = spaced(len(fit.thetas), max(_FEWEST_DRAWS, _MOST_WORK / np.sum(kept + 2)))

@@ -274,7 +274,7 @@ def _advice(table: pd.DataFrame, budget: float | None, short: float) -> list[str
     if chosen.empty:
         return [
             f"The budget of {_price(budget or 0.0)} buys no replacement that pays. The cheapest of the "
-            f"{len(paying):,} that would costs {_price(paying['price'].min())}."
+            f"{len(paying):,} that would pay costs {_price(paying['price'].min())}."
         ]
     found = [
         f"Replace {counted(len(chosen), 'system')} ({listing(chosen.index)}) for {_price(chosen['price'].sum())}. "

@@ -30,7 +30,7 @@ def findings(fit: Posterior) -> list[str]:
     if not fit.known and isinstance(fit.binding, HistoryBinding) and not fit.binding.view.count(FAILURE, CAUGHT):
         # A young fleet without failures pushes a shape up as surely as wear would, but that is no sign of wear.
         found = (
-            "The log has no failure. It shows that failures are rare at the ages watched, and nothing of how the risk "
+            "The log has no failure. It shows that failures are rare at the ages observed, and nothing of how the risk "
             f"changes: the rest comes from the priors. {found if len(fit.binding.parameters) == 1 else ''}"
         ).strip()
     if found and undermining(fit.cautions):

@@ -33,8 +33,8 @@ def _rounded_lives(binding: HistoryBinding) -> Caution | None:
     return Caution(
         "rounding",
         "Each system that failed is taken to have been repaired, and to have run on to the end of that step. If a "
-        f"failure ended its life, about {share:.0%} of the time at risk was none, and the rate comes out that much too "
-        "low. For such lives give the middle of each step as the time, and leave out rounded=.",
+        f"failure ended its life, about {share:.0%} of the time counted as at risk came after that, and the rate "
+        "comes out that much too low. For such lives give the middle of each step as the time, and leave out rounded=.",
     )
 
 

@@ -47,7 +47,9 @@ def _unseen_pm(binding: LifeBinding) -> list[str]:
         found.append("No planned PM is assumed before entry or in a gap, beyond what the log records.")
     if CAUGHT in view.kinds:
         failure, pm = view.earlier
-        found.append("Unseen catches are integrated over as failures are. The last known event counts as the renewal.")
+        found.append(
+            "Unseen caught PM is allowed for, as unseen failures are. The last known event counts as the renewal."
+        )
         if (failure > 0).sum() >= _SEVERAL and np.isnan(pm).all() and view.count(CAUGHT):
             found.append(
                 Caution(

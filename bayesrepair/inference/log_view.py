@@ -103,11 +103,10 @@ class LogView:
         seen, rows = observed(self.data), arrays(self.data)
         if self.has_memory and not self.takes_unseen and (late := np.flatnonzero(rows.start > 0)).size:
             raise DataError(
-                f"{counted(late.size, 'system')} came under watch after age 0 (the first is "
-                f"{self.data.systems[late[0]]}). In {self.model!r} the risk depends on events before the watch began, "
-                "which the log does not have. "
-                "Use a Poisson model such as TrendRenewal(), for which late entry is exact, or leave those systems "
-                "out with data.select()."
+                f"{counted(late.size, 'system')} came under observation after age 0 (the first is "
+                f"{self.data.systems[late[0]]}). In {self.model!r} the risk depends on events before observation "
+                "began, which the log does not have. Use a Poisson model such as TrendRenewal(), for which late entry "
+                "is exact, or leave those systems out with data.select()."
             )
         if self.takes_counts or seen.is_plain:
             return

@@ -159,7 +159,8 @@ class PlacedBinding(HistoryBinding):
     def _roughness(self, effective: np.ndarray, error: float) -> Caution:
         few, worst = int(np.sum(effective < _TOO_FEW)), clipped(str(self.systems[effective.argmin()]))
         why = (
-            f"for {counted(few, 'system')} (the worst is {worst}) fewer than {_TOO_FEW:g} placements count"
+            f"for {counted(few, 'system')} (the worst is {worst}) fewer than {_TOO_FEW:g} of the sets of times tried "
+            "carry weight"
             if few
             else f"the estimates may be off by {error:.1f} of their standard deviations"
         )

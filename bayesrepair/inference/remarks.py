@@ -39,13 +39,15 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
         elif pile := _pile(parameter, distribution, ranks):
             found.append(pile)
         elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
-            found.append(_left_open(f"The data set no upper bound on {key}: the top of its interval is the prior's."))
+            found.append(
+                _left_open(f"The data set no upper bound on {key}: the top of its interval comes from the prior.")
+            )
     held = {key: value for key, value in draws.items() if key in users_priors(binding)}
     return found + _foregone(binding, priors, flat) + _conflicts(binding, priors, flat) + _assumed(binding, held)
 
 
 def _left_open(evidence: str) -> Caution:
-    return Caution("prior", f"{evidence} `fit.sensitivity()` shows what else leans on the priors.", ANSWERS)
+    return Caution("prior", f"{evidence} `fit.sensitivity()` shows what else depends on the priors.", ANSWERS)
 
 
 def _foregone(binding: Binding, priors: Mapping[str, Prior | float], draws: Mapping[str, Any]) -> list[str]:

@@ -309,7 +309,7 @@ def simulate(
     raise ValueError(
         f"The simulation stopped at its limit of {MOST_EVENTS:,} events, in system {binding.systems[len(rows)]} at "
         f"age {room[-1, 0]:.6g}. Either the intensity explodes, so that failures come ever faster without end, or "
-        "the fleet is too large. Check that the parameters and the ages share a unit, or shorten the watch."
+        "the fleet is too large. Check that the parameters and the ages share a unit, or simulate a shorter time."
     )
 
 

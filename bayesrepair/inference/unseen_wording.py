@@ -28,7 +28,10 @@ def unseen_notes(view: LogView) -> list[str]:
             "integrated over, as if the same model had held since age 0, with the covariates as they were at entry."
         )
     if steady := int(view.steady.sum()):
-        found.append(f"The repairs of {counted(steady, 'system')} of unknown age are taken to have gone on for long.")
+        found.append(
+            f"The repairs of {counted(steady, 'system')} of unknown age are taken to have begun long before the "
+            "records."
+        )
     if failed:
         found.append(
             f"For {counted(failed, 'system')} the last failure before entry is known, and none is taken to have been "

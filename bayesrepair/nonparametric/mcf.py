@@ -190,7 +190,7 @@ class MeanCumulativeFunction:
         if any(robust):
             lines.append("Robust intervals assume only that the systems are independent.")
         if not all(robust):
-            why = " The robust variance collapses below five systems, and is not used there." * self._setting.auto
+            why = " The robust variance is unreliable below five systems, and is not used there." * self._setting.auto
             lines.append(f"Poisson intervals are too narrow if systems differ or failures cluster.{why}")
         return lines + self._setting.notes
 
@@ -216,7 +216,9 @@ class MeanCumulativeFunction:
                 "were at risk: from there on the interval may be too narrow."
             )
         if unwatched := [f"{low:,.6g} to {high:,.6g}" for low, high in zip(*curve.tally.unwatched(), strict=True)]:
-            lines.append(f"No system was watched at ages {listing(unwatched)}: the curve leaves out what happens then.")
+            lines.append(
+                f"No system was observed at ages {listing(unwatched)}: the curve leaves out what happens then."
+            )
         return lines
 
     def _age(self, age: float) -> str:
@@ -228,7 +230,7 @@ class MeanCumulativeFunction:
     def _verdict(self, test: GroupTest) -> str:
         kind = "mechanisms" if self._setting.by == "mechanism" else "groups"
         if not test.df:
-            need = "events at ages when more than one group was watched"
+            need = "events at ages when more than one group was observed"
             return f"The {kind} cannot be compared: that needs {need if kind == 'groups' else 'totals that differ'}."
         caveat, known = "", self._setting.spread_known
         if not any(known):
@@ -264,7 +266,7 @@ def _of_the_log(history: History) -> list[str]:
     by_design = not seen.is_exact and (rows.totals(FAILURE)[closing] > 1).any()
     if len(history) > 1 and 2 * len(closing) > len(history) and not by_design:
         notes.append(
-            f"{len(closing):,} of {len(history):,} watches end in a failure. Systems that leave because they failed "
+            f"{len(closing):,} of {len(history):,} records end in a failure. Systems that leave because they failed "
             "bias the curve, unless all follow one Poisson process."
         )
     return notes

@@ -80,7 +80,7 @@ class RandomSigns(Printed):
         style.curve(ax, time, pm, label="Ended in PM", step=True)
         floor = np.maximum(failure - self.margin, 0)
         style.curve(ax, time, failure, floor, failure, label="Ended in failure", index=1, step=True)
-        ax.collections[-1].set_label(f"How far below chance can take PM ({100 * self.level:g}%)")
+        ax.collections[-1].set_label(f"How low PM's curve can lie by chance ({100 * self.level:g}%)")
         ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="Share ended by then, of each kind")
         ax.set_title("Random signs " + ("are possible" if self.consistent else "are contradicted"), fontsize="medium")
         style.legend(ax, loc="lower right")
@@ -190,8 +190,8 @@ def _observed(history: History, mechanism: str | None) -> tuple[np.ndarray, np.n
     length, kind = stays.length[stays.whole], kind[stays.whole]
     if not (kind == CAUGHT).any():
         raise DataError(
-            "Random signs need sojourns that end in 'caught': unscheduled PM, prompted by a sign of coming failure. "
-            "The log has none. Say which of its events those are with events=."
+            "Random signs need sojourns (times between events) that end in 'caught': unscheduled PM, prompted by a "
+            "sign of coming failure. The log has none. Say which of its events those are with events=."
         )
     if not (kind == FAILURE).any():
         raise DataError("Random signs need sojourns that end in a failure, to set beside those that end in PM.")

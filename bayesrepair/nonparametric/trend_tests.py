@@ -61,11 +61,11 @@ def trend_tests(data: Any) -> pd.DataFrame:
     places = Places(history, failures)
     if places.failures < 2:
         raise DataError(
-            "A trend test needs at least two failures that do not end their system's watch, and the log has "
+            "A trend test needs at least two failures that do not end their system's record, and the log has "
             f"{places.failures}."
         )
     found, deviation, dip = {}, np.inf, 0.0
-    obstacle: str | None = "each system has one count for its whole watch, which does not show when its failures came"
+    obstacle: str | None = "each system has one count for its whole record, which does not show when its failures came"
     if places.count.sum() >= 2:
         excess, deviation = places.laplace()
         found["laplace"], found["mil_hdbk_189"] = _normal(excess / deviation), places.handbook()

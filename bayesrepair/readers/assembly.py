@@ -115,7 +115,7 @@ def _check_request(table: Table, layout: Format, request: Request, way: str | No
         )
         raise DataError(f"{table.name}: {why}. Leave out rounded=.")
     if request.ties != "spread" and (way or layout.name == "counts" or "counted from" in table):
-        raise DataError(f"{table.name}: events that share a step or a count's row are no ties. Leave out ties=.")
+        raise DataError(f"{table.name}: events that share a step or a row of counts are not ties. Leave out ties=.")
 
 
 def _kinds(
@@ -283,7 +283,9 @@ def _settle_ties(log: Log, clock: Clock, ties: str, resolution: float | None) ->
         resolution = checks.find_resolution(log, clock.log["time"].is_day if clock.dated else None, moving)
     checks.leave_entry(log, resolution)
     if ties == "merge" and len(several):
-        log.warn(f"took {counted(len(several), 'row')} of several events for one, such as {log.cite(several[0])}.")
+        log.warn(
+            f"took {counted(len(several), 'row')} of several events as one event each, such as {log.cite(several[0])}."
+        )
         log.extra[COUNT] = 1
     if ties == "merge" and len(later := checks.tied(log)[0]):
         planned = int((log.kind[later] == PLANNED).sum())

@@ -150,7 +150,9 @@ class Clock:
             dates = parse_dates(pd.concat(cells), self._dayfirst, _refuser(table, dated), required=required)
             void = is_placeholder(dates.wall) | (dates.wall > 230 * YEAR) & (not required)
             if required and void.any():
-                raise _refuser(table, dated)(int(np.argmax(void)), "the date is a placeholder for none. Correct it.")
+                raise _refuser(table, dated)(
+                    int(np.argmax(void)), "the date is a placeholder that stands for a missing date. Correct it."
+                )
             if "installed" in dated:
                 _warn_of_placeholders(table, np.split(void, len(dated))[dated.index("installed")])
             wall = np.where(void, np.nan, dates.wall)

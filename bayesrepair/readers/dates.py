@@ -132,7 +132,8 @@ def parse_dates(
     if dayfirst is None:
         if year_in_doubt.any():
             raise refuse(
-                year_in_doubt > 0, "may begin or end with its year. Write it out, or give dayfirst= if it ends."
+                year_in_doubt > 0,
+                "may begin or end with its year. Write the year in full, or give dayfirst= if the year comes last.",
             )
         if only_day.any() and only_month.any():
             other = texts[int(np.argmax(only_day))]

@@ -64,7 +64,7 @@ def from_intervals(log: Log, counts: bool) -> None:
 
     if counts and (holes := int((opens & ~first).sum())) and (log.kind != READING).all():
         log.warn(
-            f"no row counts 0, and {counted(holes, 'hole')} between rows became gaps, in which nobody was looking. If "
+            f"no row counts 0, and {counted(holes, 'hole')} between rows became gaps, which count as not observed. If "
             "nothing failed then, the rate will come out too high: add those rows, with a count of 0."
         )
     own = log.covariates() if heads.all() else log.covariates().groupby(interval).first()

@@ -186,7 +186,7 @@ def _found(subject: Subject) -> list[Text]:
     else:
         why = "as asked"
     described = "" if subject.name == repr(fit.binding.model) else f" It is {fit.binding.model!r}."
-    return [*found, Text(f"The rest of this page goes into {subject.name}, {why}.{described}", "aside"), *own]
+    return [*found, Text(f"The rest of this page is about {subject.name}, {why}.{described}", "aside"), *own]
 
 
 def _sections(subject: Subject, progressbar: bool) -> list[Section]:

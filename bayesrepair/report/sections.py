@@ -96,12 +96,12 @@ def worst_systems(subject: Subject) -> Content:
             f"This model takes {alike} to be alike, so it cannot tell a bad one from an unlucky one. "
             "A model with a frailty can."
         )
-        return [Text(why), table(counts, "The systems with the most failures, and the ages watched.")], []
+        return [Text(why), table(counts, "The systems with the most failures, and the ages observed.")], []
     rows = rows.sort_values("frailty", ascending=False, kind="stable")
     found = verdict(rows)
     caption = (
-        "A frailty of 2 runs through its failures twice as fast as the mean of all such systems. The column relative "
-        "compares it with the mean of the other systems in this log. The intervals are 95%."
+        "A system with a frailty of 2 runs through its failures twice as fast as the mean of all such systems. The "
+        "column relative compares it with the mean of the other systems in this log. The intervals are 95%."
     )
     return [Text(found), table(rows, caption)], [] if subject.study else [Text(found)]
 

@@ -116,7 +116,7 @@ def test_chosen_models_are_compared_under_their_names(capsys, tmp_path):
     assert status == 0
     assert "elpd" in out
     assert "Fitting wear" in err
-    assert "goes into wear" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "is about wear" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_groups_go_on_from_their_folder_and_one_that_fails_loses_no_other(capsys, tmp_path):

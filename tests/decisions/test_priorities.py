@@ -110,7 +110,7 @@ def test_the_cost_of_a_failure_comes_from_the_log_or_counts_for_one():
 
 def test_a_budget_below_the_cheapest_replacement_buys_nothing():
     found = worn().priorities(100, cost_failure="loss", cost_replace="price", budget=100)
-    assert not found.table["replace"].any() and "cheapest of the 4 that would costs 130" in " ".join(found._said())
+    assert not found.table["replace"].any() and "cheapest of the 4 that would pay costs 130" in " ".join(found._said())
 
 
 def test_a_far_horizon_is_cautioned():

@@ -6,7 +6,7 @@ import pytest
 
 import bayesrepair as br
 
-EARLY = "was watched before the age of 300"
+EARLY = "was observed before the age of 300"
 
 
 @pytest.fixture(scope="module")

@@ -23,7 +23,7 @@ def test_three_systems_give_the_lecture_figures():
     auto = br.mcf(dataset("three_systems"))
     assert_allclose(auto.table["se"] ** 2, [1 / 9, 2 / 9, 1 / 3, 7 / 12, 5 / 6, 11 / 6])
     assert auto.variance == "poisson"
-    assert "collapses" in repr(auto)
+    assert "is unreliable" in repr(auto)
 
 
 def test_valve_seats_give_minitabs_table():
@@ -94,7 +94,7 @@ def test_ages_that_nobody_watched_are_named():
 def test_the_headline_rests_on_five_systems_and_watches_that_end_in_failures_are_named():
     sentences = br.mcf(log([[age] for age in range(1, 8)], np.arange(1, 8)))._sentences()
     assert "by age 3 " in sentences[0]
-    assert "7 of 7 watches end in a failure" in sentences[-1]
+    assert "7 of 7 records end in a failure" in sentences[-1]
 
 
 def test_a_fleet_without_failures_has_a_curve_of_zero():

@@ -124,7 +124,7 @@ def test_a_cube_names_no_winner_where_ties_decide_and_shows_each_models_forecast
     cube.report(tmp_path / "page.html", model="NHPP")
     found = sections(tmp_path / "page.html")
     assert "no winner is named" in found["Findings"]
-    assert "goes into NHPP, as asked" in found["Findings"]
+    assert "is about NHPP, as asked" in found["Findings"]
     assert "5.66" in found["Comparison of models"]
     assert "next 365 days" in found["Forecast"]
     assert all(f" {name} " in found["Forecast"] for name in cube.fits)

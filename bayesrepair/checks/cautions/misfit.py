@@ -29,7 +29,10 @@ def misfit(sample: Sample) -> Caution | None:
     if sample.binding.view.count(FAILURE) < _FEWEST or not sample.logs:
         return None
     if len(sample.logs) < 15:
-        return Caution("misfit", "In nearly every replicate of the log the failures run away. See `fit.prior_check()`.")
+        return Caution(
+            "misfit",
+            "In nearly every log simulated from the fit, the failures grow out of all bounds. See `fit.prior_check()`.",
+        )
     failures = [each.take(each.kind == FAILURE) for each in sample.logs]
     even = _evened(failures) if sample.binding.frailty.names else failures
     found = [*_latest(sample, even), *_calendar(sample, even), *_ages(sample, even), *_spread(sample, failures)]

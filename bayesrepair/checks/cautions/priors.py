@@ -45,8 +45,8 @@ def default_priors(fit: Posterior[Any]) -> Caution | None:
     alone = "set no limit to it" if value is None else f"put it near {number(value)}"
     text = (
         f"The default prior holds {key} back: the fit has it near {number(middle[key][0])}, and the data alone "
-        f"{alone}. If such a value is plausible, give a wider prior in priors=. `fit.sensitivity()` shows what leans "
-        "on the priors."
+        f"{alone}. If such a value is plausible, give a wider prior in priors=. `fit.sensitivity()` shows what "
+        "depends on the priors."
     )
     # The defaults lean towards no trend and no effect, so what a fit states in spite of them still stands.
     return Caution("prior", text, ANSWERS)

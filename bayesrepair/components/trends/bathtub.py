@@ -116,14 +116,15 @@ class Bathtub(Trend):
         falls, rises = outline.sides(outline.lowest)
         if not (falls or rises):
             return [
-                f"{words.unclear}: the log shows neither side of a bathtub clearly, so its shape is mostly the "
-                "priors'. A power law, or a constant rate, says the same with less."
+                f"{words.unclear}: the log shows neither side of a bathtub clearly, so its shape comes mostly from "
+                "the priors. A power law, or a constant rate, says the same more simply."
             ]
         shown, lacking = ("early failures", "wear") if falls else ("wear", "early failures")
         return [
             *outline.overall(words),
             f"The log shows only one side of a bathtub: {shown}, and no clear {lacking}. What the fit says of "
-            f"{lacking} is mostly the priors'{', and so is the rise in its forecasts' * falls}. Try a power law.",
+            f"{lacking} comes mostly from the priors{', and so does the rise in its forecasts' * falls}. Try a power "
+            "law.",
         ]
 
 

@@ -131,7 +131,7 @@ class IntensityPM(Verdict):
             found.append(
                 f"It is {gain:.0%} cheaper than the best by the calendar: {calendar}."
                 if gain > WORTHWHILE
-                else f"Following the intensity gains nothing over the calendar: prefer {calendar}."
+                else f"Timing PM by the intensity gains nothing over a fixed interval: prefer {calendar}."
             )
         return found
 

@@ -114,7 +114,10 @@ class Verdict(Result):
                 "grows without bound. For the saving over a service life, give horizon=."
             )
         if self.no_pm_rate > 1e6 * self.pm_rate > 0:  # a few extreme draws then set the mean's digits
-            return f"{self._span}, PM costs {number(self.pm_rate)} {per(self._unit)}. Without it the failures run away."
+            return (
+                f"{self._span}, PM costs {number(self.pm_rate)} {per(self._unit)}. Without it failures come ever "
+                "faster, without end."
+            )
         without, with_pm, change = subtraction(self.no_pm_rate, self.pm_rate)
         share = f" ({abs(self.saving) / self.no_pm_rate:.1%})" if self.no_pm_rate else ""
         low, high = np.quantile(self._savings, [0.025, 0.975])

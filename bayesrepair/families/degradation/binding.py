@@ -65,7 +65,7 @@ class DegradationBinding(Binding):
             learnt = self.record.failed.any() and wear > 0
             scale = Prior("LogNormal", mu=math.log(wear), sigma=1.5) if learnt else None
             shape = Prior("LogNormal", mu=math.log(3), sigma=1) if learnt else None
-            meanings = ("the wear that 37% of units stand", "how alike units are in the wear that they stand")
+            meanings = ("the wear that 37% of units withstand", "how alike units are in the wear that they withstand")
             found += [
                 Parameter("threshold_scale", slots.THRESHOLD, meanings[0], scale, needs=_NEEDS_FAILURES),
                 Parameter("threshold_shape", slots.THRESHOLD_SHAPE, meanings[1], shape, needs=_NEEDS_FAILURES),

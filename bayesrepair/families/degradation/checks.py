@@ -25,7 +25,7 @@ FEATURES = {
         "the spread between units",
         "Variation of the units' paces",
         'Units differ in their pace more than the model allows{}, so the worst fail sooner. Try frailty="gamma".',
-        "Units are more alike than the model expects{}. If the scatter is the gauge's, try a curve such as "
+        "Units are more alike than the model expects{}. If the scatter is measurement error, try a curve such as "
         'path="power".',
     ),
     "scatter": Feature(
@@ -44,10 +44,10 @@ FEATURES = {
     "memory": Feature(
         "the link between steps",
         "Correlation of one excess with the next",
-        "Steps follow the one before more than the model expects{}. The path has the wrong form, or a curve stands "
-        'for wear that is itself random: try path="wiener" or "gamma".',
-        "A large step is followed by a small one more than the model expects{}. That is the mark of an error of the "
-        'gauge: try a curve such as path="power".',
+        "Successive steps of wear are more alike than the model expects{}. The path has the wrong form, or a curve "
+        'stands for wear that is itself random: try path="wiener" or "gamma".',
+        "A large step is followed by a small one more than the model expects{}. That is a sign of measurement error: "
+        'try a curve such as path="power".',
     ),
     "jumps": Feature(
         "the jumps",

@@ -31,7 +31,8 @@ def notes(binding: DegradationBinding) -> list[str]:
     if binding.record.model.resolution and (repeats := int(np.sum((units.changes == 0) & (units.times > 0)))):
         found.append(
             f"{counted(repeats, 'level')} repeated the one before, taken as a rise below half the resolution. "
-            "That is an approximation, which overstates drift: by a tenth if a mean step is one resolution."
+            "That is an approximation, which overstates drift: by a tenth if the mean rise between readings equals "
+            "the resolution."
         )
     if binding.path.is_curve and binding.record.model.frailty is None and len(binding.systems) > 1:
         found.append('Without a frailty all units follow one curve, and any difference is noise. Try frailty="gamma".')

@@ -179,8 +179,8 @@ class WearRecord:
         if self.span is None:
             self._refuse(
                 self.last[self.failed & (final <= np.maximum(peak, 0.0))],
-                "where it fails, but it had already stood that much wear. If the level at failure was not measured, "
-                "leave it empty.",
+                "where it fails, but it had already withstood that much wear. If the level at failure was not "
+                "measured, leave it empty.",
             )
             closes = np.where(self.failed & ~self.timed, w.FAILED_AT, closes)
         else:

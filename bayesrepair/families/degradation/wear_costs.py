@@ -111,7 +111,7 @@ class WearPolicy(Result):
         if math.isinf(self.interval):
             return [
                 f"Do no PM. {within}, every PM that was searched costs more than "
-                f"the {without} per unit of time without.",
+                f"the {without} per unit of time without PM.",
                 *self._notes,
             ]
         policy = f"PM every {number(self.interval)}{unit}, leaving {self.wear_kept:.0%} of the wear"

@@ -92,7 +92,8 @@ class WearPM(Result):
 
     def _sentences(self) -> list[str]:
         policy = (
-            f"With PM every {self.interval:g}{f' {self._unit}' if self._unit else ''} to the share {self.wear_kept:.3g}"
+            f"With PM every {self.interval:g}{f' {self._unit}' if self._unit else ''} leaving {self.wear_kept:.3g} of "
+            "the wear"
         )
         settles, shares = self.p_settles, self.age_kept.to_numpy()
         outcome = {0.0: "the wear does not settle", 1.0: "the wear settles, and the failure rate levels off"}

@@ -33,7 +33,7 @@ def _rounding(plane: Plane) -> Caution | None:
     return Caution(
         "rounding",
         f"The dates all fall on the same day of their {way}, and the fit takes them as exact. If each stands for its "
-        f"{way}, the season and the good and bad periods are only those dates. Read the log again with "
+        f"{way}, the seasons and the good and bad periods found only reflect that rounding. Read the log again with "
         f"rounded={way!r}.",
     )
 
@@ -84,7 +84,7 @@ def _offset(fit: Posterior[FleetBinding]) -> Caution | None:
         return None
     return Caution(
         "vintage",
-        "The rate seems to rise with age only beside newer batches that are worse, and a fleet that worsens over the "
+        "The rate seems to rise with age, but newer batches also seem to be worse. A fleet that worsens over the "
         "calendar without any wear would look the same. Fit again with vintage=False: if the rise with age then goes, "
         "old systems fail no more than young ones of the same day, and renewing them may gain nothing.",
     )

@@ -72,8 +72,8 @@ def forecast(
     memory = forgetting.half_life(fit)
     if len(old) and memory < plane.stop - plane.start:
         notes.append(
-            "Which systems are bad changes over time in this log, so a system's own record counts for half once it is "
-            f"{duration(float(f'{memory / plane.unit:.2g}'), binding.data.unit)} old."
+            "Which systems are bad changes over time in this log, so a system's own record has half the weight once "
+            f"it is {duration(float(f'{memory / plane.unit:.2g}'), binding.data.unit)} old."
         )
     if covariates is not None:
         notes.append(f"The covariates given hold for {'the new units' if for_new else 'the systems in service'}.")

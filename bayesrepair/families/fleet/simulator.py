@@ -69,7 +69,7 @@ def simulated(binding: FleetBinding, theta: np.ndarray, generator: np.random.Gen
     if found is None:
         raise ValueError(
             f"The simulation would have over {MOST_EVENTS:,} failures. Check that the parameters and the ages share a "
-            "unit, or shorten the watch."
+            "unit, or simulate a shorter time."
         )
     plane, draws, (system, ages) = binding.plane, binding.draws(theta[None]), found
     if not len(plane.modes):

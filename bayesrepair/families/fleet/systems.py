@@ -65,14 +65,14 @@ def intensity(fit: Posterior[FleetBinding], system: Any, times: Any, level: floa
     position = int(chosen[0])
     own = plane.at_risk.of(position, position + 1)
     if not len(own):
-        raise NotApplicableError(f"System {binding.systems[position]} has had no time under watch.")
+        raise NotApplicableError(f"System {binding.systems[position]} has had no time under observation.")
     start, end = plane.ages(position, np.array([own.start[0], own.stop[-1]]))
     ages = np.linspace(start, end, _POINTS + 1)[1:] if times is None else checked_ages(np.ravel(times), "times")
     dates = plane.dates(position, ages)
     if not (len(ages) and own.start[0] < dates.min() and dates.max() <= own.stop[-1]):
         raise ValueError(
-            f"times must lie above {start:g} and up to {end:g}, the watch of system {binding.systems[position]}. "
-            "For what comes after, use forecast()."
+            f"times must lie above {start:g} and up to {end:g}, the ages observed for system "
+            f"{binding.systems[position]}. For what comes after, use forecast()."
         )
     draws = spaced(len(fit.thetas), _FEWEST_DRAWS)
     rates = binding.past_rates(fit.thetas[draws])

@@ -107,7 +107,7 @@ class HiddenRepairBinding(LifeBinding):
                 work = "repair" if is_repair else "PM"
                 whose = " of that mechanism's failures" if is_repair and self.view.mechanisms else ""
                 whose += " by that crew" * bool(self.crews)
-                cause = f"no {work}{whose} is followed by any time under watch"
+                cause = f"no {work}{whose} is followed by any time under observation"
             elif fixed.get(first + slots.SHAPE) == 1 and not (self.has_crew and fixed.get(catching) != 0):
                 cause = "with shape fixed at 1, a perfect repair and a minimal one are the same"
             else:

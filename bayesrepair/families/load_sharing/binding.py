@@ -157,7 +157,9 @@ class LoadSharingBinding(PlacedBinding):
         # A model without data has no load to scale a prior by, and needs none.
         usual = math.exp(self._usual_log_load) if self.has_offset else math.nan
         default = Prior("HalfNormal", sigma=usual) if usual > 0 else None
-        offset = Parameter("load_offset", slots.OFFSET, "the load that is as if always there", default, closed=True)
+        offset = Parameter(
+            "load_offset", slots.OFFSET, "a constant that is added to the load on a component", default, closed=True
+        )
         return [
             scale_parameter(slots.SCALE, f"a component's Weibull scale {under}", exposure, self.view.count(FAILURE)),
             shape_parameter("shape", slots.SHAPE, "a component's Weibull shape: above 1 it wears out"),

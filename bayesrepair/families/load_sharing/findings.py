@@ -21,10 +21,13 @@ def _exponent_unseen(binding: LoadSharingBinding) -> bool:
 def notes(binding: LoadSharingBinding) -> list[str]:
     spells, found = binding.spells, history_wording.notes(binding, repairs=False)
     if _exponent_unseen(binding):
-        bounded = "" if np.ptp(spells.log_load) < 1e-9 else ", but for a bound from the time spent under others"
+        bounded = (
+            "" if np.ptp(spells.log_load) < 1e-9 else ", except for a limit set by the time spent under other loads"
+        )
         found.append(
             "Every failure came under the same load on a component, so the data cannot measure load_exponent: it "
-            f"is the prior's{bounded}. So is every answer about another load, or about life after a first failure."
+            f"comes from the prior{bounded}. So does every answer about another load, or about life after a first "
+            "failure."
         )
     if binding.has_offset and len(np.unique(spells.log_load[spells.fails].round(9))) < 3:
         found.append(
@@ -34,7 +37,9 @@ def notes(binding: LoadSharingBinding) -> list[str]:
     stopped = spells.fails & (spells.working == binding.required)
     late = int(np.sum(binding.view.events.end[spells.system[stopped]] > spells.end[stopped]))
     if late and binding.delay is None and not binding.view.hides_times:
-        found.append(f"The watch of {counted(late, 'system')} goes on after the failure that stopped it, unused.")
+        found.append(
+            f"The record of {counted(late, 'system')} goes on after the failure that stopped it. That part is not used."
+        )
     return found
 
 

@@ -72,7 +72,7 @@ class PeriodicTestBinding(Binding):
     def runs(self) -> Runs:
         runs, advice = (
             Runs.of(self.data, self.chain, self.past),
-            "Correct the row, or give rates or repair the missing step.",
+            "Correct the row, or add the missing change of state to rates= or repair=.",
         )
         check_possible(self.data, runs, self.past, self.template, advice)
         return runs
@@ -132,5 +132,6 @@ class PeriodicTestBinding(Binding):
             self.runs,
             self.past,
             theta,
-            f"The priors fix {values}. Free what forbids it, or correct the row.",
+            f"The priors fix {values}. Give a prior in place of the fixed value that rules this out, or correct the "
+            "row.",
         )

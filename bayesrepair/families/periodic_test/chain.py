@@ -181,14 +181,14 @@ def _arrows(states: tuple[str, ...], rates: Entries) -> tuple[np.ndarray, np.nda
         product = _product(value)
         if product is None or list(product[1].values()) != [1] or source == target:
             raise ValueError(
-                f"rates gives {value!r} for {source!r} to {target!r}. An arrow joins two different states, and has a "
+                f"rates gives {value!r} for {source!r} to {target!r}. A rate joins two different states, and has a "
                 "name or a multiple of one, as in '2 * failure_rate'. To fix a rate, give its value in priors=."
             )
         (name,) = product[1]
         arrows.append((states.index(source), states.index(target), names.setdefault(name, len(names))))
         multiples.append(product[0])
     if not arrows:
-        raise ValueError("rates has no arrow. Give at least one, as in {('ok', 'failed'): 'failure_rate'}.")
+        raise ValueError("rates has no change of state. Give at least one, as in {('ok', 'failed'): 'failure_rate'}.")
     return np.array(arrows), np.array(multiples), tuple(names)
 
 

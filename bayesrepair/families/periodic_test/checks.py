@@ -18,7 +18,7 @@ FEATURES = {
     "critical": Feature(
         "the share of faults that are critical",
         "Share of faults that are critical",
-        "More of the faults are critical than the model expects{}. The chain may lack an arrow.",
+        "More of the faults are critical than the model expects{}. A change of state may be missing from rates=.",
         "Fewer of the faults are critical than the model expects{}. Check what the priors fix.",
     ),
     "spread": Feature(
@@ -44,8 +44,8 @@ FEATURES = {
     "interval": Feature(
         "the effect of the interval",
         "Mean interval before new faults over all",
-        "Faults favour long intervals more than the model expects{}, so a longer interval is worse than it says. Add "
-        "a state on the way to failure.",
+        "More of the faults follow long intervals than the model expects{}, so a longer interval is worse than it "
+        "says. Add a state on the way to failure.",
         "Faults depend on the interval less than the model expects{}, so testing more often gains less than it says. "
         "Tests may cause faults: let repair= lead from the first state to another.",
     ),

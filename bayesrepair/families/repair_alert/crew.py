@@ -296,7 +296,8 @@ def _checked_values(binding: HistoryBinding, tried: Mapping[str, Any]) -> dict[s
             continue
         if name not in binding.labels:
             raise NotApplicableError(
-                f"{binding.model!r} has no {name}: its crew's alert follows the hazard. RepairAlert(alert='power') has."
+                f"{binding.model!r} has no {name}: its crew's alert follows the hazard. To vary it, use "
+                "RepairAlert(alert='power')."
             )
         values = as_floats(given)
         is_chance = name == "p_caught"

@@ -20,13 +20,18 @@ def notes(binding: RepairAlertBinding) -> list[str]:
             "ImperfectMaintenance tells them apart."
         )
     if binding.view.count(CAUGHT) and not binding.view.count(FAILURE):
-        found.append("The log has no failure, so little but the priors tells a long life from an early crew.")
+        found.append(
+            "The log has no failure, so mostly the priors decide whether units last long or the crew acts early."
+        )
     elif binding.view.count(CAUGHT):
         try:
             with silence():  # the test leaves out the sojourns that began unseen, and the model does not
                 signs = random_signs(binding.view.log)
         except DataError:
-            return [*found, "Too few sojourns were seen from their beginning to test for random signs."]
+            return [
+                *found,
+                "Too few times between events were seen from their beginning to test the assumption of random signs.",
+            ]
         found.append(signs.verdict if signs.consistent else Caution("misfit", signs.verdict))
         if not signs.consistent and binding.given is None:
             warn(signs.verdict)

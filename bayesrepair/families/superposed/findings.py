@@ -32,8 +32,9 @@ def notes(binding: SuperposedBinding) -> list[str]:
         and np.median(rows.start) * lives > 1
     ):
         found.append(
-            "Most systems had outlived a set of parts at entry. The failures of many parts of mixed ages come nearly "
-            "as by chance, whether or not they wear, so such a log tells their mean life far better than their shape."
+            "Most systems had outlived a set of parts at entry. The failures of many parts of mixed ages come almost "
+            "at random, whether or not they wear, so such a log tells their mean life far better than their Weibull "
+            "shape."
         )
     return found
 

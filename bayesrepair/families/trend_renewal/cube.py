@@ -107,7 +107,7 @@ def cube(
 def _fit(model: str, history: History, settings: Settings, seed: int) -> Posterior:
     binding = Model.from_json(model)._bind(history)
     if all(isinstance(prior, float) for prior in priors_in_force(binding).values()):
-        raise DataError("With scale fixed, the cube's simplest corner has nothing to fit. Give scale a narrow prior.")
+        raise DataError("With scale fixed, the cube's simplest model has nothing to fit. Give scale a narrow prior.")
     return fitting.fit(binding, settings, seed)
 
 

@@ -78,7 +78,8 @@ class VirtualAgePath(Result):
         return [
             f"At the age of {number(time, 5)}{unit}, system {self.system} has a virtual age of "
             f"{number(middle)}{unit}{band}.",
-            *["The log has its events only to a step, so they are drawn evenly within each."] * self._is_sketch,
+            *["The log gives only the interval in which each event fell, so its time is drawn at random."]
+            * self._is_sketch,
         ]
 
     def _shown(self) -> pd.DataFrame:
@@ -160,7 +161,7 @@ def _checked(times: Any, end: float, start: float = 0.0) -> np.ndarray:
     asked = np.atleast_1d(as_floats(times))
     if asked.ndim != 1 or not asked.size or not ((asked >= start) & (asked <= end)).all():
         raise ValueError(
-            f"times must be ages from {start:g} to {end:g}, where this system's watch ends. Beyond that the virtual "
+            f"times must be ages from {start:g} to {end:g}, where this system's record ends. Beyond that the virtual "
             "age depends on events to come: see fit.forecast()."
         )
     return asked

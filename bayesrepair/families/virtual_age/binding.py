@@ -85,8 +85,8 @@ class VirtualAgeBinding(TrendBinding):
         """The filter follows an age alone, on a clock that does not depend on the unseen failures."""
         if self.tasks and self.view.hides_times:
             raise DataError(
-                f"{self.model!r} needs the time of each event, and this log has counts or rounded times. Without "
-                "tasks= it takes them, with one effect for all PM."
+                f"{self.model!r} needs the time of each event, and this log has counts or rounded times. Leave out "
+                "tasks= to fit this log, with one effect for all PM."
             )
         needs = {
             "the intensity at each earlier event": (self.on_intensity, "'kijima1' or 'kijima2' in place of 'ari'"),
@@ -97,8 +97,9 @@ class VirtualAgeBinding(TrendBinding):
         for what, (applies, way_out) in needs.items():
             if applies:
                 raise DataError(
-                    f"The log has gaps, or systems that came under watch after age 0. {self.model!r} needs {what}, "
-                    f"which it does not have. VirtualAge takes this log if you use {way_out}; so does TrendRenewal."
+                    f"The log has gaps, or systems that came under observation after age 0. {self.model!r} needs "
+                    f"{what}, which it does not have. VirtualAge takes this log if you use {way_out}; so does "
+                    "TrendRenewal."
                 )
 
     @cached_property
@@ -242,7 +243,7 @@ class VirtualAgeBinding(TrendBinding):
         if self.link == "accelerated" and self.view.design.varying and unseen.any():
             raise DataError(
                 f"Under link='accelerated' the age depends on every past value of {listing(self.view.design.varying)}, "
-                f"but system {listing(self.systems[unseen])} came under watch after age 0, or has a gap. Use "
+                f"but system {listing(self.systems[unseen])} came under observation after age 0, or has a gap. Use "
                 "link='proportional', or leave those systems out with data.select()."
             )
         return found

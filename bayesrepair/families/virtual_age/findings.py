@@ -45,7 +45,7 @@ def _unseen_pm(binding: VirtualAgeBinding) -> str:
     intervals, stated = binding.assumed.intervals, binding.unseen_pm
     if not intervals:
         way_out = " If there was some, give its interval in unseen_pm=." * (stated is None and binding.pm.effect != 0)
-        known = ", but for the last before entry where the log has it" * bool(len(binding.assumed.pm.age))
+        known = ", except the last PM before entry where the log has it" * bool(len(binding.assumed.pm.age))
         return f"No PM is assumed in the time that was not observed{known}.{way_out}"
     names = {slot: f" for {kind!r}" for kind, slot in binding.tasks.items()}
     every = " and ".join(f"every {number(interval)}{names.get(slot, '')}" for slot, interval in intervals.items())

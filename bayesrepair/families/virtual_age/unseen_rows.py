@@ -122,8 +122,8 @@ def _scheduled(
         worst = counts.argmax()
         raise DataError(
             f"With PM every {every[worst]:g}, system {view.data.systems[system[worst]]} would have had "
-            f"{counts[worst]:,.0f} while nobody looked, which is more than {view.model!r} can follow. Give a longer "
-            "interval in unseen_pm=, or False for none, or use a Poisson model such as TrendRenewal()."
+            f"{counts[worst]:,.0f} while it was not observed, which is more than {view.model!r} can follow. Give a "
+            "longer interval in unseen_pm=, or False for none, or use a Poisson model such as TrendRenewal()."
         )
     time, turn = runs(counts.astype(np.int64))
     return system[time], np.minimum(anchor[time] + (first[time] + turn) * every[time], times.stop[time])

@@ -129,7 +129,7 @@ def test_the_table(tmp_path):
         (("wiener", 10), table([1, 11, 9], ["", "", "end"]), "row 1: .*earlier than the events say"),
         (("gamma", 10), table([1, 11, NAN], ["", "", "failure"]), "row 1: .*earlier than the events say"),
         (("gamma", 10), table([1, 5], ["", "failure"]), "short of the threshold 10"),
-        (("wiener", "weibull"), table([5, 4], ["", "failure"]), "already stood"),
+        (("wiener", "weibull"), table([5, 4], ["", "failure"]), "already withstood"),
         (("wiener", "weibull"), table([1, 2]), "learnt from failures"),
         (("power", 10), table([1, NAN], ["", "failure"]), 'frailty="gamma"'),
         (("power", 10, "gamma"), table([5, 50], ["", "end"]), "row 1: .*further past the threshold"),

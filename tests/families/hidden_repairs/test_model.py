@@ -212,7 +212,7 @@ def test_events_without_a_mechanism_or_without_parameters_are_refused():
 
 
 def test_a_chance_that_the_data_cannot_inform_is_named():
-    sentence = "cannot inform p_perfect: no repair is followed by any time under watch"
+    sentence = "cannot inform p_perfect: no repair is followed by any time under observation"
     with pytest.warns(br.DataWarning, match=sentence):
         fit = br.BrownProschan().fit(dataset("oreda_sojourns"), **FIT)
     assert sentence in " ".join(str(fit).split())

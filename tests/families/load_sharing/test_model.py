@@ -149,7 +149,7 @@ def test_the_last_failure_is_the_systems():
 def test_first_failures_under_one_load_leave_the_exponent_to_the_prior():
     data = br.LoadSharing(4, 4, 50).simulate(PAPER, [600] * 30, random_seed=1)
     fit = br.LoadSharing(4, load=50).fit(data, random_seed=1, progressbar=False)
-    assert "cannot measure load_exponent: it is the prior's" in " ".join(str(fit).split())
+    assert "cannot measure load_exponent: it comes from the prior" in " ".join(str(fit).split())
     assert stats.kstest(fit._posterior.draws["load_exponent"][::10], stats.halfnorm(scale=4).cdf).pvalue > 1e-3
 
 

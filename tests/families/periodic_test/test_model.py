@@ -44,7 +44,7 @@ def test_the_forms_of_the_options_agree():
         ({"rates": {("ok", "broken"): "rate"}}, "rates names the state 'broken'"),
         ({"rates": {("ok", "failed"): 1e-5}}, "priors="),
         ({"rates": {("ok", "ok"): "rate"}}, "two different states"),
-        ({"rates": {}}, "no arrow"),
+        ({"rates": {}}, "no change of state"),
         ({"critical": ["broken"]}, "critical names the state 'broken'"),
         ({"critical": []}, "critical must be"),
         ({"states": ["failed", "ok"]}, "new system"),

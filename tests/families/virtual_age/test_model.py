@@ -84,7 +84,7 @@ def test_pm_that_does_nothing_is_said_to_be_ignored():
 def test_late_entry_is_refused_where_more_than_an_age_is_hidden():
     data = log_of([(2, "start", 1), (3, "failure", 2), (8, "end")])
     for options in ({"repair": "ari"}, {"repair": "ara", "memory": 3}, {"repair": "minimal", "count_factor": True}):
-        with pytest.raises(br.DataError, match="came under watch after age 0.*takes this log"):
+        with pytest.raises(br.DataError, match="came under observation after age 0.*takes this log"):
             br.VirtualAge(**options).mle(data)
     with pytest.raises(br.DataError, match="every past value of load"):
         br.VirtualAge(repair="minimal", covariates=["load"], link="accelerated").mle(data)

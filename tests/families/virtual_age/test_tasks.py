@@ -137,7 +137,7 @@ def test_what_cannot_be_told_apart_is_refused():
         (log([*rows, (6, "planned", None)]), TRUTH, "'task' is empty for 1 PM"),
         (log(rows), TRUTH, "No pm_effect is known for the PM of the kind 'a'"),
         (log(rows, columns={"task": None}), TRUTH, "no column 'task'"),
-        (log(rows, rounded="up", resolution=1), TRUTH | {"pm_effect": {"a": 0.5}}, "Without tasks="),
+        (log(rows, rounded="up", resolution=1), TRUTH | {"pm_effect": {"a": 0.5}}, "Leave out tasks="),
     ):
         with pytest.raises(br.DataError, match=message):
             MODEL.loglik(data, params)
