@@ -92,9 +92,8 @@ def analyse(
     for message, category in dict.fromkeys(trials.warnings[choice.name]):
         warn(message, category)
     answers = _planned(choice, answers, planned, {"cost_replace": cost_replace, "budget": budget})
-    answers = answers._replace(
-        notes=(*(each.text for each in doubts), *answers.notes, *_unused(menu, cost_failure, cost_replace))
-    )
+    unsaid = [each.text for each in doubts if each.text not in choice.fit.cautions]
+    answers = answers._replace(notes=(*unsaid, *answers.notes, *_unused(menu, cost_failure, cost_replace)))
     for each in doubts:
         warn(each.text)
     parts = (choice.fit, answers.forecast, answers.priorities, answers.pm)

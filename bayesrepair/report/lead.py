@@ -67,8 +67,6 @@ def _figures(subject: Subject) -> list[tuple[str, str, str]]:
         saving = f"to save {number(chosen['saving'].sum())}" if len(chosen) else "see the priorities"
         found.append(("Replace", counted(len(chosen), "system") if len(chosen) else "none", saving))
     elif ranked is not None and stands_out(ranked):
-        rows = ranked.table
-        found.append(
-            ("System most at risk", clipped(str(rows.index[0]), 24), f"{rows['failures'].iloc[0]:.2g} failures expected")
-        )
+        rows, expected = ranked.table, number(ranked.table["failures"].iloc[0], 2)
+        found.append(("System most at risk", clipped(str(rows.index[0]), 24), f"{expected} failures expected"))
     return found

@@ -48,7 +48,8 @@ def backtest(subject: Subject) -> Content:
     at = [f"{each:%Y-%m-%d}" if is_dated else number(each, 4) for each in cuts.index]
     how = (
         f"The log was cut at {len(cuts)} earlier {'dates' if is_dated else 'ages'}. Each time the model saw only what "
-        "had happened by then, and forecast the failures of the systems that were in service."
+        "had happened by then, and forecast the failures of the systems that were in service. A forecast's error "
+        "also counts its spread, so a needlessly wide interval tells against it."
     )
     naive = "The naive forecast repeats the rate of the period before."
     plot = picture(test.plot, "Each past forecast with its interval, and what then happened", for_phones=True)

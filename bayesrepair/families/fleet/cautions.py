@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesrepair.checks.cautions.collinear import told_apart
 from bayesrepair.checks.cautions.recording import _ways
+from bayesrepair.checks.cautions.silence import abrupt_end
 from bayesrepair.families.fleet import findings
 from bayesrepair.families.fleet.binding import FleetBinding
 from bayesrepair.families.fleet.periods import PERIODS
@@ -21,7 +22,8 @@ _TIED = 0.1  # the share of all failures by which repeats must pass what chance 
 def of_fleet(fit: Posterior[FleetBinding]) -> list[Caution | None]:
     if fit.known or not fit.binding.plane.counts.any():
         return []
-    return [_rounding(fit.binding.plane), _ties(fit), _vintage(fit), _offset(fit), _collinear(fit)]
+    ending = abrupt_end(fit.data) if fit.binding.plane.has_drift else None
+    return [ending, _rounding(fit.binding.plane), _ties(fit), _vintage(fit), _offset(fit), _collinear(fit)]
 
 
 def _rounding(plane: Plane) -> Caution | None:

@@ -183,16 +183,26 @@ def _odd_batch(shapes: Shapes, form: str) -> tuple[str, list[str]] | None:
     ]
 
 
+def _surest_pair(level: np.ndarray) -> tuple[int, int]:
+    """The higher and the lower of the two periods that differ by the most standard deviations."""
+    means, covariance = level.mean(axis=1), np.atleast_2d(np.cov(level, bias=True))
+    variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
+    high, low = np.unravel_index(
+        np.argmax(np.subtract.outer(means, means) / np.sqrt(variances + 1e-9)), variances.shape
+    )
+    return int(high), int(low)
+
+
 def of_calendar(shapes: Shapes) -> list[str]:
     level, values, name = shapes.calendar()[0], shapes.draws.values, shapes.plane.periods.name
     middle, edges = np.median(level, axis=1), shapes.plane.grid.edges
-    high, low, form = (
-        int(middle.argmax()),
-        int(middle.argmin()),
-        "%B %Y" if shapes.plane.periods.length > 20 else "%Y-%m-%d",
-    )
+    high, low = int(middle.argmax()), int(middle.argmin())
+    form = "%B %Y" if shapes.plane.periods.length > 20 else "%Y-%m-%d"
     # The highest and the lowest of many periods were picked for being so, and must stand further apart for that.
-    if np.mean(level[high] > level[low]) >= 0.99:
+    if not (has_moved := np.mean(level[high] > level[low]) >= 0.99):
+        high, low = _surest_pair(level)  # far apart in time, a move may be lost in the doubt about age
+        has_moved = np.mean(level[high] > level[low]) >= 0.999
+    if has_moved:
         found = [
             f"The whole fleet's level has moved over the calendar: in {_date(edges[high], form)} it was "
             f"{_times(level[high] - level[low])} that of {_date(edges[low], form)}, and it is now {_times(level[-1])} "

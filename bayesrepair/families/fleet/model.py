@@ -199,10 +199,10 @@ class FleetModel(HistoryModel):
 
         Args:
             params: A value for each parameter. A latent vector that it leaves out is drawn, given the spreads.
-            ends: The age at which each system's watch ends.
+            ends: The age at which each system's records end.
             planned: Planned PM, which is recorded and has no effect.
             covariates: The covariates and the exposure, by system or as readings.
-            starts: The ages at which the watches begin.
+            starts: The ages at which the records begin.
             installed: Each system's date of age 0, which makes the log a dated one, with its ages in days.
             random_seed: Makes the fleet repeatable.
         """

@@ -63,6 +63,13 @@ def test_a_bad_batch_is_found_wherever_it_lies():
     assert fit.effects("vintage").table["median"].idxmax().year in range(1994, 1999)
 
 
+@pytest.mark.parametrize(("end", "doubted"), [("2020-01-01", False), ("2020-04-01", True)])
+def test_a_log_that_falls_silent_before_its_stated_end_gives_a_caution(end, doubted):
+    assets = register(60)
+    fit = br.FleetModel().fit(read(failures(assets, lambda *_: 1.0), assets, pd.Timestamp(end)), **QUICK)
+    assert ("misfit" in {caution.kind for caution in fit.forecast(365, random_seed=1).cautions}) == doubted
+
+
 def test_wear_that_is_offset_by_worse_batches_is_doubted():
     assets = register(300)
     data = read(failures(assets, lambda assets, age, date: 0.15 * (date.year.to_numpy() - 2016)), assets)

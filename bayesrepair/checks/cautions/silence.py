@@ -1,0 +1,48 @@
+"""A log that is said to run on after its export was made, which reads as a sudden cure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrepair.data.dating import DAY, date_text
+from bayesrepair.data.history import FAILURE, History, calendar_of
+from bayesrepair.data.observed import observed
+from bayesrepair.inference.caution import ANSWERS, Caution
+
+_BEYOND_DOUBT = 15  # missing failures, which not even a quiet season explains
+
+
+class Silence(NamedTuple):
+    """The failures that it lacks, the day on which it began, and the evidence with the way out."""
+
+    missed: float
+    day: str
+    text: str
+
+
+def abrupt_end(history: History) -> Caution | None:
+    """For a model that would learn a new level from the silence."""
+    calendar = calendar_of(history)
+    found = final_silence(history, 365 * DAY / calendar.unit) if calendar else None
+    return Caution("misfit", found.text, ANSWERS) if found and found.missed >= _BEYOND_DOUBT else None
+
+
+def final_silence(history: History, length: float) -> Silence | None:
+    """The time after the last failure, judged by the rate over this ``length`` before it."""
+    calendar, seen = calendar_of(history), observed(history)
+    failures, stretches = seen.events.of(FAILURE), seen.stretches
+    if calendar is None or not len(failures):
+        return None
+    dates = calendar.seconds(failures.upper, failures.system)
+    start, stop = (calendar.seconds(ages, stretches.system) for ages in (stretches.start, stretches.stop))
+    last, since = dates.max(), dates.max() - length * calendar.unit
+    before = np.sum(np.clip(stop, since, last) - np.clip(start, since, last))
+    # A week is allowed for weekends and holidays, on which a busy fleet may raise no order.
+    after, beyond = (np.sum(np.maximum(stop, each) - np.maximum(start, each)) for each in (last, last + 7 * DAY))
+    rate = failures.count[dates > since].sum() / before if before > 0 else 0.0
+    day = date_text(np.array([last // DAY * DAY]))[0]
+    text = (
+        f"No failure is recorded after {day}, where the rate before would give about {rate * after:,.0f}. The forecast "
+        "takes that for a real fall. If the records are not complete up to the log's end, read it with an earlier end."
+    )
+    return Silence(float(rate * beyond), day, text)
