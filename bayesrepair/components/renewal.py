@@ -18,6 +18,7 @@ from bayesrepair.engine.jit import inner
 from bayesrepair.engine.special import digamma
 
 EXPONENTIAL, WEIBULL, GAMMA = range(3)
+_NEGLIGIBLE = 45.0  # minus the log of a chance of failure that leaves no mark on the survival
 
 type Pair = tuple[float, float]
 #: The log of the open gap (minus infinity where there is no tail), the law's shape, and its log Γ and ψ.
@@ -60,6 +61,8 @@ def log_tail(tail: Tail, log_frailty: float) -> tuple[float, float, float, float
             -odds * (log_y - psi - 1 / shape + 1),
         )
     y = math.exp(log_y)
+    if y < shape and y - shape * (1 + log_gap + log_frailty) > _NEGLIGIBLE:  # by Chernoff's bound
+        return 0.0, 0.0, 0.0, 0.0
     log_expint, d_order, _ = log_expint_terms(1 - shape, y)
     far = y > 1e6 * (1 + shape)
     slope = shape - 1 - y if far else -math.exp(-y - log_expint)

@@ -6,6 +6,7 @@ second process can at worst compile again.
 """
 
 import contextlib
+import gc
 import hashlib
 import os
 import pickle
@@ -13,7 +14,7 @@ import re
 import sys
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -124,17 +125,29 @@ class DiskCache(NullCache):
                 partial.unlink()
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes many small objects, and searching them for garbage would take a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def cached_function(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """``numba.njit`` with this cache."""
     dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = DiskCache(function)
+    dispatcher._cache, dispatcher.compile = DiskCache(function), _without_collection()(dispatcher.compile)
     return dispatcher
 
 
 def cached_callback(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
     """``numba.cfunc`` with this cache, not compiled until its ``compile`` is called."""
     compiled = CFunc(function, sigutils.normalize_signature(signature), locals={}, options=options)
-    compiled._cache = DiskCache(function)
+    compiled._cache, compiled.compile = DiskCache(function), _without_collection()(compiled.compile)
     return compiled
 
 

@@ -67,4 +67,4 @@ class Differenced(Layout):
 
 def plain(layout: Layout) -> Layout:
     """The cheapest layout that gives the same values."""
-    return layout.plain if isinstance(layout, Differenced) else layout
+    return layout.plain if isinstance(layout, Differenced) else layout.without_slopes

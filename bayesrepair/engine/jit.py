@@ -53,6 +53,11 @@ class Callback:
         self._compiled = cached_callback(function, signature, dict(_OPTIONS))
 
     @property
+    def parts(self) -> tuple["Callback", ...]:
+        """What is compiled apart."""
+        return (self,)
+
+    @property
     def ready(self) -> bool:
         """Whether asking for the address will be quick."""
         return self._compiled.address is not None or on_disk(self._compiled)

@@ -15,7 +15,8 @@ with ``real_part`` and ``int_part``. Since no data are compiled in, one compilat
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _call = caller(_SIGNATURE)
 
 _MOST = 16  # options, and arrays of each type
 _REAL_OFFSETS, _INT_OFFSETS, _HEADER = _MOST, 2 * _MOST + 1, 3 * _MOST + 2
+VALUES_ONLY = 14  # the option that asks for no derivatives
 BLOCK = 256  # systems in one call of a kernel, so that its scratch arrays stay in the processor's cache
 
 
@@ -42,6 +44,8 @@ class Layout:
     reals: np.ndarray
     ints: np.ndarray
     weights: np.ndarray
+    #: Whether the kernel heeds the option ``VALUES_ONLY``.
+    may_skip_slopes: bool = field(default=False, kw_only=True)
 
     @classmethod
     def pack(
@@ -65,16 +69,25 @@ class Layout:
     def size(self) -> int:
         return len(self.weights)
 
+    @cached_property
+    def without_slopes(self) -> "Layout":
+        """The cheapest layout that gives the same values."""
+        if not self.may_skip_slopes:
+            return self
+        ints = self.ints.copy()
+        ints[VALUES_ONLY] = 1
+        return Layout(self.kernel, self.reals, ints, self.weights)
+
     def pointwise(
         self, thetas: np.ndarray, first: int = 0, last: int | None = None, cores: int | None = None
     ) -> np.ndarray:
         """The log-likelihood of each system in a range (columns) at each row of ``thetas``."""
         thetas = np.array(thetas, np.float64, order="C", ndmin=2)
         values = np.empty((len(thetas), (self.size if last is None else min(last, self.size)) - first))
-        address = self.kernel.address
+        address, ints = self.kernel.address, self.without_slopes.ints
 
         def work(draws: slice) -> None:
-            _pointwise(address, thetas[draws], self.reals, self.ints, first, values[draws])
+            _pointwise(address, thetas[draws], self.reals, ints, first, values[draws])
 
         in_threads(work, len(thetas), cores)
         return values

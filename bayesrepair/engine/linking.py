@@ -50,6 +50,10 @@ class Linked(Callback):
         self.name = f"{__name__}.{'+'.join(each.name for each in self._all).replace('.', ':')}"
 
     @property
+    def parts(self) -> tuple[Callback, ...]:
+        return tuple(part for each in self._all for part in each.parts)
+
+    @property
     def ready(self) -> bool:
         return all(each.ready for each in self._all)
 

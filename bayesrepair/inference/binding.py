@@ -29,11 +29,13 @@ class Hints(NamedTuple):
         reparameterisations: The reparameterisation of each scale.
         discontinuous: The keys along which the likelihood jumps, each with any values at which it is known to. A
             gradient misleads there, so they are scanned, and sampled by Metropolis-Hastings.
+        costly: Whether the likelihood is slow to work out even on a small log, so that few evaluations are worth much.
     """
 
     starts: int = 6
     reparameterisations: Sequence[Reparameterisation] = ()
     discontinuous: Mapping[str, np.ndarray] = {}
+    costly: bool = False
 
 
 class Inherited(NamedTuple):

@@ -8,10 +8,12 @@ import xarray as xr
 
 from bayesrepair.components.distributions import TABULATED
 from bayesrepair.components.prior import Prior, distribution_of
+from bayesrepair.engine.threads import available_cores
+from bayesrepair.engine.together import compile_together
 from bayesrepair.errors import ConvergenceWarning, warn
 from bayesrepair.inference import groups
 from bayesrepair.inference.binding import Binding
-from bayesrepair.inference.density import evaluate
+from bayesrepair.inference.density import evaluate, keep_point, log_density
 from bayesrepair.inference.diagnostics import diagnose
 from bayesrepair.inference.maximum import check_representable
 from bayesrepair.inference.posterior import Posterior
@@ -42,6 +44,9 @@ def draw(binding: Binding, settings: Settings, random_seed: int | np.random.Gene
         return [sample_graph(binding, settings, generator)]
     if not (binding.pooled.kernel.ready and evaluate.ready):
         with progress("Compiling, on first use only", 1, show=settings.progressbar, at_once=True):
+            if (settings.cores or available_cores()) > 1:
+                kernel, *linked = binding.pooled.kernel.parts
+                compile_together([kernel, log_density, keep_point, *linked, evaluate])
             _ = binding.pooled.kernel.address, evaluate.address
     targets = [target for part in binding.parts if (target := Target(part, posterior=True)).size]
     with progress("Sampling", 100, show=settings.progressbar) as bar:

@@ -82,7 +82,9 @@ def of_data(binding: Binding, thetas: np.ndarray | None, shape: tuple[int, ...],
         "observed_data": xr.Dataset({"history": ("system", binding.observed)}, {"system": binding.systems.to_numpy()})
     }
     if thetas is not None:
-        pointwise = binding.layout.pointwise(thetas, cores=cores)
+        is_new = np.r_[True, (thetas[1:] != thetas[:-1]).any(axis=1)]  # a chain that refuses a move repeats its draw
+        pointwise = binding.layout.pointwise(thetas[is_new], cores=cores)
+        pointwise = pointwise if is_new.all() else pointwise[np.cumsum(is_new) - 1]
         groups["log_likelihood"] = by_system(binding, pointwise.reshape(*shape, -1))
         # A system that was observed for no time is no observation, and ArviZ's LOO fails on its constant term.
         is_empty = np.maximum(pointwise.max(axis=0), -pointwise.min(axis=0)) < 1e-12

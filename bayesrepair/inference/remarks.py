@@ -148,5 +148,10 @@ def _open_above(binding: Binding, parameter: Parameter, draws: Mapping[str, np.n
     starts = {key: each[chosen] if isinstance(each, np.ndarray) else np.full(2, each) for key, each in draws.items()}
     far = {parameter.key: 100 * float(starts[parameter.key][-1])}
     targets = (Target(part, posterior=False), Target(part, posterior=False, fixed=far))
+    # A likelihood that rises without end would be climbed for long, to where it is slow to work out.
+    column = [each.key for each in targets[0].free].index(parameter.key)
+    limit = targets[0].points(starts | {parameter.key: np.full(2, far[parameter.key])})[-1, column]
+    if limit > targets[0].points(starts)[-1, column]:
+        targets[0].upper[column] = min(limit, targets[0].upper[column])
     best, beyond = (ascend(target, target.points(starts))[1].max() for target in targets)
     return bool(beyond > best - _HALF_CHI_SQUARE)

@@ -205,8 +205,8 @@ def sample(
     if len(modes) > 1:
         return run.by_metropolis([run.pilot(mode) for mode in modes], modes)
 
-    is_large = target.binding.pooled.reals.size >= _LARGE and not target.is_differenced
-    if is_large and settings.target_accept is None and (quick := run.by_normal(modes[0])):
+    is_large = target.binding.pooled.reals.size >= _LARGE or target.binding.hints.costly
+    if is_large and not target.is_differenced and settings.target_accept is None and (quick := run.by_normal(modes[0])):
         return quick
     accept = settings.target_accept or (0.8 if _nearly_normal(target, modes[0]) else 0.92)
     tries = [run.by_nuts(modes[0].point, modes[0].covariance, accept)]

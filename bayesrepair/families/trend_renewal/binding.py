@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrepair.components.coefficients import coefficients
 from bayesrepair.components.parameter import Parameter, shape_parameter
-from bayesrepair.components.renewal import RENEWALS
+from bayesrepair.components.renewal import RENEWALS, has_tail
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import listing
@@ -104,9 +104,9 @@ class TrendRenewalBinding(TrendBinding):
             else self.reparameterisations()
         )
         starts = max(self.frailty.starts, self.trend.starts, 6 if self.view.has_memory else 1)
-        return Hints(
-            costly_starts(starts) if self.view.has_unseen else starts, reparameterisations, self.trend.discontinuous()
-        )
+        starts = costly_starts(starts) if self.view.has_unseen else starts
+        costly = has_tail(self.renewal.code) and self.frailty.is_continuous  # an incomplete gamma function a node
+        return Hints(starts, reparameterisations, self.trend.discontinuous(), costly)
 
     @property
     def _usual_scale(self) -> Any:

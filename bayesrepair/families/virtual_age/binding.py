@@ -270,7 +270,8 @@ class VirtualAgeBinding(TrendBinding):
             return self._filtered[0]
         own, kernel = self.pieces, self.linked(virtual_age, "poisson")
         reals, ints = [own.lengths, own.counts, own.covariates], [own.starts, own.kinds]
-        return self.packed(kernel, self._options, reals, ints, np.ones(len(self.systems)))
+        layout = self.packed(kernel, self._options, reals, ints, np.ones(len(self.systems)))
+        return replace(layout, may_skip_slopes=True)
 
     def check_fittable(self) -> None:
         lowest = self.pieces.covariates.min(axis=0)

@@ -22,7 +22,7 @@ from bayesrepair.components.trends.calls import (
     trend_of,
 )
 from bayesrepair.engine.jit import inner
-from bayesrepair.engine.layout import int_part, likelihood, real_part
+from bayesrepair.engine.layout import VALUES_ONLY, int_part, likelihood, real_part
 from bayesrepair.engine.linking import stack
 from bayesrepair.engine.process import FAILED, effect_of
 from bayesrepair.engine.vector import exp_in_place, vector_exp, vector_log
@@ -231,6 +231,8 @@ def _systems(
     if on_intensity:
         _cuts(trend, theta, ints, starts, kinds, np.int64(REPAIR_EFFECT), work, hazard[_LATE_LOG_RATE])
     _values(trend, theta, ints, starts, kinds, lengths, work, hazard, value, jacobian)
+    if ints[VALUES_ONLY]:
+        return
 
     counts, covariates = real_part(reals, ints, COUNTS)[low:], real_part(reals, ints, COVARIATES)[low * width :]
     along, first_coef = work[_LOAD_BY_AGE], theta.size - width  # a row that is free by now

@@ -196,3 +196,14 @@ def test_a_fleet_in_many_chunks_is_its_systems_one_by_one():
     binding, theta = at_values(model, data, values_for(model))
     together, apart = binding.layout.with_jacobian(theta), binding.layout.with_jacobian([theta] * len(data))
     assert_allclose(np.column_stack(together), np.column_stack(apart), rtol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"repair": "ari", "memory": 3}, {"repair": "kijima1", "frailty": "gamma"}])
+def test_skipping_the_derivatives_changes_no_value(options):
+    model, truth = br.VirtualAge(**options), {"scale": 100, "shape": 2, "repair_effect": 0.5}
+    truth |= {"frailty_variance": 0.4} if model.frailty else {}
+    known = model.at(truth, model.simulate(truth, [600] * 5, random_seed=1))._posterior
+    layout = known.binding.layout
+    values, slopes = layout.with_jacobian(known.thetas)
+    assert layout.pointwise(known.thetas)[0].tolist() == values.tolist()
+    assert slopes[:, 0].all() and not layout.without_slopes.with_jacobian(known.thetas)[1][:, 0].any()
