@@ -52,22 +52,22 @@ nav:
       - degradation.md
       - load-sharing.md
       - own-models.md
-  - Fits:
       - fitting.md
       - priors.md
       - comparing-models.md
-      - saved-fits.md
-      - many-fits.md
   - Decisions:
       - forecasts.md
       - maintenance.md
       - reliability-growth.md
   - Trust:
+      - trust.md
       - cautions.md
       - checks.md
       - backtests.md
   - Reference:
       - command-line.md
       - api.md
+      - saved-fits.md
+      - many-fits.md
       - performance.md
       - architecture.md

@@ -6,8 +6,10 @@ As in a notebook, an example shows what it prints, the value of its last line an
 import ast
 import contextlib
 import io
+import os
 import re
 import shutil
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -62,7 +64,7 @@ def run(page: Path, folder: Path) -> list[Shown]:
     )
     namespace = {"__name__": "__main__"}
     table = pd.option_context("display.width", 120, "display.max_columns", 12, "display.precision", 3)
-    with contextlib.chdir(folder), table:
+    with contextlib.chdir(folder), table, np.printoptions(legacy="1.25"):
         return [
             _run_example(found[1], f"{page.name}, example {number}", namespace)
             for number, found in enumerate(EXAMPLE.finditer(page.read_text()), 1)
@@ -93,9 +95,21 @@ def _markdown(shown: Shown, stem: str) -> str:
     return "\n<!-- shown -->\n{}\n<!-- end -->\n".format("\n\n".join(parts)) if parts else ""
 
 
+def _photograph(report: Path, path: Path) -> None:
+    """The report's first screen. The old picture stays where there is no browser."""
+    if browser := shutil.which("chromium") or shutil.which("chromium-browser"):
+        flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars --window-size=860,760"
+        as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        places = [f"--user-data-dir={report.parent / 'browser'}", f"--screenshot={path}", report.as_uri()]
+        subprocess.run([browser, *flags.split(), *as_root, *places], capture_output=True, check=True)
+        save_small(path, path)
+
+
 def rewrite(page: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         shown = enumerate(run(page, Path(folder)), 1)
+        if page.parent == ROOT:
+            _photograph(Path(folder) / "pumps.html", PICTURES / "report.png")
     for old in PICTURES.glob(f"{page.stem}-[0-9]*.png"):
         old.unlink()
 

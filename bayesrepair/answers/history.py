@@ -204,7 +204,7 @@ class HistoryAnswers(Fitted):
 
         Args:
             system: Its label. A log of one system needs none.
-            times: Ages within its watch. At the age of an event the intensity is that just before it.
+            times: Ages within its records. At the age of an event the intensity is that just before it.
             level: The mass of the band.
 
         Returns:

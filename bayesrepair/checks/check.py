@@ -102,7 +102,7 @@ class Check(Result):
             the replicates, the ``p_value``, and whether the model has ``missed`` it. ``mcf`` is the curve's largest
             distance from the replicates' middle, in their standard deviations; ``spread`` is the variance of the
             systems' counts over their mean; ``short_gaps`` is the share of gaps below a fifth of the mean gap;
-            ``trend`` is the mean place of a failure in its watch, from 0 to 1; and ``bend`` is the coefficient of
+            ``trend`` is the mean place of a failure in its records, from 0 to 1; ``bend`` is the coefficient of
             variation of the logs of those places, which is near 1 under any power law.
         passed: Whether nothing was missed.
     """
