@@ -11,9 +11,9 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[slice], None], items: int, cores: int | None = None) -> None:
+def in_threads(work: Callable[[slice], None], items: int, cores: int | None = None, fewest: int = _FEWEST) -> None:
     """Call ``work`` on slices that cover ``items``. It must release the GIL to gain, as every kernel does."""
-    threads = min(cores or available_cores(), items // _FEWEST)
+    threads = min(cores or available_cores(), items // fewest)
     if threads <= 1:
         work(slice(0, items))
         return

@@ -38,7 +38,7 @@ def remarks(binding: Binding, priors: Mapping[str, Prior | float], values: Mappi
             found.append(_left_open(f"The data taught almost nothing about {key}: what is shown for it is its prior."))
         elif pile := _pile(parameter, distribution, ranks):
             found.append(pile)
-        elif ranks[-1] > 0.97 and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
+        elif _fills_the_tail(ranks) and math.isinf(distribution.upper) and _open_above(binding, parameter, flat):
             found.append(
                 _left_open(f"The data set no upper bound on {key}: the top of its interval comes from the prior.")
             )
@@ -136,6 +136,11 @@ def _pile(parameter: Parameter, prior: Distribution, ranks: np.ndarray) -> str:
         if parameter.closed and math.isfinite(prior.upper):
             return f"{parameter.key} piles up at {bound:g}: the data fit as well there as anywhere."
     return ""
+
+
+def _fills_the_tail(ranks: np.ndarray) -> bool:
+    """Whether the draws reach as far into the prior's upper tail as they would if the likelihood stayed high there."""
+    return bool(1 - ranks[-1] < min(0.03, (ranks[-1] - np.median(ranks)) / 4))
 
 
 def _open_above(binding: Binding, parameter: Parameter, draws: Mapping[str, np.ndarray | float]) -> bool:

@@ -149,7 +149,7 @@ class Target:
             d.evaluate_all(self.handle, points[rows], with_likelihood, values[rows], gradients[rows], thetas[rows])
 
         is_heavy = with_likelihood and len(points) * self._arrays[0].size > 200_000
-        in_threads(work, len(points), cores if is_heavy else 1)
+        in_threads(work, len(points), cores if is_heavy else 1, 1 if self._arrays[0].size > 50_000 else 32)
         return values, gradients, thetas
 
     def evaluate(self, points: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -63,3 +63,4 @@ def _side_by_side(ax: Axes, crewed: xr.DataArray, naked: xr.DataArray, rows: str
     ax.set_yticks(range(len(names)), [style.plain(name, 24) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.set_xlim(left=0)
+    ax.locator_params(axis="x", nbins=5)
