@@ -44,5 +44,5 @@ def _row(name: str) -> Row:
 
 
 def run() -> list[Row]:
-    br.TrendRenewal().fit(br.datasets.load("valve_seats"), draws=100, tune=100, progressbar=False)  # loads the sampler
+    br.TrendRenewal().fit(br.datasets.load("valve_seats"), progressbar=False)  # loads the sampler
     return [_row(name) for name in CASES]

@@ -21,6 +21,11 @@ _WIDE, _WIDE_SHARE = 2.5, 0.1  # a share of the proposals is this much wider, to
 _BATCH = 4000
 _BURN_IN, _MOST_THINNING = 50, 80
 _ATTEMPTS, _LONGEST_STAY = 4, 6.0  # the second in draws
+_LEAST_EFFICIENCY = 0.15
+
+
+class PoorMixture(Exception):
+    """No mixture was found that proposes well enough."""
 
 
 @dataclass(frozen=True)
@@ -119,11 +124,11 @@ def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: in
 
 
 def _adapted(
-    target: Target, mixture: Mixture, rounds: int, cores: int, generator: np.random.Generator
+    target: Target, mixture: Mixture, rounds: int, cores: int, generator: np.random.Generator, frugal: bool
 ) -> tuple[Mixture, float]:
     """The mixture after importance sampling has refined it, and the effective share of its last batch."""
     points, log_weights = np.empty((0, target.size)), np.empty(0)
-    batch = max(600, 150 * target.size) if target.is_differenced else _BATCH
+    batch = max(600, 150 * target.size) if frugal else _BATCH
     for done in range(rounds):
         fresh = mixture.draw(batch, generator)
         fresh_weights = _log_weights(target, mixture, fresh, cores)[0]
@@ -149,11 +154,17 @@ def metropolis_hastings(
     care: int,
     generator: np.random.Generator,
     advance: Callable[[float], None],
+    on_trial: bool = False,
 ) -> tuple[np.ndarray, dict[str, np.ndarray], Mixture]:
-    """Points by chain and draw, the chain's statistics, and the mixture. ``care`` multiplies the effort."""
-    mixture, efficiency = _adapted(target, _first_mixture(pilots, generator), 5 * care, cores, generator)
-    # A likelihood without a gradient of its own is a costly one.
-    thinning = min(math.ceil((1.2 if target.is_differenced else 3) / efficiency), _MOST_THINNING) * care
+    """Points by chain and draw, the chain's statistics, and the mixture. ``care`` multiplies the effort.
+
+    ``on_trial`` is for a costly posterior that NUTS can sample too. If NUTS is the faster, it raises ``PoorMixture``.
+    """
+    frugal = on_trial or target.is_differenced
+    mixture, efficiency = _adapted(target, _first_mixture(pilots, generator), 5 * care, cores, generator, frugal)
+    if on_trial and not efficiency > _LEAST_EFFICIENCY:
+        raise PoorMixture
+    thinning = min(math.ceil((1.2 if frugal else 3) / efficiency), _MOST_THINNING) * care
     for left in reversed(range(_ATTEMPTS)):
         proposals = mixture.draw(chains * (_BURN_IN + draws) * thinning, generator)
         batches, scored = np.array_split(proposals, math.ceil(len(proposals) / (4 * _BATCH))), []
@@ -163,10 +174,10 @@ def metropolis_hastings(
         log_weights, heights = np.hstack(scored)
         # A proposal that would hold its chain for long lies in a part that the mixture lacks.
         stays = softmax(log_weights) * len(proposals) / thinning
-        if not left or stays.max() < _LONGEST_STAY * (1 + 2 * target.is_differenced):
+        if not left or stays.max() < _LONGEST_STAY * (1 + 2 * frugal):
             break
         heaviest = np.argsort(-stays)[: min(np.sum(stays > _LONGEST_STAY / 2), 4)]
-        mixture = _adapted(target, mixture.extended(proposals[heaviest]), 2, cores, generator)[0]
+        mixture = _adapted(target, mixture.extended(proposals[heaviest]), 2, cores, generator, frugal)[0]
     kept, acceptance = independence_chains(log_weights.reshape(chains, -1), draws, thinning, generator)
     return proposals[kept], chain_statistics(heights[kept], acceptance), mixture
 

@@ -48,13 +48,15 @@ def _curvature(target: Target, points: np.ndarray, gradients: np.ndarray, cores:
     return (rows + rows.transpose(0, 2, 1)) / 2
 
 
-def ascend(target: Target, starts: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+def ascend(
+    target: Target, starts: np.ndarray, cores: int | None = None, most_steps: int = _MOST_STEPS
+) -> tuple[np.ndarray, np.ndarray]:
     """The point and the height at which each start ends."""
     points = np.array(starts, float, ndmin=2)
     heights, gradients = target.evaluate(points, cores)
     reach = np.ones(len(points))
     active = np.flatnonzero(np.isfinite(heights)) if target.size else np.empty(0, int)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         if not active.size:
             break
         here, slope = points[active], gradients[active]

@@ -158,5 +158,5 @@ def _open_above(binding: Binding, parameter: Parameter, draws: Mapping[str, np.n
     limit = targets[0].points(starts | {parameter.key: np.full(2, far[parameter.key])})[-1, column]
     if limit > targets[0].points(starts)[-1, column]:
         targets[0].upper[column] = min(limit, targets[0].upper[column])
-    best, beyond = (ascend(target, target.points(starts))[1].max() for target in targets)
+    best, beyond = (ascend(target, target.points(starts), most_steps=30)[1].max() for target in targets)
     return bool(beyond > best - _HALF_CHI_SQUARE)

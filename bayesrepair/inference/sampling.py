@@ -11,7 +11,7 @@ from scipy.special import softmax
 from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
-from bayesrepair.inference.metropolis import Mixture, metropolis_hastings, population
+from bayesrepair.inference.metropolis import Mixture, PoorMixture, metropolis_hastings, population
 from bayesrepair.inference.mode_search import Mode, ascend, find_modes
 from bayesrepair.inference.near_normal import matched, near_normal
 from bayesrepair.inference.nuts import nuts
@@ -117,9 +117,29 @@ class _Run:
             return None
         size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores}
         points, statistics = near_normal(self.target, proposal, **size, generator=self.generator, advance=self.advance)
+        return self._if_well_mixed(points, statistics, "normal")
+
+    def by_mixture(self, mode: Mode) -> Sample | None:
+        """The same for a posterior that is skewed or bent, but which a mixture still follows closely."""
+        if self.settings.draws < 100:
+            return None
+        size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores, "care": 1}
+        try:
+            points, statistics, _ = metropolis_hastings(
+                self.target, [self.about(mode)], **size, generator=self.generator, advance=self.advance, on_trial=True
+            )
+        except PoorMixture:
+            return None
+        return self._if_well_mixed(points, statistics, "gradient-free")
+
+    def _if_well_mixed(self, points: np.ndarray, statistics: dict[str, np.ndarray], sampler: str) -> Sample | None:
         values = self.target.values(points)
-        found = Sample(points, values, statistics, diagnose(values, statistics["diverging"]), "normal")
+        found = Sample(points, values, statistics, diagnose(values, statistics["diverging"]), sampler)
         return found if found.sound and found.diagnostics.ess > 0.25 * found.diagnostics.draws else None
+
+    def about(self, mode: Mode) -> np.ndarray:
+        """A pilot that costs nothing."""
+        return self.generator.multivariate_normal(mode.point, 1.5 * mode.covariance, 2 * _PILOT_DRAWS)
 
     def pilot(self, mode: Mode) -> np.ndarray:
         points, _ = self._nuts(mode.point, mode.covariance, 0.8, _PILOT_DRAWS, 150, 2)
@@ -198,15 +218,18 @@ def sample(
     if target.is_differenced and settings.target_accept is None:
         if len(modes) == 1 and target.binding.pooled.size >= _MANY and (quick := run.by_normal(modes[0])):
             return quick
-        about = [generator.multivariate_normal(mode.point, 1.5 * mode.covariance, 2 * _PILOT_DRAWS) for mode in modes]
+        about = [run.about(mode) for mode in modes]
         # With many parameters it may fail, and NUTS is then worth its gradients.
         if (found := run.by_metropolis(about, modes)).sound or len(modes) > 1 or settings.draws < 100:
             return found
     if len(modes) > 1:
         return run.by_metropolis([run.pilot(mode) for mode in modes], modes)
 
-    is_large = target.binding.pooled.reals.size >= _LARGE or target.binding.hints.costly
-    if is_large and not target.is_differenced and settings.target_accept is None and (quick := run.by_normal(modes[0])):
+    is_costly = target.binding.pooled.reals.size >= _LARGE or target.binding.hints.costly
+    # The roughness of a random walk bends the posterior into a funnel, in which those chains stick.
+    is_walk = any(each.previous for each in target.binding.hints.reparameterisations)
+    may_be_quick = is_costly and not (is_walk or target.is_differenced) and settings.target_accept is None
+    if may_be_quick and (quick := run.by_normal(modes[0]) or run.by_mixture(modes[0])):
         return quick
     accept = settings.target_accept or (0.8 if _nearly_normal(target, modes[0]) else 0.92)
     tries = [run.by_nuts(modes[0].point, modes[0].covariance, accept)]

@@ -53,7 +53,8 @@ class HiddenRepairBinding(LifeBinding):
         # With covariates, the sampler moves each scale at their means.
         scales = [each for each in self.own_parameters if each.name == "scale" and self.view.covariates]
         ages = {each.key: math.exp(each.default.arguments["mu"]) for each in scales if each.default}
-        return Hints(starts, [self.scaled(key, age, 1.0, 0, follows=False) for key, age in ages.items()])
+        scaled = [self.scaled(key, age, 1.0, 0, follows=False) for key, age in ages.items()]
+        return Hints(starts, scaled, costly=self.view.has_unseen)
 
     @property
     @abstractmethod

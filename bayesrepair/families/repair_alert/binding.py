@@ -106,7 +106,7 @@ class RepairAlertBinding(LifeBinding):
 
     @cached_property
     def hints(self) -> Hints:
-        return Hints(6, self._reparameterisations())
+        return Hints(6, self._reparameterisations(), costly=self.view.has_unseen)
 
     def _reparameterisations(self) -> list[Reparameterisation]:
         lengths, events = self.sojourns.length, self.view.count(FAILURE, CAUGHT)

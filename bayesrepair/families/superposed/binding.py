@@ -71,7 +71,7 @@ class SuperposedBinding(LifeBinding):
             return Hints()
         rate = failures / (self.size * self.view.exposure)
         age = min(float(np.average(self.view.events.end, weights=seen.exposure)), 1 / rate)
-        return Hints(6, [self.scaled("scale", age, rate * age, failures, follows=True)])
+        return Hints(6, [self.scaled("scale", age, rate * age, failures, follows=True)], costly=self.view.has_unseen)
 
     @property
     def derived_meanings(self) -> dict[str, str]:
