@@ -98,7 +98,7 @@ def _markdown(shown: Shown, stem: str) -> str:
 def _photograph(report: Path, path: Path) -> None:
     """The report's first screen. The old picture stays where there is no browser."""
     if browser := shutil.which("chromium") or shutil.which("chromium-browser"):
-        flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars --window-size=860,760"
+        flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars --window-size=860,738"
         as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
         places = [f"--user-data-dir={report.parent / 'browser'}", f"--screenshot={path}", report.as_uri()]
         subprocess.run([browser, *flags.split(), *as_root, *places], capture_output=True, check=True)
