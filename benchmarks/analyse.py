@@ -1,20 +1,12 @@
 """A whole study, beside the fits that a user would otherwise begin with. Each is timed once, after a warming run."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import bayesrepair as br
+from benchmarks.fleet import MAINS, seconds_for
 from benchmarks.harness import ROOT, Row
 
-_MAINS = ROOT.parent / "shared" / "data" / "fleets" / "water_mains"
 _QUIET = {"random_seed": 1, "progressbar": False}
-
-
-def _seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
 
 
 def _row(work: str, ours: float, theirs: float, unit: str, most: int) -> Row:
@@ -31,12 +23,15 @@ def run() -> list[Row]:
         end="2024-12-31",
     )
     works = [partial(work, pumps, **_QUIET) for work in (br.analyse, br.cube)]
-    ours, theirs = [_seconds(work) for work in works * 2][2:]
+    ours, theirs = [seconds_for(work) for work in works * 2][2:]
     rows, work = [_row("`analyse` on the example fleet", ours, theirs, "cubes", 10)], "`analyse` on `water_mains`"
-    if not _MAINS.exists():
+    if not MAINS.exists():
         return [*rows, Row(work, "skipped: these data are not distributed with the project")]
     dates = {"start": "1997-01-01", "end": "2023-01-01", "installed": "unknown"}
-    mains = br.read(_MAINS / "events.csv", events="failure", assets=_MAINS / "assets.csv", **dates)
+    mains = br.read(MAINS / "events.csv", events="failure", assets=MAINS / "assets.csv", **dates)
     options = {"covariates": ["material"], "exposure": "length"}
-    theirs = _seconds(partial(br.FleetModel(**options).fit, mains, **_QUIET))
-    return [*rows, _row(work, _seconds(partial(br.analyse, mains, **options, **_QUIET)), theirs, "FleetModel fits", 12)]
+    theirs = seconds_for(partial(br.FleetModel(**options).fit, mains, **_QUIET))
+    return [
+        *rows,
+        _row(work, seconds_for(partial(br.analyse, mains, **options, **_QUIET)), theirs, "FleetModel fits", 12),
+    ]

@@ -18,12 +18,12 @@ import pandas as pd
 
 import bayesrepair as br
 
-_MAINS = Path(__file__).parent.parent.parent / "shared" / "data" / "fleets" / "water_mains"
+MAINS = Path(__file__).parent.parent.parent / "shared" / "data" / "fleets" / "water_mains"
 _QUIET = {"random_seed": 1, "progressbar": False}
 _BRIEF = {"draws": 10, "tune": 10, "chains": 1, **_QUIET}
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def seconds_for(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
@@ -32,8 +32,8 @@ def _seconds(work: Callable[[], object]) -> float:
 def _mains() -> dict[str, float]:
     """The release has neither pooling nor an exposure, so it gets the common materials and the log of the length."""
     start, end = pd.Timestamp("1997-01-01"), pd.Timestamp("2023-01-01")
-    log = pd.read_csv(_MAINS / "events.csv", parse_dates=["date"]).assign(event="failure")
-    assets = pd.read_csv(_MAINS / "assets.csv", parse_dates=["installed"]).drop(columns="retired")
+    log = pd.read_csv(MAINS / "events.csv", parse_dates=["date"]).assign(event="failure")
+    assets = pd.read_csv(MAINS / "assets.csv", parse_dates=["installed"]).drop(columns="retired")
     if hasattr(br, "FleetModel"):
         data = br.read(log, assets=assets, start=start, end=end, installed="unknown")
         model: Any = br.FleetModel(covariates="material", exposure="length")
@@ -46,7 +46,7 @@ def _mains() -> dict[str, float]:
         data = br.read(log, assets=assets, start=start, end=end, resolution=1)
         model = br.TrendRenewal(frailty="gamma", covariates=["material", "log_length"])
     model.fit(data.select(data.systems[::20]), **_BRIEF)
-    return {"seconds": _seconds(partial(model.fit, data, **_QUIET))}
+    return {"seconds": seconds_for(partial(model.fit, data, **_QUIET))}
 
 
 def _utility(systems: int) -> tuple[Any, Any]:
@@ -82,8 +82,8 @@ def _backtest() -> dict[str, float]:
     data = _utility(2000)[1]
     with event.install_recorder("numba:compiler_lock") as compiled:
         fits = []
-        fitting = _seconds(lambda: fits.append(model.fit(data, **_QUIET)))
-        cutting = _seconds(partial(fits[0].backtest, cuts=10, progressbar=False))
+        fitting = seconds_for(lambda: fits.append(model.fit(data, **_QUIET)))
+        cutting = seconds_for(partial(fits[0].backtest, cuts=10, progressbar=False))
     return {"fit": fitting, "backtest": cutting, "compiled": len(compiled.buffer)}
 
 
@@ -94,7 +94,7 @@ def run() -> list[Any]:
         return in_new_process("-P", __file__, *arguments, PYTHONPATH=str(home))
 
     rows, work = [], "FleetModel on `water_mains`, against the first release's TrendRenewal"
-    if _MAINS.exists():
+    if MAINS.exists():
         with first_release() as release:
             ours, theirs = (trial("mains", home=home)["seconds"] for home in (ROOT, release))
         rows.append(Row(work, f"{ours:.1f} s, {ours / theirs:.2f} of its time", "at most 1", ours <= theirs))

@@ -69,11 +69,13 @@ class Layout:
     def size(self) -> int:
         return len(self.weights)
 
-    @cached_property
+    @property
     def without_slopes(self) -> "Layout":
         """The cheapest layout that gives the same values."""
-        if not self.may_skip_slopes:
-            return self
+        return self._values_only if self.may_skip_slopes else self
+
+    @cached_property
+    def _values_only(self) -> "Layout":
         ints = self.ints.copy()
         ints[VALUES_ONLY] = 1
         return Layout(self.kernel, self.reals, ints, self.weights)

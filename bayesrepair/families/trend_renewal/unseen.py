@@ -20,7 +20,7 @@ import numpy as np
 from bayesrepair.components.frailties.calls import frailty_of
 from bayesrepair.components.frailty_sum import summed
 from bayesrepair.components.renewal import law_terms
-from bayesrepair.components.trends.calls import cumulatives, log_rates, trend_of
+from bayesrepair.components.trends.calls import Integer, cumulatives, log_rates, trend_of
 from bayesrepair.engine.differenced import key_of
 from bayesrepair.engine.jit import inline, inner
 from bayesrepair.engine.layout import int_part, likelihood, real_part
@@ -52,9 +52,6 @@ _LONG_AGO = -1e30
 _EDGE, _FALL, _TERM = range(3)
 _PLAIN = key_of(trend_renewal_process)
 
-# A constant is passed as np.int64, or numba would compile the function again for that one value.
-type _Whole = int | np.int64
-
 
 class _Unit(NamedTuple):
     """One system's rows from ``first`` up to ``last``, with their ``clock`` at a frailty of 1.
@@ -68,14 +65,14 @@ class _Unit(NamedTuple):
     clock: np.ndarray
     sight: np.ndarray
     kinds: np.ndarray
-    first: _Whole
+    first: Integer
     last: int
     law: Any
     whole: Any
 
 
 @inner
-def _over_edges(tails: np.ndarray, work: np.ndarray, edges: _Whole, table: _Whole, now: float) -> float:
+def _over_edges(tails: np.ndarray, work: np.ndarray, edges: Integer, table: Integer, now: float) -> float:
     """With EXCESS, the chance that the last renewal was in a cell and none followed; with SURVIVAL, one at ``now``."""
     count, total = np.uint64(edges), 0.0
     for edge in range(count):
@@ -97,12 +94,12 @@ def _loss(tails: np.ndarray, table: int, x: float) -> float:
 
 
 @inner
-def _quiet(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, now: float) -> float:
+def _quiet(tails: np.ndarray, work: np.ndarray, edges: Integer, origin: float, now: float) -> float:
     return math.exp(-_loss(tails, SURVIVAL, now - origin)) + _over_edges(tails, work, edges, np.int64(EXCESS), now)
 
 
 @inner
-def _add_cells(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, low: float, high: float) -> float:
+def _add_cells(tails: np.ndarray, work: np.ndarray, edges: Integer, origin: float, low: float, high: float) -> float:
     """Append the edges of an unseen time. Gives the chance that was gained over it, as a factor, which is nearly 1."""
     for edge in range(_EDGES):
         work[_EDGE, edges + edge], work[_FALL, edges + edge] = low + (high - low) * _SHARES[edge], 0.0
@@ -129,7 +126,7 @@ def _add_cells(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float
 
 
 @inner
-def _follow(u: float, unit: _Unit) -> tuple[float, _Whole, float]:
+def _follow(u: float, unit: _Unit) -> tuple[float, Integer, float]:
     """The log-likelihood at a log frailty, but for the rates at the failures; then the edges and the last renewal."""
     tails, work, clock, sight, kinds, first, last, (constant, order, log_rate, power), whole = unit
     frailty, value = math.exp(u), whole[0] * u - whole[1] * math.exp(power * u) if whole[0] else 0.0
@@ -250,7 +247,7 @@ def unseen_renewal(
 
 
 @inner
-def _passed(tails: np.ndarray, work: np.ndarray, edges: _Whole, origin: float, now: float) -> float:
+def _passed(tails: np.ndarray, work: np.ndarray, edges: Integer, origin: float, now: float) -> float:
     """A draw of the time on the clock since the last renewal."""
     wanted, rate = np.random.random() * _quiet(tails, work, edges, origin, now), 0.0
     for edge in range(edges - 1):
