@@ -82,7 +82,8 @@ def fit[B: Binding](binding: B, settings: Settings, random_seed: int | np.random
     by_draw = {name: (groups.DIMS, each) for name, each in statistics.items()}
     sampled = xr.Dataset(by_draw, groups.numbered(statistics["diverging"].shape))
     tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": sampled})
-    return with_data(Posterior(binding, tree, record), pointwise=settings.pointwise, cores=settings.cores)
+    terms = samples[0].pointwise if list(binding.parts) == [binding] else None
+    return with_data(Posterior(binding, tree, record), pointwise=settings.pointwise, cores=settings.cores, terms=terms)
 
 
 def known[B: Binding](binding: B, values: Mapping[str, float], *, has_data: bool) -> Posterior[B]:
@@ -104,12 +105,20 @@ def _joined(statistics: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     }
 
 
-def with_data[B: Binding](made: Posterior[B], *, pointwise: bool = True, cores: int | None = None) -> Posterior[B]:
-    """A new posterior, given all the graph's variables, ``observed_data`` and, unless too large, ``log_likelihood``."""
+def with_data[B: Binding](
+    made: Posterior[B], *, pointwise: bool = True, cores: int | None = None, terms: np.ndarray | None = None
+) -> Posterior[B]:
+    """A new posterior, given all the graph's variables, ``observed_data`` and, unless too large, ``log_likelihood``.
+
+    ``terms`` is that log-likelihood by draw and system, if it is known already.
+    """
     if not (made.known or made.foreign):
         drawn = made.idata["posterior"].to_dataset()
         made.idata["posterior"] = groups.with_free_variables(made.binding, drawn, made.draws | made.latent)
     if made.record.has_data:
-        is_kept = pointwise and math.prod(made.shape) * len(made.binding.systems) <= MOST_STORED
-        made.idata.update(groups.of_data(made.binding, made.thetas if is_kept else None, made.shape, cores))
+        if not pointwise or math.prod(made.shape) * len(made.binding.systems) > MOST_STORED:
+            terms = None
+        elif terms is None:
+            terms = groups.terms_at(made.binding, made.thetas, cores)
+        made.idata.update(groups.of_data(made.binding, terms, made.shape))
     return made

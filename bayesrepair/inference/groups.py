@@ -76,19 +76,23 @@ def by_system(binding: Binding, values: np.ndarray) -> xr.Dataset:
     return xr.Dataset({"history": (list(coords), values)}, coords)
 
 
-def of_data(binding: Binding, thetas: np.ndarray | None, shape: tuple[int, ...], cores: int | None) -> dict[str, Any]:
-    """``observed_data`` and, if there are ``thetas``, ``log_likelihood``."""
+def terms_at(binding: Binding, thetas: np.ndarray, cores: int | None) -> np.ndarray:
+    """The log-likelihood by draw and system."""
+    is_new = np.r_[True, (thetas[1:] != thetas[:-1]).any(axis=1)]  # a chain that refuses a move repeats its draw
+    pointwise = binding.layout.pointwise(thetas[is_new], cores=cores)
+    return pointwise if is_new.all() else pointwise[np.cumsum(is_new) - 1]
+
+
+def of_data(binding: Binding, pointwise: np.ndarray | None, shape: tuple[int, ...]) -> dict[str, Any]:
+    """``observed_data`` and, if there is a ``pointwise`` log-likelihood, ``log_likelihood``."""
     groups: dict[str, Any] = {
         "observed_data": xr.Dataset({"history": ("system", binding.observed)}, {"system": binding.systems.to_numpy()})
     }
-    if thetas is not None:
-        is_new = np.r_[True, (thetas[1:] != thetas[:-1]).any(axis=1)]  # a chain that refuses a move repeats its draw
-        pointwise = binding.layout.pointwise(thetas[is_new], cores=cores)
-        pointwise = pointwise if is_new.all() else pointwise[np.cumsum(is_new) - 1]
+    if pointwise is not None:
         groups["log_likelihood"] = by_system(binding, pointwise.reshape(*shape, -1))
         # A system that was observed for no time is no observation, and ArviZ's LOO fails on its constant term.
         is_empty = np.maximum(pointwise.max(axis=0), -pointwise.min(axis=0)) < 1e-12
-        if len(thetas) > 1 and is_empty.any() and not is_empty.all():
+        if len(pointwise) > 1 and is_empty.any() and not is_empty.all():
             groups["log_likelihood"] = groups["log_likelihood"].isel(system=~is_empty)
     return {name: xr.DataTree(group) for name, group in groups.items()}
 

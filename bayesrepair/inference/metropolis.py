@@ -104,7 +104,7 @@ def population(target: Target, modes: list[Mode], generator: np.random.Generator
     return points[heights > np.median(heights) - 10 - target.size]
 
 
-def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> Mixture:
+def first_mixture(pilots: list[np.ndarray], generator: np.random.Generator, steps: int = 20) -> Mixture:
     each = max(3, math.ceil(_COMPONENTS / len(pilots)))
     centres, factors = [], []
     for pilot in pilots:
@@ -115,7 +115,7 @@ def _first_mixture(pilots: list[np.ndarray], generator: np.random.Generator) -> 
     # A pilot that stuck repeats a point, which would draw a component onto itself.
     points = np.unique(np.vstack(pilots), axis=0)
     mixture = Mixture(np.full(len(factors), 1 / len(factors)), np.vstack(centres), np.array(factors))
-    return mixture.refitted(points, np.ones(len(points)), 20)
+    return mixture.refitted(points, np.ones(len(points)), steps)
 
 
 def _log_weights(target: Target, mixture: Mixture, points: np.ndarray, cores: int) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +161,7 @@ def metropolis_hastings(
     ``on_trial`` is for a costly posterior that NUTS can sample too. If NUTS is the faster, it raises ``PoorMixture``.
     """
     frugal = on_trial or target.is_differenced
-    mixture, efficiency = _adapted(target, _first_mixture(pilots, generator), 5 * care, cores, generator, frugal)
+    mixture, efficiency = _adapted(target, first_mixture(pilots, generator), 5 * care, cores, generator, frugal)
     if on_trial and not efficiency > _LEAST_EFFICIENCY:
         raise PoorMixture
     thinning = min(math.ceil((1.2 if frugal else 3) / efficiency), _MOST_THINNING) * care

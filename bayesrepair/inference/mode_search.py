@@ -13,6 +13,7 @@ from bayesrepair.inference.target import Target
 
 _NUDGE = 1e-5  # of a coordinate, for the curvature by differences of the gradient
 _GAIN = 1e-9  # in log density, below which a climb has ended
+_ROUGH_GAIN = 1e-4  # the same where each step is costly, and the mode only tells the sampler where to look
 _MOST_STEPS = 150
 _SCANNED = 32  # evenly spread values of a parameter along which the density jumps
 _WIDEST = 2.0  # the largest standard deviation that a mode is given, in any direction
@@ -54,7 +55,7 @@ def ascend(
     """The point and the height at which each start ends."""
     points = np.array(starts, float, ndmin=2)
     heights, gradients = target.evaluate(points, cores)
-    reach = np.ones(len(points))
+    reach, gain = np.ones(len(points)), _ROUGH_GAIN if target.is_differenced and target.posterior else _GAIN
     active = np.flatnonzero(np.isfinite(heights)) if target.size else np.empty(0, int)
     for _ in range(most_steps):
         if not active.size:
@@ -68,7 +69,7 @@ def ascend(
         lengths = along / np.maximum(np.maximum(np.abs(bends), np.abs(along) / reach[active, None]), 1e-12)
         steps, promise = np.einsum("sij,sj->si", axes, lengths) * free, np.sum(along * lengths, axis=1)
 
-        trying, moved = np.flatnonzero(promise > _GAIN), np.zeros(len(active), bool)
+        trying, moved = np.flatnonzero(promise > gain), np.zeros(len(active), bool)
         for cut in range(14):
             if not trying.size:
                 break
@@ -76,7 +77,7 @@ def ascend(
             tried = np.clip(points[rows] + steps[trying] * 0.3**cut, target.lower, target.upper)
             values, slopes = target.evaluate(tried, cores)
             better = values > heights[rows]
-            moved[trying[better]] = (values - heights[rows])[better] > _GAIN / 10
+            moved[trying[better]] = (values - heights[rows])[better] > gain / 10
             rows = rows[better]
             points[rows], heights[rows], gradients[rows] = tried[better], values[better], slopes[better]
             reach[rows] = np.clip(reach[rows] * (1.6 if cut == 0 else 0.5), 0.05, 30.0)

@@ -1,26 +1,20 @@
-"""Sampling a posterior that is nearly normal, as a large fleet's is, at one evaluation a draw.
+"""Proposals for a posterior that is nearly normal, as a large fleet's is.
 
-A normal law is matched to the posterior's gradients about its mode, and proposes the moves of an independence
-Metropolis-Hastings chain (Tierney, 1994). The chain is exact whatever the proposal. NUTS spends about ten times as
-much.
+A normal law is matched to the posterior's gradients about its mode.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from scipy.special import softmax
 
-from bayesrepair.inference.metropolis import chain_statistics, independence_chains
+from bayesrepair.inference.close_proposals import expected_acceptance
 from bayesrepair.inference.mode_search import Mode
 from bayesrepair.inference.target import Target
 
 _PILOT = 128
-_BURN_IN = 20
-_BATCH = 256  # evaluations between two looks at the progress bar, and at Ctrl-C
-_LEAST_ACCEPTANCE, _MOST_THINNING = 0.45, 3
+_LEAST_ACCEPTANCE = 0.45
 # A share of the proposals has heavy tails, so that the chain cannot stick where the normal law falls short.
 _HEAVY_SHARE, _HEAVY_WIDTH, _DEGREES = 0.05, 1.3, 4.0
 
@@ -61,29 +55,5 @@ def matched(target: Target, mode: Mode, generator: np.random.Generator, cores: i
     covariance = np.linalg.inv(precision)
     proposal = Proposal(mode.point + factor @ covariance @ line[0], factor @ np.linalg.cholesky(covariance))
     points, density = proposal.draw(_PILOT, generator)
-    weights = softmax(target.without_gradient().evaluate(points, cores)[0] - density)
-    acceptance = float(np.minimum.outer(weights, weights).sum() / _PILOT)
+    acceptance = expected_acceptance(target.without_gradient().evaluate(points, cores)[0] - density)
     return Proposal(proposal.centre, proposal.factor, acceptance) if acceptance > _LEAST_ACCEPTANCE else None
-
-
-def near_normal(
-    target: Target,
-    proposal: Proposal,
-    *,
-    draws: int,
-    chains: int,
-    cores: int,
-    generator: np.random.Generator,
-    advance: Callable[[float], None],
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Points by chain and draw, and the chains' statistics."""
-    # Enough steps between draws that three in four differ from the one before.
-    thinning = min(math.ceil(math.log(4) / -math.log1p(-min(proposal.acceptance, 0.99))), _MOST_THINNING)
-    length = (_BURN_IN + draws) * thinning
-    points, density = proposal.draw(chains * length, generator)
-    heights, target = np.empty(len(points)), target.without_gradient()
-    for first in range(0, len(points), _BATCH):
-        heights[first : first + _BATCH] = target.evaluate(points[first : first + _BATCH], cores)[0]
-        advance(min((first + _BATCH) / len(points), 1.0))
-    kept, acceptance = independence_chains((heights - density).reshape(chains, length), draws, thinning, generator)
-    return points[kept], chain_statistics(heights[kept], acceptance)

@@ -1,7 +1,7 @@
 """From a target to draws: find the modes, choose the sampler, and try again with more care if need be."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -10,18 +10,20 @@ from scipy.special import softmax
 
 from bayesrepair.arguments import check_choice
 from bayesrepair.engine.threads import available_cores
+from bayesrepair.inference.close_proposals import CloseProposal, close_chains
 from bayesrepair.inference.diagnostics import Diagnostics, diagnose
 from bayesrepair.inference.metropolis import Mixture, PoorMixture, metropolis_hastings, population
 from bayesrepair.inference.mode_search import Mode, ascend, find_modes
-from bayesrepair.inference.near_normal import matched, near_normal
+from bayesrepair.inference.near_normal import matched
 from bayesrepair.inference.nuts import nuts
+from bayesrepair.inference.sieve import MOST_SIEVED, learnt
 from bayesrepair.inference.target import Target
 
 # A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
 _LEAST_VISITED, _LEAST_NAMED = 1e-4, 0.01
 _PILOT_DRAWS = 250
 _ASCENTS = 250
-_MANY = 50  # systems, from which a costly likelihood's posterior may well be nearly normal
+_MANY = 50  # systems, from which a costly likelihood's posterior is most often smooth enough for close proposals
 _LARGE = 5000  # numbers in a likelihood's data, from which its evaluations are most of a fit's time
 
 
@@ -62,7 +64,8 @@ class Settings:
 class Sample:
     """Draws of the free parameters by key, and for each of several modes its share and its parameters.
 
-    ``latent`` is a Dataset of the binding's latent vectors, where PyMC made the draws.
+    ``latent`` is a Dataset of the binding's latent vectors, where PyMC made the draws. ``pointwise`` has the
+    log-likelihood by draw and system, where the sampler worked that out on its way.
     """
 
     points: np.ndarray
@@ -72,6 +75,7 @@ class Sample:
     sampler: str
     modes: list[tuple[float, dict[str, float]]] = field(default_factory=list)
     latent: Any = None
+    pointwise: np.ndarray | None = None
 
     @property
     def sound(self) -> bool:
@@ -113,11 +117,27 @@ class _Run:
 
     def by_normal(self, mode: Mode) -> Sample | None:
         """None unless the posterior is nearly normal, and the chains mix nearly as well as those of NUTS would."""
-        if (proposal := matched(self.target, mode, self.generator, self.cores)) is None:
+        return self._by_close(matched(self.target, mode, self.generator, self.cores), "normal")
+
+    def by_sieve(self, mode: Mode) -> Sample | None:
+        """The same for a posterior of any smooth form, if it has few parameters."""
+        return self._by_close(learnt(self.target, mode, self.generator, self.cores), "gradient-free")
+
+    def _by_close(self, proposal: CloseProposal | None, sampler: str) -> Sample | None:
+        if proposal is None:
             return None
-        size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores}
-        points, statistics = near_normal(self.target, proposal, **size, generator=self.generator, advance=self.advance)
-        return self._if_well_mixed(points, statistics, "normal")
+        points, statistics, pointwise = close_chains(
+            self.target,
+            proposal,
+            draws=self.settings.draws,
+            chains=self.settings.chains,
+            cores=self.cores,
+            pointwise=self.settings.pointwise,
+            generator=self.generator,
+            advance=self.advance,
+        )
+        found = self._if_well_mixed(points, statistics, sampler)
+        return found and replace(found, pointwise=pointwise)
 
     def by_mixture(self, mode: Mode) -> Sample | None:
         """The same for a posterior that is skewed or bent, but which a mixture still follows closely."""
@@ -216,7 +236,8 @@ def sample(
     largest = max(mode.log_mass for mode in modes)
     modes = [mode for mode in modes if mode.log_mass > largest + np.log(_LEAST_VISITED)]
     if target.is_differenced and settings.target_accept is None:
-        if len(modes) == 1 and target.binding.pooled.size >= _MANY and (quick := run.by_normal(modes[0])):
+        by_close = run.by_sieve if target.size <= MOST_SIEVED else run.by_normal
+        if len(modes) == 1 and target.binding.pooled.size >= _MANY and (quick := by_close(modes[0])):
             return quick
         about = [run.about(mode) for mode in modes]
         # With many parameters it may fail, and NUTS is then worth its gradients.

@@ -10,6 +10,7 @@ from bayesrepair.components.distributions import LOG_NORMAL, NORMAL, Distributio
 from bayesrepair.components.parameter import Parameter, Reparameterisation
 from bayesrepair.components.prior import Prior
 from bayesrepair.engine.differenced import Differenced, plain
+from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference import density as d
 from bayesrepair.inference.binding import Binding
@@ -156,6 +157,16 @@ class Target:
         """The log density and its gradient at each row."""
         values, gradients, _ = self._run(points, True, cores)
         return values, gradients
+
+    def with_terms(self, points: np.ndarray, cores: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The log density at each row, and the log-likelihood of each system (columns) there."""
+        bare, layout = copy.copy(self), self.binding.layout
+        bare._layout = Layout(self._layout.kernel, self._layout.reals, self._layout.ints, np.empty(0))
+        bare._point_at(self.centre, self.factor)
+        priors, _, thetas = bare._run(points, True, 1)
+        terms, possible = np.full((len(thetas), layout.size), -math.inf), np.isfinite(priors)
+        terms[possible] = layout.pointwise(thetas[possible], cores=cores)
+        return priors + terms @ layout.weights, terms
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The free parameters at points, by key, in the shape of the points less their last axis."""
