@@ -12,13 +12,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from bayesrepair.engine.expint import log_expint_terms
-from bayesrepair.engine.jit import inner
+from bayesrepair.engine.jit import callback, caller, inner
+from bayesrepair.engine.linking import find, key
 from bayesrepair.engine.special import digamma
 
 EXPONENTIAL, WEIBULL, GAMMA = range(3)
 _NEGLIGIBLE = 45.0  # minus the log of a chance of failure that leaves no mark on the survival
+_TAIL = types.UniTuple(types.float64, 4)(types.UniTuple(types.float64, 4), types.float64)
+_GAMMA_TAIL, _call_tail = key(__name__) ^ key("gamma_tail"), caller(_TAIL)
 
 type Pair = tuple[float, float]
 #: The log of the open gap (minus infinity where there is no tail), the law's shape, and its log Γ and ψ.
@@ -46,10 +50,18 @@ def has_tail(law: int) -> bool:
 
 @inner
 def log_tail(tail: Tail, log_frailty: float) -> tuple[float, float, float, float]:
-    """The log survival of the open gap, its first two derivatives by the log frailty, and that by the shape."""
-    log_gap, shape, log_gamma, psi = tail
-    if log_gap == -math.inf:
+    """The log survival of the open gap, its first two derivatives by the log frailty, and that by the shape.
+
+    A law with a tail must link ``gamma_tail``. It is slow to compile, and so is kept out of the others' kernels.
+    """
+    if tail[0] == -math.inf:
         return 0.0, 0.0, 0.0, 0.0
+    return _call_tail(find(_GAMMA_TAIL), (tail, log_frailty))
+
+
+@callback(_TAIL)
+def gamma_tail(tail: Tail, log_frailty: float) -> tuple[float, float, float, float]:
+    log_gap, shape, log_gamma, psi = tail
     log_y = min(log_gap + log_frailty + math.log(shape), 600.0)
     if log_y < -30.0:
         failed = math.exp(shape * log_y - log_gamma) / shape

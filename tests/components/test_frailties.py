@@ -4,7 +4,7 @@ from scipy import special, stats
 
 from bayesrepair.components.frailties import FRAILTIES
 from bayesrepair.components.frailties.calls import NO_TAIL, frailty_of, renewal, renewal_draw
-from bayesrepair.components.renewal import GAMMA, WEIBULL, draw_rest_of_gap
+from bayesrepair.components.renewal import GAMMA, WEIBULL, draw_rest_of_gap, gamma_tail
 from bayesrepair.engine.jit import kernel
 from bayesrepair.engine.linking import link, stack
 
@@ -20,7 +20,7 @@ def _integral(own, options, order, load, power, tail, draws):
 
 def integral_and_draws(variance, order, load, power, tail, count):
     gamma, draws = FRAILTIES["gamma"], np.empty(count)
-    link(gamma.functions("renewal", "renewal_draw"))
+    link([*gamma.functions("renewal", "renewal_draw"), gamma_tail])
     return _integral(np.array([variance]), np.array(gamma.options(0)), order, load, power, tail, draws), draws
 
 

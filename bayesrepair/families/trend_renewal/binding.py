@@ -8,10 +8,11 @@ import numpy as np
 
 from bayesrepair.components.coefficients import coefficients
 from bayesrepair.components.parameter import Parameter, shape_parameter
-from bayesrepair.components.renewal import RENEWALS, has_tail
+from bayesrepair.components.renewal import RENEWALS, gamma_tail, has_tail
 from bayesrepair.components.trends import TRENDS
 from bayesrepair.data.history import History
 from bayesrepair.data.labels import listing
+from bayesrepair.engine.jit import Callback
 from bayesrepair.engine.layout import Layout
 from bayesrepair.engine.linking import Linked, link
 from bayesrepair.engine.paths import Plan
@@ -38,12 +39,16 @@ class TrendRenewalBinding(TrendBinding):
         self.view.takes_unseen = self.view.settles = True
         self.renewal = RENEWALS[model.renewal]
 
+    def linked(self, kernel: Callback, *of_frailty: str) -> Linked:
+        found = super().linked(kernel, *of_frailty)
+        return Linked(*found.parts, gamma_tail) if has_tail(self.renewal.code) else found
+
     @property
     def exact_simulator(self) -> Simulator:
         memory = self.view.has_memory
         mean = self.poisson_mean if not memory else self._renewal_mean if self.renewal.code in LAWS else None
         if self.view.has_unseen:
-            needs = (trend_renewal_process, *self.trend.compiled, *self.frailty.functions("poisson_draw"))
+            needs = self.linked(trend_renewal_process, "poisson_draw").parts
             return Simulator(Linked(unseen_renewal_process, *needs), STATE_SIZE, mean)
         process = self.linked(trend_renewal_process, "poisson_draw", *["renewal_draw"] * memory)
         return Simulator(process, STATE_SIZE, mean, self._counter)
