@@ -68,7 +68,7 @@ def records(table: pd.DataFrame, *index: str) -> list[dict[Any, Any]]:
 
 
 def progress(arguments: argparse.Namespace, message: str) -> None:
-    if not getattr(arguments, "quiet", False):
+    if not arguments.quiet:
         say(message)
 
 
@@ -95,7 +95,7 @@ def save_report(
         given = {key: getattr(arguments, key) for key in asked}
         if isinstance(given.get("cost_failure"), str):  # a column, which only the list of priorities takes
             given["cost_failure"] = None
-        shown = not getattr(arguments, "quiet", False)
+        shown = not arguments.quiet
         write_report(subject, arguments.report, random_seed=arguments.seed, progressbar=shown, **given, **options)
         progress(arguments, f"Wrote the report to {arguments.report}.")
 

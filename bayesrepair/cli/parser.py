@@ -87,6 +87,7 @@ def build_parser(words: Sequence[str] = ()) -> tuple[ArgumentParser, dict[str, A
         usage = f"%(prog)s {operands} [options]"
         command = subparsers.add_parser(name, help=purpose, description=about, usage=usage, allow_abbrev=False)
         command.add_argument("--json", action="store_true", help="print one JSON object in place of text")
+        command.add_argument("--quiet", action="store_true", help="show no progress")
         add(command)
         if name in words[:1] and "--model" in flags_of(command) and not {"-h", "--help"} & set(words):
             from bayesrepair.cli.models import add_option_flags
@@ -120,7 +121,6 @@ def _analyse(command: ArgumentParser) -> None:
     group = command.add_argument_group("running")
     group.add_argument("--seed", type=_whole(0, 2**63 - 1), help="makes the result repeatable")
     group.add_argument("--workers", type=_whole(1), default=1, metavar="N", help="processes for the candidates' fits")
-    group.add_argument("--quiet", action="store_true", help="show no progress")
     _reader(command)
 
 
@@ -231,7 +231,6 @@ def _sampling(command: ArgumentParser) -> None:
     group.add_argument("--cores", type=_whole(1), metavar="N", help="threads for each fit")
     group.add_argument("--target-accept", type=_chance, metavar="P", help="nearer 1 for smaller steps")
     group.add_argument("--workers", type=_whole(1), default=1, metavar="N", help="processes, where there are many fits")
-    group.add_argument("--quiet", action="store_true", help="show no progress")
 
 
 def _report(command: ArgumentParser, forecast: bool) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from bayesrepair.cli.messages import in_flags, say
 from bayesrepair.cli.parser import build_parser, flags_of
+from bayesrepair.progress import shown
 
 BAD_INPUT = 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # what a shell reports for those signals
@@ -30,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser, commands = build_parser(words)
             arguments = parser.parse_args(words or ["--help"])
             flags |= flags_of(commands[arguments.command])
-            return int(import_module(f"bayesrepair.cli.{arguments.command}").run(arguments) or 0)
+            with shown(not arguments.quiet):
+                return int(import_module(f"bayesrepair.cli.{arguments.command}").run(arguments) or 0)
         except SystemExit as stop:
             return int(stop.code or 0)
         except BrokenPipeError:

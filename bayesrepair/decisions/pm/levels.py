@@ -13,6 +13,7 @@ from bayesrepair.decisions.pm.setting import Costing, OverHorizon, Setting
 from bayesrepair.decisions.pm.simulation import CAREFUL, ROUGH, ImperfectPM, Replacement, Runner, Simulated
 from bayesrepair.engine.threads import in_threads
 from bayesrepair.inference.simulation import Seed
+from bayesrepair.progress import counted
 
 _MOST_PM = 2000  # within the horizon
 _STEP = 1.15  # the ratio of the virtual ages whose intensities are tried first
@@ -111,7 +112,7 @@ class AtIntensity(Simulated):
         return self.periodic.peak(interval, burn_in)
 
     def due(self, level: float, theta: np.ndarray) -> pd.DataFrame:
-        """Each system in service, with its time to the level from the end of its watch.
+        """Each system in service, with its time to the level from the end of its observation.
 
         Its past is followed with ``theta``, which has the effect of the PM that was done, not of that which is costed.
         """
@@ -134,7 +135,7 @@ class AtIntensity(Simulated):
 def tried_levels(costing: AtIntensity, prices: np.ndarray) -> np.ndarray:
     """The levels that are ever reached, down to where PM alone costs more than the best, and more near the best."""
     costs: dict[float, float] = {}
-    for level in costing.candidates():
+    for level in counted("Trying levels of intensity", costing.candidates()):
         means = costing.rough(level).mean(axis=0) * prices
         if means[1] > 0:
             costs[level] = float(means.sum())
@@ -151,7 +152,7 @@ def cheapest_level(choice: Choice, level: float) -> Choice:
     """The cheapest level that is shown to pay with the chance ``level``, or the cheapest, or else no PM."""
     costing, prices, without = choice.costing, choice.prices, choice.at(math.inf).costs()
     assert isinstance(costing, AtIntensity)
-    costs = {each: costing.rough(each) @ prices for each in tried_levels(costing, prices)}
+    costs = {each: costing.rough(each) @ prices for each in counted("Costing them", tried_levels(costing, prices))}
     order = [each for each in sorted(costs, key=lambda each: costs[each].mean()) if costs[each].mean() < without.mean()]
     # A rough simulation's noise lowers the chance of paying, so those that come near get a careful one.
     hopeful = [

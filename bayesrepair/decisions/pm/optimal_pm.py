@@ -14,7 +14,7 @@ from bayesrepair.decisions.pm.advice import OptimalPM
 from bayesrepair.decisions.pm.intensity_advice import IntensityPM
 from bayesrepair.decisions.pm.levels import AtIntensity, cheapest_level
 from bayesrepair.decisions.pm.paying import Choice
-from bayesrepair.decisions.pm.search import Search
+from bayesrepair.decisions.pm.search import DEGREES, Search
 from bayesrepair.decisions.pm.setting import Setting, setting_of
 from bayesrepair.decisions.pm.tasks import best_task, task_prices
 from bayesrepair.decisions.pm.words import assumptions
@@ -22,6 +22,7 @@ from bayesrepair.errors import NotApplicableError, silence
 from bayesrepair.inference.history_binding import HistoryBinding
 from bayesrepair.inference.posterior import Fitted, HistoryPosterior, asked, posterior_of
 from bayesrepair.inference.simulation import Seed
+from bayesrepair.progress import counted
 
 type CostOfPM = float | Mapping[float, float] | Mapping[str, float] | Callable[[float], float]
 
@@ -124,7 +125,7 @@ def _check_intensity(fit: HistoryPosterior, rule: PMRule, horizon: float) -> Non
 
 def _at_intensity(search: Search, cost_pm: CostOfPM, task: str | None, level: float) -> Choice:
     found = []
-    for effect, cost in _offers(cost_pm).items():
+    for effect, cost in counted(DEGREES, _offers(cost_pm).items()):
         setting, prices = search.priced(cost, effect, task)
         none = Choice(AtIntensity(setting, search.rule, search.random_seed), prices, math.inf, effect, task=task)
         found.append(none if search.rule.idle else cheapest_level(none, level))
@@ -157,7 +158,7 @@ def _rule(binding: HistoryBinding, rule: PMRule, *, renew: bool, by_degree: bool
 def _choices(search: Search, cost_pm: CostOfPM, task: str | None) -> list[Choice]:
     if callable(cost_pm):
         return search.all_degrees(lambda effect: positive(f"cost_pm({effect:g})", cost_pm(float(effect))))
-    return [search.best(cost, effect, task) for effect, cost in _offers(cost_pm).items()]
+    return [search.best(cost, effect, task) for effect, cost in counted(DEGREES, _offers(cost_pm).items())]
 
 
 def _offers(cost_pm: Any) -> dict[float | None, float]:

@@ -15,10 +15,12 @@ from bayesrepair.decisions.pm.paying import SHOWN, Choice, best_within_horizon
 from bayesrepair.decisions.pm.setting import Costing, OverHorizon, Setting
 from bayesrepair.decisions.pm.simulation import DRAWS, ImperfectPM, Replacement, Runner
 from bayesrepair.inference.simulation import Seed
+from bayesrepair.progress import counted, progress
 
 #: The ratio of the intervals that are tried first, where each takes a simulation and where none does.
 _COARSE, _FINE = 1.2, 1.06
 _NOISE = 0.01  # more than the error of a simulated cost, as a share of it
+DEGREES = "Trying degrees of PM"
 
 
 class Search(NamedTuple):
@@ -73,7 +75,7 @@ class Search(NamedTuple):
 
     def all_degrees(self, cost_of: Callable[[float], float]) -> list[Choice]:
         """The cheapest interval for effects in steps from 0 to 1, and for the cheapest effect of all."""
-        choices = [self.best(cost_of(effect), float(effect)) for effect in np.arange(1, 11) / 10]
+        choices = [self.best(cost_of(step / 10), step / 10) for step in counted(DEGREES, range(1, 11))]
         found = min(choices, key=lambda choice: choice.expected)
         if found.costing.simulated or math.isinf(found.interval) or found.effect is None:
             return choices
@@ -111,16 +113,25 @@ def equal_parts(costing: Costing, interval: float) -> float:
 
 def cheapest(costing: Costing, prices: np.ndarray) -> float:
     """The interval of least posterior mean cost, or infinity where the cost still falls at the longest."""
+    with progress("Trying intervals of PM", None) as bar:
 
+        def amounts(interval: float) -> np.ndarray:
+            bar.update()
+            return costing.rough(interval)
+
+        return _cheapest(costing, prices, amounts)
+
+
+def _cheapest(costing: Costing, prices: np.ndarray, amounts: Callable[[float], np.ndarray]) -> float:
     def cost(interval: float) -> float:
-        return float(np.mean(costing.rough(interval) @ prices))
+        return float(np.mean(amounts(interval) @ prices))
 
     tried: dict[float, float] = {}
     ratio = _FINE if costing.long_run and not costing.slow else _COARSE
     for step in range(1 + int(math.log(costing.longest / costing.shortest, ratio))):
         interval = equal_parts(costing, costing.longest / ratio**step)
         if interval not in tried:
-            means = np.mean(costing.rough(interval), axis=0) * prices
+            means = np.mean(amounts(interval), axis=0) * prices
             tried[interval], least = float(means.sum()), min(tried.values(), default=math.inf)
             if means[1] > least:  # shorter intervals only add PM
                 break
