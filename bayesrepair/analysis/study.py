@@ -114,11 +114,11 @@ class Study:
         return [*found, *([] if self.pm is None else self.pm._said()[:1]), *self._answers.notes]
 
     def _findings(self) -> list[str]:
-        """One to a line, unless they must be read with a doubt that comes before them."""
+        """One to a line, after any doubt with which they must be read."""
         if self.fit is None:
             return []
         whole, each = display.findings(posterior_of(self.fit)), list(filter(None, posterior_of(self.fit).findings()))
-        return each if whole == [" ".join(each)] else whole
+        return next((lines for lines in (each, [display.IN_DOUBT, *each]) if whole == [" ".join(lines)]), whole)
 
     def _choice(self) -> str:
         if self._name is None:
@@ -128,7 +128,7 @@ class Study:
 
     def _paragraphs(self) -> list[list[str]]:
         trust = " ".join([f"Trust: {self.trust}.", *self._trust.evidence])
-        findings = [f"- {each}" for each in self._findings()]
+        findings = [each if each == display.IN_DOUBT else f"- {each}" for each in self._findings()]
         others = self.candidates.loc[~self.candidates["chosen"], "reason"]
         tried = [self._choice(), *(f'- "{name}": {reason}' for name, reason in others.items())]
         found = [[*self._lead(), *printed(self.cautions), *self._plan()], findings, [trust], tried]

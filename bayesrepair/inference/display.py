@@ -15,6 +15,7 @@ from bayesrepair.inference.posterior import Posterior
 from bayesrepair.inference.values import centred_reparameterisations
 
 _WIDTH = 110
+IN_DOUBT = "The cautions put the following in doubt, so do not take it as shown."
 
 
 def title(fit: Posterior) -> str:
@@ -34,7 +35,7 @@ def findings(fit: Posterior) -> list[str]:
             f"changes: the rest comes from the priors. {found if len(fit.binding.parameters) == 1 else ''}"
         ).strip()
     if found and undermining(fit.cautions):
-        found = f"The cautions put the following in doubt, so do not take it as shown. {found}"
+        found = f"{IN_DOUBT} {found}"
     return [found] if found else []
 
 
