@@ -16,7 +16,7 @@ demo: $(READY)
 		--events Corrective=failure,Inspection=none --seed 1 --title 'The example pumps' --report pumps.html
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
