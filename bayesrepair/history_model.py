@@ -60,7 +60,7 @@ class HistoryModel(Model):
         """What the priors alone expect of a fleet, before any fit.
 
         Args:
-            data: A History, or anything that ``read`` takes. It gives the watches, and scales the default priors.
+            data: A History, or anything that ``read`` takes. It gives the windows, and scales the default priors.
             random_seed: Makes the check repeatable.
 
         Returns:
@@ -85,13 +85,13 @@ class HistoryModel(Model):
         Args:
             params: A value for each parameter. The effect of a repair or of PM may be a ``Prior``, which is drawn
                 anew each time.
-            ends: The age at which each system's watch ends. The systems are numbered from 1, or named by the keys of
+            ends: Each system's age at the end of observation. The systems are numbered from 1, or named by the keys of
                 a dict or a Series.
             planned: Planned PM: an interval, a list of ages for all systems, or a list or dict of ages for each.
                 A model with kinds of PM takes a dict of those by kind.
             covariates: A dict or DataFrame with one value a system in each column, or a DataFrame of readings, with
                 the columns ``system`` and ``time`` too.
-            starts: The ages at which the watches begin. What happens before then is simulated and not recorded,
+            starts: The ages at which observation begins. What happens before then is simulated and not recorded,
                 with the PM that a fit would assume there.
             random_seed: Makes the fleet repeatable.
         """

@@ -61,7 +61,7 @@ def analyse(
     Args:
         data: A History, or anything that ``read`` takes.
         horizon: How far to plan: a number in the log's unit, a length such as ``"12 months"``, or a date. By default
-            a year, or about a quarter of the longest watch where that is under two years.
+            a year, or about a quarter of the longest time observed where that is under two years.
         covariates: Columns that may move the rate, such as the make or the site.
         exposure: A column to which the rate is proportional, such as a length.
         cost_failure: The cost of one failure, as a number or a column. By default the log's own costs, if it has any.

@@ -221,9 +221,9 @@ class HistoryAnswers(Fitted):
         return self._ask("residuals", Residuals, of_data=True)()
 
     def simulate(self, *, random_seed: Seed = None) -> History:
-        """A replicate of the log from one draw, with the same systems, watches, planned PM and covariates.
+        """A replicate of the log from one draw, with the same systems, times of observation, planned PM and covariates.
 
-        A watch that ended in an event runs to as many events. A list of sojourns draws its censoring from the
+        A record that ended in an event runs to as many events. A list of sojourns draws its censoring from the
         Kaplan-Meier estimate of it.
         """
         return self._ask("simulate", replicate, of_data=True)(random_seed)
@@ -266,7 +266,7 @@ class HistoryAnswers(Fitted):
 
         Args:
             at: Where the log is cut: a date, an age, or a list of either. By default it is the age by which 70% of the
-                time under watch had passed.
+                time observed had passed.
             horizon: How far to forecast: a number in the log's unit, or a length such as ``"12 months"``. By default
                 up to the next cut, or to each system's end.
             cuts: In place of ``at``, a number of cuts that lie one horizon apart and reach up to the log's end. They

@@ -19,7 +19,7 @@ class VirtualAgeAnswers(Fitted):
         Args:
             system: Its label, which a log of one system does not need.
             times: Ages within its records. At an event's age the value is that after the work. By default they cover
-                the watch, with each event just before and just after.
+                the time observed, with each event just before and just after.
             level: The share of the posterior in the band.
 
         Returns:

@@ -38,7 +38,7 @@ class Backtest(Result):
     Attributes:
         at: The age or the date of the last cut.
         fit: The fit to the log until then.
-        forecast: Its forecast, for the systems that were watched on both sides of the cut.
+        forecast: Its forecast, for the systems that were observed on both sides of the cut.
         table: That forecast's table, with the ``actual`` failures.
         cuts: One row a cut: the ``systems`` forecast, their ``actual`` failures, the ``median`` forecast with its 90%
             interval from ``lower`` to ``upper``, whether that ``held``, and its ``error``. Beside them are the

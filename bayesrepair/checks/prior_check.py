@@ -38,7 +38,7 @@ def _fleets(
 
 
 class PriorCheck(Result):
-    """Fleets drawn from the priors alone, over the log's watches. ``prior_check`` makes it.
+    """Fleets drawn from the priors alone, observed as the log's systems were. ``prior_check`` makes it.
 
     Attributes:
         table: By ``time``, the failures a system: ``observed``, and the ``median`` and the 95% range from ``lower`` to

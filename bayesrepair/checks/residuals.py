@@ -33,7 +33,7 @@ _FLAG = 0.01
 class Residuals(Result):
     """The intensity, given the system's past, integrated from each event to the next. ``Fit.residuals`` makes it.
 
-    If the model is right they are independent and exponential with mean 1, but for the last of a watch, which is cut
+    If the model is right they are independent and exponential with mean 1, but for a system's last, which is cut
     short. An event that is known only to a step gets a time within it, drawn from the model with a fixed seed.
 
     Attributes:

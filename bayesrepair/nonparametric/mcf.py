@@ -124,7 +124,7 @@ class MeanCumulativeFunction:
         return self._joined({label: curve.at(ages) for label, curve in self._curves.items()})
 
     def difference(self, first: Any = None, second: Any = None) -> pd.DataFrame:
-        """One group's curve less another's, while both were watched, with its pointwise interval.
+        """One group's curve less another's, while both were observed, with its pointwise interval.
 
         Args:
             first: A group. With only two groups both may be left out, for the first less the second.

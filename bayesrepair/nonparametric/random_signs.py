@@ -120,7 +120,7 @@ def random_signs(
 ) -> RandomSigns:
     """Check the premise of the repair alert model, and estimate its parts without a lifetime distribution.
 
-    Every event renews the system. Planned PM, a gap and the end of the watch censor a sojourn. Times must be exact.
+    Every event renews the system. Planned PM, a gap and the end of observation censor a sojourn. Times must be exact.
 
     Args:
         data: A History, or anything that `read` takes, with both ``failure`` and ``caught`` events.

@@ -41,7 +41,7 @@ def trend_tests(data: Any) -> pd.DataFrame:
     """Test for a trend in the failures of one system or many.
 
     Each system is judged within its own time at risk, so systems may differ in their rates, enter late and have gaps.
-    Counts and rounded times are taken for what they are. A failure that ends a watch is not random within it, and is
+    Counts and rounded times are taken for what they are. A failure that ends an observation is not random in it, and is
     left out. All p-values are two-sided.
 
     ``laplace``, ``mil_hdbk_189`` and ``anderson_darling`` assume a Poisson process; the last sees any shape.

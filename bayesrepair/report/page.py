@@ -63,7 +63,7 @@ def write_report(
             its own horizon, PM, costs and model.
         path: The file to write.
         title: The page's heading.
-        horizon: How far to forecast. By default a year, or about a quarter of the longest watch.
+        horizon: How far to forecast. By default a year, or about a quarter of the longest time observed.
         planned: Future PM, as in ``forecast``.
         cost_failure: The cost of one failure, for the priorities, and for the budget of a log without costs.
         cost_pm: The cost of one PM. With ``cost_failure``, it adds the advice of ``optimal_pm``.

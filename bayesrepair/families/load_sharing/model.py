@@ -118,7 +118,7 @@ class LoadSharing(HistoryModel):
 
         Args:
             params: A value for each parameter.
-            ends: The age at which each system's watch ends, unless it fails before.
+            ends: The age at which each system's observation ends, unless it fails before.
             covariates: Where ``load`` names a column, a dict or DataFrame that has it.
             replace_after: Tries out replacement after this time, up to each system's first stop. The column
                 ``mechanism`` then numbers the places, and the model with the same ``replace_after`` fits the log.

@@ -55,7 +55,7 @@ class RepairAlert(CrewModel):
     """Failures against a crew that catches some of them first. Every event renews the system.
 
     A unit would fail at the age X. With the chance ``p_caught``, whatever X is, the crew does PM before that, at an
-    age Z with P(Z ≤ z) = G(z) / G(X). Planned PM and the end of the watch censor a sojourn.
+    age Z with P(Z ≤ z) = G(z) / G(X). Planned PM and the end of observation censor a sojourn.
 
     Args:
         lifetime: The law of X: ``"exponential"`` or ``"weibull"``.
