@@ -46,15 +46,14 @@ CASES = {
 }
 #: The range of the ages at entry, and from there the ends of a gap and the end.
 DESIGNS = {"young": ((10, 150), [0, 400]), "old": ((400, 900), [0, 400]), "gaps": ((10, 700), [0, 200, 330, 530])}
-SYSTEMS = 15
 SAMPLING = {"chains": 1, "draws": 500, "tune": 200, "cores": 1, "progressbar": False}
 COLUMNS = ["case", "fleet", "design", "parameter", "median", "held"]
 
 
-def one_fleet(name: str, fleet: int) -> list[list[object]]:
+def one_fleet(name: str, fleet: int, systems: int) -> list[list[object]]:
     (model, story, truth), generator = CASES[name], np.random.default_rng(seed_for(0, name, fleet))
     design, rows = list(DESIGNS)[fleet % len(DESIGNS)], []
-    for system in range(SYSTEMS):
+    for system in range(systems):
         edges = generator.uniform(*DESIGNS[design][0]) + np.array(DESIGNS[design][1])
         interval = generator.uniform(90, 160)
         pm = np.arange(interval, edges[-1], interval).tolist() if "pm_effect" in truth else []
@@ -81,8 +80,10 @@ def table(results: pd.DataFrame) -> str:
 def main() -> None:
     parser = arguments(__doc__, 100)
     parser.add_argument("cases", nargs="*", default=list(CASES), help="by default all")
+    parser.add_argument("--systems", type=int, default=15, help="in each fleet")
     options = parser.parse_args()
-    found = batch(one_fleet, [(name, fleet) for fleet in range(options.fleets) for name in options.cases], options.keep)
+    tasks = [(name, fleet, options.systems) for fleet in range(options.fleets) for name in options.cases]
+    found = batch(one_fleet, tasks, options.keep)
     print(table(pd.DataFrame([row for rows in found.values() for row in rows], columns=COLUMNS)))
 
 
