@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesrepair.analysis.candidates import Menu
 from bayesrepair.analysis.choice import Choice, by_backtest, by_loo
-from bayesrepair.analysis.endings import Doubt, doubts_of, lapsed
+from bayesrepair.analysis.doubts import Doubt, doubts_of, lapsed, perhaps_retired
 from bayesrepair.analysis.horizon import (
     FEWEST_CUTS,
     FEWEST_FAILURES,
@@ -92,7 +92,7 @@ def analyse(
     for message, category in dict.fromkeys(trials.warnings[choice.name]):
         warn(message, category)
     answers = _planned(choice, answers, planned, {"cost_replace": cost_replace, "budget": budget})
-    unsaid = [each.text for each in doubts if each.text not in choice.fit.cautions]
+    unsaid = [each.text for each in doubts if each.text not in choice.fit.cautions] + perhaps_retired(history, length)
     answers = answers._replace(notes=(*unsaid, *answers.notes, *_unused(menu, cost_failure, cost_replace)))
     for each in doubts:
         warn(each.text)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bayesrepair as br
 from bayesrepair.analysis.candidates import Menu
 from bayesrepair.analysis.choice import beats
-from bayesrepair.analysis.endings import doubts_of
+from bayesrepair.analysis.doubts import doubts_of, perhaps_retired
 from bayesrepair.analysis.horizon import rehearsal_of, usual_horizon
 from bayesrepair.analysis.usual import usual_pm
 from bayesrepair.data.history import PLANNED
@@ -219,6 +219,35 @@ def test_an_end_long_after_the_export_is_doubted(end, doubted):
     assets = dated_fleets.register(60)[["system", "installed"]]
     data = dated_fleets.read(dated_fleets.failures(assets, lambda *_: 1.0), assets, pd.Timestamp(end))
     assert len(doubts_of(data, 365)) == doubted
+
+
+def busy_fleet():
+    assets = dated_fleets.register(12, last="2000-01-01")[["system", "installed"]]
+    return dated_fleets.failures(assets, lambda *_: 3.0), assets
+
+
+@pytest.mark.parametrize(("kept", "doubted"), [(0, True), (1, True), (4, True), (120, False)])
+def test_stray_rows_do_not_hide_a_silence_and_a_halved_rate_is_none(kept, doubted):
+    log, assets = busy_fleet()
+    late = log["date"] > dated_fleets.END - pd.Timedelta(days=365)
+    log = pd.concat([log[~late], log[late].sample(kept, random_state=1)])
+    assert len(doubts_of(dated_fleets.read(log, assets), 365)) == doubted
+
+
+@pytest.mark.parametrize(("lacking", "doubted"), [(0, False), (3, True)])
+def test_many_rows_that_the_register_lacks_are_doubted(lacking, doubted):
+    log, assets = busy_fleet()
+    assert len(doubts_of(dated_fleets.read(log, assets[lacking:], unmatched="drop"), 365)) == doubted
+
+
+def test_a_system_that_has_long_stopped_failing_is_named_unless_it_retired():
+    (log, assets), stop = busy_fleet(), dated_fleets.END - pd.Timedelta(days=1000)
+    assert not perhaps_retired(dated_fleets.read(log, assets), 365)
+    log = log[(log["system"] != "s7") | (log["date"] < stop)]
+    (note,) = perhaps_retired(dated_fleets.read(log, assets), 365)
+    assert [name for name in assets["system"] if f"{name} " in note] == ["s7"]
+    retired = assets.assign(retired=pd.Series({7: stop}))
+    assert not perhaps_retired(dated_fleets.read(log, retired), 365)
 
 
 def test_a_log_without_a_failure_gets_no_forecast():
