@@ -14,6 +14,8 @@ _HOW_INSTALLED = (
     "Give assets= with a column 'installed', installed= (one date for all), the log's own column of it in columns=, "
     "or rows of the kind 'installed'"
 )
+_FILL_IN = "The register has no date for it: fill that in, or give installed= (one date for all that lack one)"
+_OR_DROP = ' To drop the rows of systems that the register lacks or that were not in service, give unmatched="drop".'
 _OR_UNKNOWN = '. Where nobody knows, give installed="unknown" and start= to count from the start of the records'
 
 
@@ -184,8 +186,9 @@ def _require(log: Log, missing: np.ndarray, clock: Clock) -> None:
         strangers = clock.register and (log.marks["register row"][missing] < 0).any()
         raise log.error(
             f"nothing says when system {listing(log.labels[missing])} was installed, so its ages are unknown. "
-            f"{_HOW_INSTALLED}{_OR_UNKNOWN if clock.dated else ''}."
-            + (' To drop the rows of systems that the register lacks, give unmatched="drop".' if strangers else "")
+            f"{_FILL_IN if 'installed' in clock.register else _HOW_INSTALLED}{_OR_UNKNOWN if clock.dated else ''}."
+            + (" The dates that are known still count." if clock.dated and not missing.all() else "")
+            + (_OR_DROP if strangers else "")
             + look_alike_labels(log.labels)
         )
 

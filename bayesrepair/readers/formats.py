@@ -277,7 +277,7 @@ def all_failures(table: Table, layout: Format) -> np.ndarray:
 def check_all_failures(table: Table, layout: Format, *, told: bool, ended: bool) -> None:
     """Without an event column every row is a failure, unless another column says otherwise."""
     others = list(table.spare())
-    if "cost" in table and (table.numbers("cost", required=False, negative=True) == 0).any():
+    if "cost" in table and table.has_zero("cost"):
         others.append(table.heading("cost"))
     name_it = 'columns={"event": ...} and events='
     if layout is TIDY and not ended:

@@ -83,12 +83,13 @@ def role_of(name: str, roles: Roles) -> str:
 
 def missing_column(sheet: Sheet, role: str, argument: str = "columns") -> DataError:
     """The refusal of a sheet that lacks a role."""
-    return DataError(f'{sheet.name} has no {role!r} column. {offer(sheet)} Name it with {argument}={{"{role}": ...}}.')
+    way_out = f'Give {argument}={{"{role}": ...}} to name it.'
+    return DataError(f"{sheet.name} has no {role!r} column. {offer(sheet)} {way_out}")
 
 
 def offer(sheet: Sheet) -> str:
     """A sentence that lists the columns."""
-    return f"Its columns are {listing([repr(heading) for heading in sheet.header if heading], 12) or 'unnamed'}."
+    return f"Its columns are {listing([repr(heading) for heading in sheet.header if heading], 60) or 'unnamed'}."
 
 
 def _settle_rivals(sheet: Sheet, role: str, taken: int, other: int, argument: str) -> None:

@@ -115,6 +115,10 @@ class Table:
             )
         return merged[codes], labels
 
+    def has_zero(self, role: str) -> bool:
+        """Whether any cell is the number 0, whatever the others hold."""
+        return bool((self._numbers(self.cells(role))[0] == 0).any())
+
     def numbers(self, role: str, required: bool = True, negative: bool = False) -> np.ndarray:
         """A column as finite numbers. Where they are not ``required``, a missing one is NaN."""
         column, heading = self.cells(role), self.heading(role)

@@ -209,3 +209,9 @@ def test_a_citys_export_as_published_in_one_call_and_one_command(capsys):
     status, out, err = run(capsys, f"describe {breaks} --assets {mains} {names} {flags}")
     assert (status, out.strip()) == (0, record_text(data))
     assert len((out + err).splitlines()) <= 30
+
+
+def test_a_word_among_the_costs_does_not_hide_that_the_event_column_is_unnamed():
+    log = pd.DataFrame({"system": 1, "time": range(1, 301), "type": "repair", "cost": ["5"] * 299 + ["repair"]})
+    with pytest.raises(br.DataError, match="no event column"):
+        br.read(log, end=400)
