@@ -375,6 +375,8 @@ class Forecast(Result):
         if high == np.inf:
             return []
         said = f"The cost of the failures is about {number(middle)} (90% interval {number(low)} to {number(high)})."
+        if 1.2 * middle < (mean := float(np.mean(self._costs.draws))) < np.inf:
+            said += f" That is the median: the chance of a very costly period makes the mean {number(mean)}."
         return [f"{said} A budget of {number(budget)} is enough with a chance of {LEVEL:.0%}.", *self._costs.notes]
 
     def _shown(self) -> pd.DataFrame | None:

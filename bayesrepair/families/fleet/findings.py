@@ -91,6 +91,8 @@ def _trend(logs: np.ndarray) -> tuple[str | None, list[tuple[int, int]]]:
     early, late, whole = (_side(logs[after] - logs[before]) for before, after in ((0, 1), (1, 2), (0, 2)))
     if early * late < 0:
         return "bathtub" if late > 0 else "hump", [(0, 1), (1, 2)]
+    if whole and early and not late:
+        return "rises" if whole > 0 else "falls", [(0, 1), (1, 2)]
     for side, pair in ((whole, (0, 2)), (late, (1, 2)), (early, (0, 1))):
         if side:
             return "rises" if side > 0 else "falls", [pair]
