@@ -23,6 +23,9 @@ assert br.load("fit.nc").summary().equals(study.fit.summary())
 END
 fresh/bin/python example.py
 test -s pumps.html
+rm pumps.html
+PATH=$PWD/fresh/bin:$PATH sh -c "$(grep -A1 '^bayesrepair analyse' "$root/README.md")"
+test -s pumps.html
 fresh/bin/bayesrepair compare valve_seats --seed 1 --report report.html
 test -s report.html
 fresh/bin/python -c '

@@ -23,7 +23,11 @@ _DATA = "a log (CSV or other text, a workbook, Parquet), - for standard input, o
 #: The arguments of ``br.read``, each of which is a flag.
 READER: dict[str, dict[str, Any]] = {
     "format": {"help": "the layout: tidy, counts, survival, surpyval, reda, vam, minitab, jmp or sas"},
-    "columns": {"action": "append", "metavar": "OURS=YOURS", "help": "such as system=Asset; repeat, or use commas"},
+    "columns": {
+        "action": "append",
+        "metavar": "OURS=YOURS",
+        "help": "such as system=Asset; ours are system, time, event, mechanism and cost; repeat, or use commas",
+    },
     "events": {
         "action": "append",
         "metavar": "WORD=KIND",
