@@ -16,7 +16,7 @@ from bayesrepair.inference.metropolis import Mixture, PoorMixture, metropolis_ha
 from bayesrepair.inference.mode_search import Mode, ascend, find_modes
 from bayesrepair.inference.near_normal import matched
 from bayesrepair.inference.nuts import nuts
-from bayesrepair.inference.sieve import MOST_SIEVED, learnt
+from bayesrepair.inference.sieve import MOST_SIEVED, learnt, reach_the_tails
 from bayesrepair.inference.target import Target
 
 # A mode is visited if its rough mass is above this share of the largest, and named if its true share is above that.
@@ -121,7 +121,10 @@ class _Run:
 
     def by_sieve(self, mode: Mode) -> Sample | None:
         """The same for a posterior of any smooth form, if it has few parameters."""
-        return self._by_close(learnt(self.target, mode, self.generator, self.cores), "gradient-free")
+        if self.settings.draws * self.settings.chains < 500:  # too few to show a tail
+            return None
+        found = self._by_close(learnt(self.target, mode, self.generator, self.cores), "gradient-free")
+        return found if found and reach_the_tails(found.points, found.statistics["lp"]) else None
 
     def _by_close(self, proposal: CloseProposal | None, sampler: str) -> Sample | None:
         if proposal is None:

@@ -2,8 +2,8 @@
 
 From some hundred evaluations the posterior is straightened, and a Gaussian process learns its logarithm. Draws from a
 wide mixture are then kept with a chance that makes their density that of the process. The chance is known, so a
-Metropolis-Hastings chain on these proposals is exact however wrong the process is. It is never 0, so no part of the
-posterior is shut out.
+Metropolis-Hastings chain on these proposals is exact however wrong the process is. It is never 0, but a part that the
+process missed may go unvisited in a run, so both the learning and the draws are checked for signs of one.
 """
 
 import math
@@ -30,6 +30,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _EACH = 5, 10, 40  # of learning, and the evaluati
 _SURPRISE, _FEW = 2.0, 0.04
 _TRIAL, _LEAST_ACCEPTANCE = 128, 0.6
 _CANDIDATES = 1500
+_OUTERMOST, _LEAST_FALL = 0.005, 1.6  # A normal posterior has fallen by 3.5 in this share of its draws.
 _WIDE = math.sqrt(2)  # the spread of the posterior's root, in the posterior's own
 _LENGTH = 3.0  # of the Matérn covariance, in the posterior's standard deviations
 _GENTLE, _DEEPEST = 8.0, 300.0  # falls of the log posterior: where its scale turns logarithmic, and where it ends
@@ -172,3 +173,14 @@ def _on_trial(target: Target, sieve: Sieve, generator: np.random.Generator, core
     points, density = sieve.draw(_TRIAL, generator)
     acceptance = expected_acceptance(target.evaluate(points, cores)[0] - density)
     return replace(sieve, acceptance=acceptance) if acceptance > _LEAST_ACCEPTANCE else None
+
+
+def reach_the_tails(points: np.ndarray, heights: np.ndarray) -> bool:
+    """Whether the outermost draws, on each side of each axis, lie where the posterior has fallen away.
+
+    Proposals that lose a thin, winding ridge end at a cliff, and R-hat cannot show it since every chain stops there.
+    """
+    points, heights = points.reshape(-1, points.shape[-1]), heights.ravel()
+    order, count = np.argsort(points, axis=0), max(round(_OUTERMOST * len(heights)), 1)
+    outermost = np.median(heights[np.hstack([order[:count], order[-count:]])], axis=0)
+    return bool(np.median(heights) - outermost.max() > _LEAST_FALL)

@@ -10,7 +10,7 @@ from bayesrepair.inference import sampling
 from bayesrepair.inference.close_proposals import close_chains
 from bayesrepair.inference.mode_search import Mode
 from bayesrepair.inference.near_normal import matched
-from bayesrepair.inference.sieve import learnt
+from bayesrepair.inference.sieve import learnt, reach_the_tails
 from tests.inference.densities import Density
 
 
@@ -104,6 +104,27 @@ def test_the_draws_are_exact_where_the_sieve_has_learnt_another_posterior():
     learnt_from, target, generator = LogGammas(3.0), LogGammas(3.6), np.random.default_rng(1)
     points = chains(target, learnt(learnt_from, learnt_from.mode, generator, 1), generator, 5000)[0]
     assert_quantiles(points[..., 2], stats.loggamma(3.6))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("ridge", [lambda x: x**3 / 2, lambda x: np.cos(2 * x) - 1], ids=["cubic", "wavy"])
+def test_a_ridge_that_the_sieve_loses_is_noticed(ridge, seed):
+    class Winding(Banana):
+        def evaluate(self, points, cores=None):
+            return -(points[:, 0] ** 2) / 2 - 50 * (points[:, 1] - ridge(points[:, 0])) ** 2, None
+
+    generator = np.random.default_rng(seed)
+    if proposal := learnt(Winding(), Winding.mode, generator, 1):
+        points, statistics = chains(Winding(), proposal, generator, 1000)
+        assert not reach_the_tails(points, statistics["lp"]) or points[..., 0].std() > 0.9
+
+
+@pytest.mark.parametrize("size", [1, 3, 6])
+def test_draws_that_end_at_a_cliff_are_told_from_whole_ones(size):
+    points = np.random.default_rng(1).normal(size=(4000, size))
+    heights, kept = -np.sum(points**2, axis=1) / 2, points[:, -1] < 1.65
+    assert reach_the_tails(points, heights)
+    assert not reach_the_tails(points[kept], heights[kept])
 
 
 def test_a_rough_posterior_gets_no_sieve():
