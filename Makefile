@@ -36,6 +36,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks
 
 calibrate: $(READY)
+	$(BIN)/python -m calibration.pm_advice
 	$(BIN)/python -m calibration
 
 package-check: $(READY)

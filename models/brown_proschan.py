@@ -27,7 +27,7 @@ def build(data: Any) -> pm.Model:
     summary = history.summary()
     failures = history.frame.query("event == 'failure'")
     if (summary["start"] > 0).any() or failures.duplicated(["system", "time"]).any():
-        raise ValueError("This model needs systems watched from new, and no tied failures: read with ties='merge'.")
+        raise ValueError("This model needs systems observed from new, and no tied failures: read with ties='merge'.")
     if failures.empty:
         raise ValueError("This model needs a failure, by which to scale its prior.")
     counts = summary["failures"].to_numpy()

@@ -22,7 +22,7 @@ def build(data: Any) -> pm.Model:
     summary = history.summary()
     events = history.frame.query("event in ['failure', 'caught', 'planned']")
     if (summary["start"] > 0).any() or events.duplicated(["system", "time"]).any():
-        raise ValueError("This model needs systems watched from new, and no tied events: read with ties='merge'.")
+        raise ValueError("This model needs systems observed from new, and no tied events: read with ties='merge'.")
     counts = summary["failures"].to_numpy()
     if not counts.any():
         raise ValueError("This model needs a failure, by which to scale its prior.")

@@ -28,7 +28,7 @@ def build(data: Any) -> pm.Model:
     rows = rows.assign(length=rows.groupby("system")["time"].diff().fillna(rows["time"]))
     is_event = rows["event"].isin(["failure", "caught"])
     if (summary["start"] > 0).any() or (is_event & (rows["length"] == 0)).any():
-        raise ValueError("This model needs systems watched from new, and no tied events: read with ties='merge'.")
+        raise ValueError("This model needs systems observed from new, and no tied events: read with ties='merge'.")
     if not summary["caught"].any():
         raise ValueError("This model needs 'caught' rows: PM that was prompted by a sign of coming failure.")
     rows = rows[rows["length"] > 0]

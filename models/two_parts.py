@@ -29,7 +29,7 @@ def build(data: Any, hazards: str = "added") -> pm.Model:
     frame, summary = history.frame, history.summary()
     counts, is_pm = summary["failures"].to_numpy(), frame["event"].isin(["caught", "planned"])
     if (summary["start"] > 0).any() or not (counts.any() and is_pm.any()):
-        raise ValueError("This model needs systems watched from new, with failures and with PM.")
+        raise ValueError("This model needs systems observed from new, with failures and with PM.")
     frame["position"] = history.systems.get_indexer(frame["system"])
     frame["last_pm"] = frame["time"].where(is_pm).groupby(frame["position"]).shift()
     frame["last_pm"] = frame.groupby("position")["last_pm"].ffill().fillna(0.0)

@@ -16,3 +16,16 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def short_simulations(monkeypatch):
+    """A tenth of the usual Monte Carlo work, for a test that asks every question and judges no answer's precision."""
+    from bayesrepair.decisions import curves
+    from bayesrepair.decisions.pm import levels, simulation
+    from bayesrepair.families.repair_alert import crew
+
+    efforts = {curves: ["_WORK"], crew: ["_KNOWN_EVENTS"]} | dict.fromkeys((levels, simulation), ("ROUGH", "CAREFUL"))
+    for module, names in efforts.items():
+        for name in names:
+            monkeypatch.setattr(module, name, getattr(module, name) // 10)

@@ -164,6 +164,7 @@ def test_every_verb(name):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.usefixtures("short_simulations")
 def test_every_answer_of_a_fit_and_the_same_once_saved(name, tmp_path):
     fit = fitted(name)
     fit.save(tmp_path / "fit.nc")
@@ -178,6 +179,7 @@ def test_every_answer_of_a_fit_and_the_same_once_saved(name, tmp_path):
 
 @pytest.mark.parametrize("has_data", [True, False])
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.usefixtures("short_simulations")
 def test_every_answer_of_known_parameters(name, has_data):
     model, params, _ = EXAMPLES[name]
     known = model.at(params, fitted(name).data if has_data else None)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import bayesrepair as br
 from bayesrepair.errors import NotApplicableError
+from calibration.pm_advice import is_advised
 
 COSTS = {"cost_failure": 10, "cost_pm": 1}
 WEAR = {"scale": 100, "shape": 2.5}
@@ -279,12 +280,7 @@ def test_the_posterior_mean_cost_is_least(fit):
 
 
 def test_few_fleets_without_wear_are_advised_to_do_pm():
-    advised = 0
-    for seed in range(100):
-        data = POISSON.simulate({"scale": 100, "shape": 1}, [200] * 20, random_seed=seed)
-        fit = POISSON.fit(data, random_seed=seed, progressbar=False)
-        advised += br.optimal_pm(fit, cost_failure=1000, cost_pm=1).recommended
-    assert advised <= 10
+    assert sum(map(is_advised, range(16))) <= stats.binom.ppf(0.99, 16, 0.05)  # make calibrate tries 100
 
 
 def test_failures_that_run_away_give_no_advice():

@@ -98,6 +98,7 @@ def fitted(name):
 
 
 @pytest.mark.parametrize("name", ["RepairAlert", "BrownProschan"])
+@pytest.mark.usefixtures("short_simulations")
 def test_a_fit_finds_the_truth_and_has_every_answer_once_saved(name, tmp_path):
     fit, (model, params) = fitted(name), with_crews(name)
     truth = model.at(params, fit.data)._posterior.draws

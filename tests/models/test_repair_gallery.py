@@ -36,5 +36,5 @@ def test_an_open_model_equals_the_library_in_terms_density_and_gradient(name):
 @pytest.mark.parametrize("name", CASES)
 def test_an_open_model_refuses_what_it_would_get_wrong(name):
     for rows in ([(1, "start"), (2, "caught"), (3, "failure")], [(2, "caught"), (3, "failure"), (3, "failure")]):
-        with pytest.raises(ValueError, match="watched from new, and no tied"):
+        with pytest.raises(ValueError, match="observed from new, and no tied"):
             gallery(name).build(log_of([*rows, (5, "end")]))

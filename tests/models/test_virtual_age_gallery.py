@@ -80,5 +80,5 @@ def test_multiplied_hazards_against_quadrature(lasting, serviced):
 
 @pytest.mark.parametrize("name", ["kijima2", "random_degree", "two_parts"])
 def test_an_open_model_refuses_late_entry(name):
-    with pytest.raises(ValueError, match="watched from new"):
+    with pytest.raises(ValueError, match="observed from new"):
         gallery(name).build(log_of([(1, "start"), (2, "caught"), (3, "failure"), (5, "end")]))

@@ -83,6 +83,7 @@ def test_a_browser_draws_the_page_and_names_stay_text(awkward, tmp_path):
         ("PeriodicTest", "Unavailability", ["Forecast", "The log", "Failures over age", "The worst systems", "Checks"]),
     ],
 )
+@pytest.mark.usefixtures("short_simulations")
 def test_a_model_gets_its_own_sections_and_is_told_why_others_are_missing(tmp_path, name, own, refused):
     stored(name).report(tmp_path / "page.html", planned=[])
     found = sections(tmp_path / "page.html")
@@ -93,6 +94,7 @@ def test_a_model_gets_its_own_sections_and_is_told_why_others_are_missing(tmp_pa
 
 
 @pytest.mark.parametrize("name", models())
+@pytest.mark.usefixtures("short_simulations")
 def test_every_model_has_a_report_with_costs(tmp_path, no_pictures, name):
     fit = stored(name)
     fit.report(tmp_path / "page.html", cost_failure=10, cost_pm=1)
