@@ -146,14 +146,22 @@ class _Run:
         """The same for a posterior that is skewed or bent, but which a mixture still follows closely."""
         if self.settings.draws < 100:
             return None
-        size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores, "care": 1}
-        try:
-            points, statistics, _ = metropolis_hastings(
-                self.target, [self.about(mode)], **size, generator=self.generator, advance=self.advance, on_trial=True
-            )
-        except PoorMixture:
-            return None
-        return self._if_well_mixed(points, statistics, "gradient-free")
+        for care in (1, 3):  # Chains that stuck by chance cost less to run again than NUTS would.
+            try:
+                points, statistics, _ = self._metropolis([self.about(mode)], care, on_trial=True)
+            except PoorMixture:
+                return None
+            if found := self._if_well_mixed(points, statistics, "gradient-free"):
+                return found
+        return None
+
+    def _metropolis(
+        self, pilots: list[np.ndarray], care: int, *, on_trial: bool = False
+    ) -> tuple[np.ndarray, dict[str, np.ndarray], Mixture]:
+        size = {"draws": self.settings.draws, "chains": self.settings.chains, "cores": self.cores, "care": care}
+        return metropolis_hastings(
+            self.target, pilots, **size, generator=self.generator, advance=self.advance, on_trial=on_trial
+        )
 
     def _if_well_mixed(self, points: np.ndarray, statistics: dict[str, np.ndarray], sampler: str) -> Sample | None:
         values = self.target.values(points)
@@ -171,16 +179,7 @@ class _Run:
     def by_metropolis(self, pilots: list[np.ndarray], modes: list[Mode]) -> Sample:
         name = "gradient-free" if self.target.is_differenced else "jumps"
         for care in (1, 3):
-            points, statistics, mixture = metropolis_hastings(
-                self.target,
-                pilots,
-                draws=self.settings.draws,
-                chains=self.settings.chains,
-                cores=self.cores,
-                care=care,
-                generator=self.generator,
-                advance=self.advance,
-            )
+            points, statistics, mixture = self._metropolis(pilots, care)
             values = self.target.values(points)
             diagnostics = diagnose(values, statistics["diverging"])
             sample = Sample(points, values, statistics, diagnostics, name, self._modes(points, mixture, modes))
